@@ -1,0 +1,55 @@
+package controller
+
+// Event is an Arrival, a Report, a Cancel or a StageChange. Instants are
+// seconds on the clock that the caller gives to Step.
+type Event interface{ event() }
+
+// Arrival submits a task. An At in the future announces it.
+type Arrival struct {
+	ID       string
+	At       float64
+	Deadline float64
+	Work     []float64 // for each stage; Step copies it
+	// Digest stands for the content as its producer sent it. An id that comes
+	// again with the same Digest gets its first answer, and with another is
+	// refused. With 0, the work and the span to the deadline are compared.
+	Digest uint64
+}
+
+// Progress is how far a task has come at a stage.
+type Progress string
+
+// The states that a plant reports.
+const (
+	Started  Progress = "started"
+	Underway Progress = "progress"
+	Finished Progress = "finished"
+)
+
+// Report says where a task was at time At. Step's time less At is taken as
+// the delay of the link.
+type Report struct {
+	Task      string
+	Stage     int
+	State     Progress
+	At        float64
+	Remaining *float64 // work left at this stage, if the plant knows
+}
+
+// Cancel withdraws a task, wherever it is.
+type Cancel struct {
+	Task string
+}
+
+// StageChange says that a stage has stopped, is derated, or is well again.
+type StageChange struct {
+	Stage   int
+	Down    bool
+	MaxRate float64  // while up: a lowered top rate; 0 restores the configured one
+	Until   *float64 // when the stop or derating ends, if known
+}
+
+func (Arrival) event()     {}
+func (Report) event()      {}
+func (Cancel) event()      {}
+func (StageChange) event() {}

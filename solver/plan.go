@@ -1,0 +1,45 @@
+package solver
+
+// Method names an algorithm.
+type Method string
+
+// The methods. The zero Method means Newton.
+const (
+	Newton Method = "newton"
+	VDA    Method = "vda"
+)
+
+// Options tune a Solver. The zero value is a cold Newton solve to 1e-6.
+type Options struct {
+	Method    Method
+	Tolerance float64 // relative gap to prove; 0 means 1e-6
+	WarmStart bool    // start from the last solve, matching tasks by Key
+}
+
+// Status says how good a plan is.
+type Status string
+
+// The statuses. The zero Status marks a failed call.
+const (
+	Optimal Status = "optimal" // on time, and the gap is proven
+	Late    Status = "late"    // least lateness, and the gap is proven
+	Inexact Status = "inexact" // a valid plan whose gap is not proven
+)
+
+// Result describes one solve.
+type Result struct {
+	Status     Status
+	Cost       float64 // energy above idle
+	LowerBound float64 // no plan costs less
+	Iterations int
+}
+
+// Plan is a schedule. Task i at stage j is entry i·M + j of the cell slices.
+type Plan struct {
+	Service []float64 // seconds, for each cell
+	Rate    []float64 // for each cell; 0 where there is no work
+	Finish  []float64 // for each cell: the virtual deadlines
+
+	Lateness []float64 // seconds, for each task
+	Price    []float64 // for each task: cost saved per second of extension
+}

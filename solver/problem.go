@@ -1,0 +1,61 @@
+package solver
+
+// Model names a family of cost functions.
+type Model string
+
+// The cost models.
+const (
+	Power      Model = "power"      // draws Base + K·rate^Alpha while busy
+	Reciprocal Model = "reciprocal" // costs K/(1/rate + Offset) a unit of work
+	Levels     Model = "levels"     // runs only at the listed rates
+)
+
+// Level is one operating point of a stage with discrete speeds.
+type Level struct {
+	Rate  float64 `json:"rate"`
+	Power float64 `json:"power"`
+}
+
+// Cost says what a stage draws at each rate.
+type Cost struct {
+	Model  Model   `json:"model"`
+	K      float64 `json:"k,omitempty"`
+	Alpha  float64 `json:"alpha,omitempty"`
+	Base   float64 `json:"base,omitempty"`
+	Offset float64 `json:"offset,omitempty"`
+	Levels []Level `json:"levels,omitempty"`
+}
+
+// Stage is one machine or CPU of the line. Rates are work per second.
+type Stage struct {
+	Name      string  `json:"name"`
+	Cost      Cost    `json:"cost"`
+	MinRate   float64 `json:"min_rate,omitempty"`
+	MaxRate   float64 `json:"max_rate,omitempty"` // 0: no limit, or the top level
+	IdlePower float64 `json:"idle_power,omitempty"`
+}
+
+// Task is one job that passes every stage in turn. Times are seconds.
+type Task struct {
+	// Key tells a warm start which tasks it has seen before. Any non-zero
+	// value that stays with the task will do; 0 marks a task as new.
+	Key      uint64
+	Arrival  float64
+	Deadline float64
+	// Work has one entry for each stage. For a task in progress it is what
+	// remains, so 0 at the stages behind it.
+	Work []float64
+}
+
+// Problem is a line and its tasks, in service order.
+type Problem struct {
+	Stages []Stage
+	Tasks  []Task
+	// FreeFrom, if not empty, is when each stage can first do any work.
+	// Cells with no work do not wait for it.
+	FreeFrom []float64
+	// FreeBy, if not empty, is when the last task must have left each stage
+	// (+Inf: no limit), which keeps room for work beyond the problem. A time
+	// that full speed cannot reach is moved to the earliest that it can.
+	FreeBy []float64
+}
