@@ -1,6 +1,6 @@
 package controller
 
-// Event is an Arrival, a Report, a Cancel or a StageChange. Instants are
+// Event is an Arrival, Report, Cancel, StageChange or Malformed. Instants are
 // seconds on the clock that the caller gives to Step.
 type Event interface{ event() }
 
@@ -49,7 +49,15 @@ type StageChange struct {
 	Until   *float64 // when the stop or derating ends, if known
 }
 
+// Malformed stands for a message that the caller could not decode, so that it
+// is counted and noticed in its turn.
+type Malformed struct {
+	Task    string // if known
+	Refusal Refusal
+}
+
 func (Arrival) event()     {}
 func (Report) event()      {}
 func (Cancel) event()      {}
 func (StageChange) event() {}
+func (Malformed) event()   {}
