@@ -14,6 +14,11 @@ type Options struct {
 	Method    Method
 	Tolerance float64 // relative gap to prove; 0 means 1e-6
 	WarmStart bool    // start from the last solve, matching tasks by Key
+
+	// Epsilon, if above 0, is the paper's stopping rule for VDA: stop once the
+	// virtual deadlines move by less than this many seconds on average. The
+	// plan is then Inexact unless its gap happens to be proven.
+	Epsilon float64
 }
 
 // Status says how good a plan is.
@@ -31,7 +36,13 @@ type Result struct {
 	Status     Status
 	Cost       float64 // energy above idle
 	LowerBound float64 // no plan costs less
-	Iterations int
+	Iterations int     // of the chosen method
+
+	// FinishingSteps counts the Newton steps that took over from VDA, if it
+	// stopped short of the optimum.
+	FinishingSteps int
+	// Warm reports that the plan came from the last one, with no cold solve.
+	Warm bool
 }
 
 // Plan is a schedule. Task i at stage j is entry i·M + j of the cell slices.
