@@ -1,0 +1,123 @@
+package config
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/takt-control/takt/controller"
+)
+
+// minCommandTTL leaves time to repeat a command before it expires.
+const minCommandTTL = 30 * time.Millisecond
+
+// Line is one serial line. controller.Config explains the fields that it shares.
+type Line struct {
+	Name     string              `json:"name"`
+	Stages   []Stage             `json:"stages"`
+	Feedback controller.Feedback `json:"feedback"`
+	Overload controller.Overload `json:"overload"`
+	// Shadow plans and reports, but commands nothing. It implies feedback none.
+	Shadow     bool           `json:"shadow"`
+	Margin     *time.Duration `json:"margin"`
+	Forecast   bool           `json:"forecast"`
+	Reserve    float64        `json:"reserve"`
+	Envelope   *Envelope      `json:"envelope"`
+	CommandTTL time.Duration  `json:"command_ttl"`
+
+	Horizon       int `json:"horizon"`
+	MaxPending    int `json:"max_pending"`
+	RememberedIDs int `json:"remembered_ids"`
+}
+
+// Envelope bounds the arrivals for which deadlines are guaranteed.
+type Envelope struct {
+	Burst       int           `json:"burst"`
+	Rate        float64       `json:"rate"`
+	MaxWork     []float64     `json:"max_work"`
+	MinDeadline time.Duration `json:"min_deadline"`
+}
+
+func (l *Line) setDefaults() {
+	*l = Line{
+		Feedback:      controller.Reports,
+		Overload:      controller.RunLate,
+		Forecast:      true,
+		Reserve:       controller.DefaultReserve,
+		CommandTTL:    3 * time.Second,
+		Horizon:       controller.DefaultHorizon,
+		MaxPending:    controller.DefaultMaxPending,
+		RememberedIDs: controller.DefaultRememberedIDs,
+	}
+}
+
+// finish applies the defaults that depend on other keys.
+func (l *Line) finish() {
+	if l.Shadow && l.Feedback == controller.Reports {
+		l.Feedback = controller.NoFeedback
+	}
+}
+
+// StageNames returns the stages' names in order.
+func (l *Line) StageNames() []string {
+	names := make([]string, len(l.Stages))
+	for j := range l.Stages {
+		names[j] = l.Stages[j].Name
+	}
+	return names
+}
+
+// Controller returns what the core needs to run the line.
+func (s *Settings) Controller(line *Line) controller.Config {
+	cfg := controller.Config{
+		Stages:        make([]controller.Stage, len(line.Stages)),
+		Solver:        s.Solver.Options(),
+		Feedback:      line.Feedback,
+		Overload:      line.Overload,
+		Forecast:      line.Forecast,
+		Reserve:       line.Reserve,
+		Horizon:       line.Horizon,
+		MaxPending:    line.MaxPending,
+		RememberedIDs: line.RememberedIDs,
+	}
+	for j := range line.Stages {
+		cfg.Stages[j] = line.Stages[j].controller()
+	}
+	if line.Margin != nil {
+		cfg.Margin = new(line.Margin.Seconds())
+	}
+	if e := line.Envelope; e != nil {
+		cfg.Envelope = &controller.Envelope{Burst: e.Burst, Rate: e.Rate, MaxWork: e.MaxWork, MinDeadline: e.MinDeadline.Seconds()}
+	}
+	return cfg
+}
+
+func (l *Line) validate(cfg controller.Config) error {
+	if err := firstError(validName(l.Name), validateCore(cfg)); err != nil {
+		return err
+	}
+	if l.CommandTTL < minCommandTTL {
+		return fmt.Errorf("command_ttl: must be at least %v, not %v", minCommandTTL, l.CommandTTL)
+	}
+	for j := range l.Stages {
+		if err := l.Stages[j].validate(); err != nil {
+			return within(indexed("stages", j), err)
+		}
+	}
+	return nil
+}
+
+func validateCore(cfg any) error {
+	if core, ok := cfg.(interface{ Validate() error }); ok {
+		return core.Validate()
+	}
+	return nil
+}
+
+func (l *Line) checkRun() error {
+	for j := range l.Stages {
+		if err := l.Stages[j].checkRun(); err != nil {
+			return within(indexed("stages", j), err)
+		}
+	}
+	return nil
+}

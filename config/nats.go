@@ -1,0 +1,54 @@
+package config
+
+import "errors"
+
+// NATS says how to reach the broker or, with no URL, how to embed one. The
+// credentials are what takt presents, and what an embedded server demands.
+type NATS struct {
+	URL    string `json:"url"`    // one or more, with commas between; may hold a password
+	Listen string `json:"listen"` // the embedded server's address
+
+	Credentials string `json:"credentials"` // path of a .creds file
+	NKey        string `json:"nkey"`        // path of an NKey seed file
+	Token       Secret `json:"token"`
+	User        string `json:"user"`
+	Password    Secret `json:"password"`
+	TLS         TLS    `json:"tls"`
+
+	// AllowUnauthenticated lets the embedded server listen beyond loopback
+	// with no credentials.
+	AllowUnauthenticated bool `json:"allow_unauthenticated"`
+}
+
+// TLS holds the paths of PEM files.
+type TLS struct {
+	CA   string `json:"ca"`
+	Cert string `json:"cert"`
+	Key  string `json:"key"`
+}
+
+func (n *NATS) setDefaults() { n.Listen = "127.0.0.1:4222" }
+
+func (n *NATS) validate() error {
+	if n.Password != "" && n.User == "" {
+		return errors.New("user: is required with a password")
+	}
+	return firstError(hostPort("listen", n.Listen), within("tls", n.TLS.validate()))
+}
+
+func (n *NATS) checkRun() error {
+	if n.URL != "" || n.Token != "" || n.Password != "" || n.NKey != "" || n.AllowUnauthenticated {
+		return nil
+	}
+	return loopbackOnly(n.Listen)
+}
+
+func (t *TLS) validate() error {
+	switch {
+	case t.Cert != "" && t.Key == "":
+		return errors.New("key: is required with cert")
+	case t.Key != "" && t.Cert == "":
+		return errors.New("cert: is required with key")
+	}
+	return nil
+}
