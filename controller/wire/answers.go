@@ -1,0 +1,109 @@
+package wire
+
+import "time"
+
+// Answer is the outcome of a submit.
+type Answer struct {
+	ID       string `json:"id"`
+	Accepted bool   `json:"accepted"`
+	OnTime   bool   `json:"on_time"`
+	// ExpectedFinish is nil while a stage is down with no known end.
+	ExpectedFinish *time.Time `json:"expected_finish"`
+	// Repeat says that the id was known, and that this is its first answer.
+	Repeat bool `json:"repeat,omitempty"`
+}
+
+// Quote is what would become of a task if it were submitted now.
+type Quote struct {
+	Answer
+	ExtraCost      float64    `json:"extra_cost"`
+	EarliestFinish *time.Time `json:"earliest_finish"`
+}
+
+// MaxPlanPage is the most tasks in a Plan. Lines of many stages give fewer.
+const MaxPlanPage = 1000
+
+// PlanRequest asks for a page of the plan.
+type PlanRequest struct {
+	Offset int `json:"offset,omitempty"`
+	Limit  int `json:"limit,omitempty"` // 0: as many as fit
+}
+
+// Validate says what is wrong with the request.
+func (r PlanRequest) Validate() error {
+	if r.Offset < 0 || r.Limit < 0 {
+		return invalid("offset and limit must not be negative")
+	}
+	return nil
+}
+
+// Plan is a page of the pending tasks, in service order.
+type Plan struct {
+	At         time.Time     `json:"at"`
+	Total      int           `json:"total"`
+	Offset     int           `json:"offset"`
+	NextOffset int           `json:"next_offset,omitempty"` // absent on the last page
+	Tasks      []PlannedTask `json:"tasks"`
+}
+
+// PlannedTask is one pending task. The slices have an entry for each stage,
+// and an instant is nil behind a stop with no known end.
+type PlannedTask struct {
+	ID               string       `json:"id"`
+	Arrival          time.Time    `json:"arrival"`
+	Deadline         time.Time    `json:"deadline"`
+	Stage            string       `json:"stage"` // where it is now
+	Starts           []*time.Time `json:"starts"`
+	VirtualDeadlines []*time.Time `json:"virtual_deadlines"`
+	Rates            []float64    `json:"rates"`
+	Price            float64      `json:"price"`          // cost saved per second of extension
+	Risk             string       `json:"risk,omitempty"` // why it may be late
+}
+
+// Status is a line's state, and its totals since it first started.
+type Status struct {
+	Line    string    `json:"line"`
+	At      time.Time `json:"at"`
+	Mode    string    `json:"mode"`
+	Shadow  bool      `json:"shadow"` // the line plans, and commands nothing
+	Leader  string    `json:"leader"`
+	Epoch   uint64    `json:"epoch"`
+	Pending int       `json:"pending"`
+	AtRisk  int       `json:"at_risk"`
+	Margin  float64   `json:"margin"` // seconds by which plans aim early
+	// ClockSkew is how many seconds a producer's clock was ahead (negative:
+	// behind), if one was found to be off in the last minute.
+	ClockSkew float64       `json:"clock_skew,omitempty"`
+	Totals    Totals        `json:"totals"`
+	Stages    []StageStatus `json:"stages"`
+}
+
+// Totals count from a line's first start.
+type Totals struct {
+	Events        uint64  `json:"events"`
+	Accepted      uint64  `json:"accepted"`
+	Done          uint64  `json:"done"`
+	Late          uint64  `json:"late"`
+	Rejected      uint64  `json:"rejected"`
+	Cancelled     uint64  `json:"cancelled"`
+	Invalid       uint64  `json:"invalid"`
+	Solves        uint64  `json:"solves"`
+	Fallbacks     uint64  `json:"fallbacks"`
+	Cost          float64 `json:"cost"`            // modelled energy above idle
+	FullSpeedCost float64 `json:"full_speed_cost"` // of the same work at the top rates
+	// Saved is FullSpeedCost less Cost: in shadow, what would have been saved.
+	Saved float64 `json:"saved"`
+}
+
+// StageStatus is one stage's part of a Status.
+type StageStatus struct {
+	Name    string  `json:"name"`
+	Task    *string `json:"task"`
+	Rate    float64 `json:"rate"`
+	MinRate float64 `json:"min_rate"`
+	TopRate float64 `json:"top_rate"` // as derated
+	Down    bool    `json:"down"`
+	Queue   int     `json:"queue"` // tasks waiting or in service
+	Cost    float64 `json:"cost"`
+	Pace    float64 `json:"pace"` // the time that work takes, over the declared
+}

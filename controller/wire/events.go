@@ -1,0 +1,175 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/json"
+	"reflect"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// Event is an Arrival, Report, Cancel or StageChange.
+type Event interface {
+	// Kind is the last token of the event's subject.
+	Kind() string
+	// Validate checks all that can be checked without knowing the line.
+	Validate() error
+}
+
+// Arrival submits a task, with either Deadline or DueIn.
+type Arrival struct {
+	ID       string    `json:"id"`
+	Work     Work      `json:"work"`
+	Deadline time.Time `json:"deadline,omitzero"`
+	DueIn    *float64  `json:"due_in,omitempty"` // seconds from the arrival
+	// Arrival defaults to when the message reached the broker. One in the
+	// future announces the task.
+	Arrival time.Time `json:"arrival,omitzero"`
+}
+
+// Work is a task's work at each stage, in the line's order.
+type Work []float64
+
+// UnmarshalJSON refuses a null entry, which would otherwise read as no work.
+// JavaScript writes one for NaN.
+func (w *Work) UnmarshalJSON(data []byte) error {
+	if data[0] == '[' && bytes.Contains(data, []byte("null")) {
+		return &json.UnmarshalTypeError{Value: "null", Type: reflect.TypeFor[float64]()}
+	}
+	return json.Unmarshal(data, (*[]float64)(w))
+}
+
+// StageRef is a stage's name, or else its position from 0. In JSON it is a
+// string or a whole number.
+type StageRef string
+
+// UnmarshalJSON takes a string or a whole number.
+func (s *StageRef) UnmarshalJSON(data []byte) error {
+	if _, err := strconv.Atoi(string(data)); err == nil {
+		*s = StageRef(data)
+		return nil
+	}
+	return json.Unmarshal(data, (*string)(s))
+}
+
+// Index finds the stage among a line's names.
+func (s StageRef) Index(names []string) (int, error) {
+	if i := slices.Index(names, string(s)); i >= 0 {
+		return i, nil
+	}
+	if i, err := strconv.Atoi(string(s)); err == nil && i >= 0 && i < len(names) {
+		return i, nil
+	}
+	return 0, invalid("stage: the line has no stage %.80q; give a name, such as %q, or a position from 0 to %d",
+		string(s), names[0], len(names)-1)
+}
+
+// The states of a Report.
+const (
+	Started  = "started"
+	Progress = "progress"
+	Finished = "finished"
+)
+
+// Report says where a task is.
+type Report struct {
+	Task      string    `json:"task"`
+	Stage     StageRef  `json:"stage"`
+	State     string    `json:"state"`
+	Remaining *float64  `json:"remaining,omitempty"` // work left at this stage
+	At        time.Time `json:"at,omitzero"`         // defaults to when it reached the broker
+}
+
+// Cancel withdraws a task.
+type Cancel struct {
+	Task string `json:"task"`
+}
+
+// The states of a StageChange.
+const (
+	Up   = "up"
+	Down = "down"
+)
+
+// StageChange says that a stage has stopped, is derated, or is well again.
+type StageChange struct {
+	Stage   StageRef  `json:"stage"`
+	State   string    `json:"state"`
+	Until   time.Time `json:"until,omitzero"`     // when the stop or derating ends
+	MaxRate *float64  `json:"max_rate,omitempty"` // with Up: a lowered top rate
+}
+
+// Kind returns EventArrival.
+func (Arrival) Kind() string { return EventArrival }
+
+// Kind returns EventReport.
+func (Report) Kind() string { return EventReport }
+
+// Kind returns EventCancel.
+func (Cancel) Kind() string { return EventCancel }
+
+// Kind returns EventStage.
+func (StageChange) Kind() string { return EventStage }
+
+// Validate implements Event.
+func (a Arrival) Validate() error {
+	if err := checkID("id", a.ID); err != nil {
+		return err
+	}
+	return a.validateTerms()
+}
+
+func (a Arrival) validateTerms() error {
+	if len(a.Work) == 0 {
+		return invalid("work: missing; give a number for each stage")
+	}
+	if len(a.Work) > MaxStages {
+		return invalid("work: %d entries, but a line has at most %d stages", len(a.Work), MaxStages)
+	}
+	for i, work := range a.Work {
+		if !isAmount(work) {
+			return invalid("work[%d]: %g is not between 0 and %g", i, work, MaxAmount)
+		}
+	}
+	switch {
+	case a.DueIn == nil && a.Deadline.IsZero():
+		return invalid("deadline: missing; give deadline or due_in")
+	case a.DueIn != nil && !a.Deadline.IsZero():
+		return invalid("deadline: give deadline or due_in, not both")
+	case a.DueIn != nil && !(*a.DueIn > 0 && *a.DueIn <= MaxSpan):
+		return invalid("due_in: %g is not above 0 and at most %g seconds", *a.DueIn, MaxSpan)
+	case a.DueIn == nil && !a.Arrival.IsZero() && a.Deadline.Before(a.Arrival):
+		return invalid("deadline: it is before the arrival")
+	}
+	return nil
+}
+
+// Validate implements Event.
+func (r Report) Validate() error {
+	switch {
+	case r.Stage == "":
+		return invalid("stage: missing")
+	case r.State != Started && r.State != Progress && r.State != Finished:
+		return invalid("state: %.40q is not started, progress or finished", r.State)
+	case r.Remaining != nil && !isAmount(*r.Remaining):
+		return invalid("remaining: %g is not between 0 and %g", *r.Remaining, MaxAmount)
+	}
+	return checkID("task", r.Task)
+}
+
+// Validate implements Event.
+func (c Cancel) Validate() error { return checkID("task", c.Task) }
+
+// Validate implements Event.
+func (s StageChange) Validate() error {
+	switch {
+	case s.Stage == "":
+		return invalid("stage: missing")
+	case s.State != Up && s.State != Down:
+		return invalid("state: %.40q is not up or down", s.State)
+	case s.MaxRate != nil && (*s.MaxRate == 0 || !isAmount(*s.MaxRate)):
+		return invalid("max_rate: %g is not above 0 and at most %g; a stopped stage has state down", *s.MaxRate, MaxAmount)
+	}
+	return nil
+}

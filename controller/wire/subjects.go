@@ -1,0 +1,50 @@
+// Package wire holds the NATS subjects and JSON messages by which a plant and
+// takt talk. It needs only the standard library. Instants are RFC 3339, spans
+// are seconds, and unknown fields are ignored.
+package wire
+
+import (
+	"fmt"
+	"regexp"
+)
+
+// The last token of an event's subject.
+const (
+	EventArrival = "arrival"
+	EventReport  = "report"
+	EventCancel  = "cancel"
+	EventStage   = "stage"
+)
+
+// The last token of a request's subject.
+const (
+	RequestSubmit = "submit"
+	RequestQuote  = "quote"
+	RequestPlan   = "plan"
+	RequestStatus = "status"
+)
+
+// Any stands for every line, stage or kind in a subject to subscribe to.
+const Any = "*"
+
+// EventSubject is where a plant publishes one kind of event.
+func EventSubject(line, kind string) string { return "takt." + line + ".event." + kind }
+
+// RequestSubject is where a line's leader answers one kind of request.
+func RequestSubject(line, kind string) string { return "takt." + line + ".request." + kind }
+
+// CommandSubject is where a stage's commands are published.
+func CommandSubject(line, stage string) string { return "takt." + line + ".command." + stage }
+
+// NoticeSubject is where a line's notices are published.
+func NoticeSubject(line string) string { return "takt." + line + ".notice" }
+
+var namePattern = regexp.MustCompile(fmt.Sprintf(`^[A-Za-z0-9_-]{1,%d}$`, MaxNameBytes))
+
+// CheckName says why name cannot be a line's or a stage's token in a subject.
+func CheckName(name string) error {
+	if !namePattern.MatchString(name) {
+		return fmt.Errorf("%.80q is not a name: use 1 to %d of A-Z, a-z, 0-9, _ and -", name, MaxNameBytes)
+	}
+	return nil
+}
