@@ -1,0 +1,95 @@
+package controller
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/takt-control/takt/solver"
+)
+
+// Validate reports the first mistake in cfg. The error starts with the
+// settings key, as in "stages[1].ramp: ...".
+func (cfg Config) Validate() error {
+	if n := len(cfg.Stages); n == 0 || n > MaxStages {
+		return fmt.Errorf("stages: a line needs 1 to %d stages, not %d", MaxStages, n)
+	}
+	for j := range cfg.Stages {
+		if err := cfg.Stages[j].validate(); err != nil {
+			return fmt.Errorf("stages[%d].%w", j, err)
+		}
+	}
+	switch {
+	case cfg.Feedback != "" && cfg.Feedback != Reports && cfg.Feedback != NoFeedback:
+		return fmt.Errorf("feedback: must be %s or %s, not %q", Reports, NoFeedback, cfg.Feedback)
+	case cfg.Overload != "" && cfg.Overload != RunLate && cfg.Overload != Reject:
+		return fmt.Errorf("overload: must be %s or %s, not %q", RunLate, Reject, cfg.Overload)
+	case cfg.Margin != nil && !isAmount(*cfg.Margin):
+		return errors.New("margin: must be 0 or more")
+	case !isAmount(cfg.Reserve):
+		return errors.New("reserve: must be 0 or more")
+	case cfg.Horizon < 0:
+		return errors.New("horizon: must not be negative")
+	case cfg.MaxPending < 0:
+		return errors.New("max_pending: must not be negative")
+	case cfg.RememberedIDs < 0:
+		return errors.New("remembered_ids: must not be negative")
+	case cfg.Envelope != nil:
+		return cfg.Envelope.validate(cfg.Stages)
+	}
+	return nil
+}
+
+func (s *Stage) validate() error {
+	if err := s.Validate(); err != nil {
+		return err
+	}
+	discrete := s.Cost.Model == solver.Levels
+	for _, limit := range []struct {
+		key       string
+		value     float64
+		forLevels bool
+	}{
+		{"switch_time", s.SwitchTime, true},
+		{"switch_energy", s.SwitchEnergy, true},
+		{"min_dwell", s.MinDwell, true},
+		{"ramp", s.Ramp, false},
+		{"dead_band", s.DeadBand, false},
+	} {
+		switch {
+		case !isAmount(limit.value):
+			return fmt.Errorf("%s: must be 0 or more", limit.key)
+		case limit.value > 0 && limit.forLevels != discrete:
+			return fmt.Errorf("%s: does not apply to the %s cost model", limit.key, s.Cost.Model)
+		}
+	}
+	if s.Ramp > 0 && math.IsInf(s.TopRate(), 1) {
+		return errors.New("ramp: needs max_rate")
+	}
+	return nil
+}
+
+func (e *Envelope) validate(stages []Stage) error {
+	switch {
+	case e.Burst < 1:
+		return errors.New("envelope.burst: must be 1 or more")
+	case !isAmount(e.Rate) || e.Rate == 0:
+		return errors.New("envelope.rate: must be more than 0 tasks a second")
+	case !isAmount(e.MinDeadline) || e.MinDeadline == 0:
+		return errors.New("envelope.min_deadline: must be more than 0")
+	case len(e.MaxWork) != len(stages):
+		return fmt.Errorf("envelope.max_work: has %d entries for %d stages", len(e.MaxWork), len(stages))
+	}
+	for j, work := range e.MaxWork {
+		if !isAmount(work) {
+			return fmt.Errorf("envelope.max_work[%d]: must be 0 or more", j)
+		}
+		if math.IsInf(stages[j].TopRate(), 1) {
+			return fmt.Errorf("stages[%d].max_rate: a line with an envelope needs it", j)
+		}
+	}
+	return nil
+}
+
+// isAmount reports whether x is finite and not negative.
+func isAmount(x float64) bool { return x >= 0 && x <= math.MaxFloat64 }
