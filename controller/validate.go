@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/takt-control/takt/solver"
 )
@@ -17,6 +18,10 @@ func (cfg Config) Validate() error {
 	for j := range cfg.Stages {
 		if err := cfg.Stages[j].validate(); err != nil {
 			return fmt.Errorf("stages[%d].%w", j, err)
+		}
+		name := cfg.Stages[j].Name
+		if name != "" && slices.ContainsFunc(cfg.Stages[:j], func(s Stage) bool { return s.Name == name }) {
+			return fmt.Errorf("stages[%d].name: another stage is called %q", j, name)
 		}
 	}
 	switch {
