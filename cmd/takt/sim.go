@@ -1,0 +1,140 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/takt-control/takt/sim"
+	"github.com/takt-control/takt/solver"
+)
+
+func init() { commands = append(commands, newSimCommand) }
+
+type simFlags struct {
+	scenarioFlags
+	policies []string
+	json     bool
+	log      string
+}
+
+func newSimCommand() *cobra.Command {
+	var f simFlags
+	cmd := &cobra.Command{
+		Use:   "sim --config FILE (--trace FILE | --arrivals KIND)",
+		Short: "Compare takt with other policies on a stream of tasks, in virtual time",
+		Example: `  takt sim --config line.yaml --arrivals bursty
+  takt sim --config line.yaml --trace jobs.csv --due 5s --policy takt,max --log rates.csv
+  takt sim --config line.yaml --arrivals poisson --work-error 30% --delay 20ms --slow weld=10%`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
+	}
+	cmd.Flags().StringSliceVar(&f.policies, "policy", nil, "run only these `POLICIES`")
+	offerChoices(cmd, "policy", sim.Policies())
+	cmd.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
+	addLogFlag(cmd, &f.log)
+	f.add(cmd)
+	return cmd
+}
+
+func (f *simFlags) run(cmd *cobra.Command) error {
+	s, err := f.load(cmd)
+	if err != nil {
+		return err
+	}
+	policies, err := choosePolicies(s.Scenario, f.policies, cmd.ErrOrStderr())
+	if err != nil {
+		return badInput(err)
+	}
+	log, err := createStretchLog(f.log, &s.Line, f.settings.path, f.trace.path)
+	if err != nil {
+		return err
+	}
+	progress := newProgress(os.Stderr, len(policies)*s.Stream.Len())
+	comparison, err := s.Compare(cmd.Context(), policies, func(policy sim.Policy) sim.Observer {
+		progress.describe(string(policy))
+		return sim.Observer{Stretch: log.recorder(policy), Outcome: func(sim.Outcome) { progress.step() }}
+	})
+	progress.close()
+	if _, unsolvable := errors.AsType[*solver.InputError](err); unsolvable {
+		err = badInput(err)
+	}
+	if err := errors.Join(err, log.close()); err != nil {
+		return err
+	}
+	if f.json {
+		return printJSON(cmd.OutOrStdout(), comparison)
+	}
+	return printComparison(cmd.OutOrStdout(), s.source, comparison)
+}
+
+// mostCellsByDefault keeps an unasked-for optimum, which holds every task at
+// once, within about a gigabyte.
+const mostCellsByDefault = 2_000_000
+
+// choosePolicies returns those named, or else all that apply.
+func choosePolicies(s sim.Scenario, names []string, remarks io.Writer) (policies []sim.Policy, err error) {
+	for _, name := range names {
+		policy := sim.Policy(strings.ToLower(strings.TrimSpace(name)))
+		if err := s.Applies(policy); err != nil {
+			return nil, err
+		}
+		if !slices.Contains(policies, policy) {
+			policies = append(policies, policy)
+		}
+	}
+	if len(policies) > 0 {
+		return policies, nil
+	}
+	for _, policy := range sim.Policies() {
+		if policy == sim.Optimal && s.Stream.Len() > mostCellsByDefault/len(s.Line.Stages) {
+			fmt.Fprintln(remarks, "Leaving out optimal, which needs much memory for so many tasks; ask for it with --policy.")
+		} else if s.Applies(policy) == nil {
+			policies = append(policies, policy)
+		}
+	}
+	return policies, nil
+}
+
+func printComparison(w io.Writer, source string, c sim.Comparison) error {
+	fmt.Fprintf(w, "%s\n\n", source)
+	optimal, _ := c.Of(sim.Optimal)
+	table := newTable(w)
+	fmt.Fprintln(table, "POLICY\tCOST\t÷ OPTIMAL\tENERGY\tSAVING\tLATE\tWORST LATENESS\tREJECTED")
+	for _, r := range c.Policies {
+		ratio, saving, worst := "-", "-", "-"
+		if optimal.Cost > 0 {
+			ratio = fmt.Sprintf("%.3f", r.Cost/optimal.Cost)
+		}
+		if r.Saving != nil {
+			saving = fmt.Sprintf("%.1f%%", 100**r.Saving)
+		}
+		if r.Late > 0 {
+			worst = fmt.Sprintf("%.4g s", r.MaxLateness)
+		}
+		fmt.Fprintf(table, "%s\t%.7g\t%s\t%.7g\t%s\t%d\t%s\t%d\n", r.Policy, r.Cost, ratio, r.Energy, saving, r.Late, worst, r.Rejected)
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	fmt.Fprint(w, "\nCost is energy above idle.")
+	if c.Policies[0].Saving != nil {
+		fmt.Fprintln(w, " Saving is of energy, against full speed.")
+	} else {
+		fmt.Fprintln(w, " There is no energy at full speed to save on: that needs work, and a top rate at every stage.")
+	}
+	if optimal.LowerBound != nil {
+		fmt.Fprintf(w, "optimal: no plan that is as punctual costs less than %.7g\n", *optimal.LowerBound)
+	}
+	for _, r := range c.Policies {
+		if r.Note != "" {
+			fmt.Fprintf(w, "%s: %s\n", r.Policy, r.Note)
+		}
+	}
+	return nil
+}

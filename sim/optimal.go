@@ -1,0 +1,139 @@
+package sim
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/takt-control/takt/solver"
+)
+
+// runOptimal solves the whole stream at once, knowing the actual work.
+func (s *Scenario) runOptimal(ctx context.Context, observer Observer) (Result, error) {
+	problem := s.clairvoyantProblem()
+	var plan solver.Plan
+	began := time.Now()
+	solved, err := solveOrAbandon(ctx, s.Line.Solver.Tolerance, &plan, problem)
+	if err != nil {
+		return Result{}, err
+	}
+	b := &books{Observer: observer}
+	b.solved(1, time.Since(began))
+	s.enterPlan(b, problem, &plan)
+
+	result := b.result(&s.Line)
+	result.LowerBound = &solved.LowerBound
+	var notes []string
+	if solved.Status == solver.Inexact {
+		notes = append(notes, "not proven optimal")
+	}
+	if ignored := s.beyondTheModel(); len(ignored) > 0 {
+		notes = append(notes, "ignores "+commaList(ignored))
+	}
+	result.Note = strings.Join(notes, "; ")
+	return result, nil
+}
+
+func (s *Scenario) clairvoyantProblem() *solver.Problem {
+	problem := &solver.Problem{Tasks: make([]solver.Task, 0, s.Stream.Len())}
+	for j := range s.Line.Stages {
+		problem.Stages = append(problem.Stages, s.Line.Stages[j].Stage)
+	}
+	actualWork := s.Conditions.actualWork()
+	for task := range s.Stream.All() {
+		problem.Tasks = append(problem.Tasks, solver.Task{Arrival: task.Arrival, Deadline: task.Deadline, Work: actualWork(task.Work)})
+	}
+	return problem
+}
+
+// solveOrAbandon returns when ctx ends, although a solve cannot be interrupted.
+func solveOrAbandon(ctx context.Context, tolerance float64, plan *solver.Plan, problem *solver.Problem) (solver.Result, error) {
+	var result solver.Result
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		// A loose tolerance in the settings must not loosen the yardstick.
+		result, err = solver.New(solver.Options{Tolerance: min(tolerance, 1e-6)}).Solve(plan, problem)
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return solver.Result{}, context.Cause(ctx)
+	}
+}
+
+// enterPlan books a plan as the plant would have run it.
+func (s *Scenario) enterPlan(b *books, problem *solver.Problem, plan *solver.Plan) {
+	stages := len(s.Line.Stages)
+	gears, hulls := make([]gearbox, stages), make([][]solver.Level, stages)
+	for j := range gears {
+		gears[j], hulls[j] = newGearbox(&s.Line.Stages[j]), s.Line.Stages[j].UsefulLevels()
+	}
+	free := make([]float64, stages)
+	i := 0
+	for task := range s.Stream.All() {
+		at := task.Arrival
+		for j, work := range problem.Tasks[i].Work {
+			at = max(at, free[j])
+			if work == 0 {
+				b.stretch(Stretch{task.ID, j, at, at, 0}, 0)
+			}
+			for _, part := range mix(hulls[j], work, plan.Service[i*stages+j]) {
+				if part.seconds > 0 {
+					b.stretch(Stretch{task.ID, j, at, at + part.seconds, part.rate}, part.seconds*gears[j].power(part.rate))
+					at += part.seconds
+				}
+			}
+			free[j] = at
+		}
+		b.finish(task, at)
+		i++
+	}
+}
+
+type portion struct{ rate, seconds float64 }
+
+// mix does work within the given seconds at real rates: one, or the two levels
+// of the hull around the mean.
+func mix(hull []solver.Level, work, seconds float64) [2]portion {
+	if work == 0 {
+		return [2]portion{}
+	}
+	rate := work / seconds
+	if len(hull) == 0 {
+		return [2]portion{{rate, seconds}}
+	}
+	k := slices.IndexFunc(hull, func(level solver.Level) bool { return level.Rate >= rate*(1-sameRate) })
+	if k < 0 {
+		k = len(hull) - 1
+	}
+	high := hull[k].Rate
+	if k == 0 || rate >= high*(1-sameRate) {
+		return [2]portion{{high, work / high}}
+	}
+	low := hull[k-1].Rate
+	fast := seconds * (rate - low) / (high - low)
+	return [2]portion{{low, seconds - fast}, {high, fast}}
+}
+
+// beyondTheModel lists what the plant suffers and the solver does not know of.
+func (s *Scenario) beyondTheModel() (things []string) {
+	var switches, ramps bool
+	for _, stage := range s.Line.Stages {
+		switches = switches || stage.SwitchTime > 0 || stage.SwitchEnergy > 0
+		ramps = ramps || stage.Ramp > 0
+	}
+	if s.Conditions.breaksDown() {
+		things = append(things, "breakdowns")
+	}
+	if switches {
+		things = append(things, "switching")
+	}
+	if ramps {
+		things = append(things, "ramps")
+	}
+	return things
+}

@@ -1,0 +1,104 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+// Line is a line's settings, as far as they bear on a simulation.
+type Line struct {
+	controller.Config
+	CommandTTL float64   // seconds; 0 means 3
+	Fallback   []float64 // each stage's rate without commands; nil means the top rates
+}
+
+const defaultCommandTTL = 3.0
+
+// NewLine takes a line from the settings.
+func NewLine(settings *config.Settings, line *config.Line) Line {
+	l := Line{Config: settings.Controller(line), CommandTTL: line.CommandTTL.Seconds()}
+	for j := range line.Stages {
+		l.Fallback = append(l.Fallback, line.Stages[j].Fallback())
+	}
+	return l
+}
+
+func (l *Line) hasTopRates() bool {
+	for j := range l.Stages {
+		if math.IsInf(l.Stages[j].TopRate(), 1) {
+			return false
+		}
+	}
+	return true
+}
+
+// Scenario is a stream of tasks on a line, in a plant.
+type Scenario struct {
+	Line       Line
+	Stream     Stream
+	Conditions Conditions
+}
+
+// Validate says why the scenario cannot be played.
+func (s Scenario) Validate() error {
+	if err := s.Line.Validate(); err != nil {
+		return err
+	}
+	stages := len(s.Line.Stages)
+	if s.Line.Fallback != nil && len(s.Line.Fallback) != stages {
+		return errors.New("the line needs one fallback rate for each stage")
+	}
+	for task := range s.Stream.All() {
+		if len(task.Work) != stages {
+			return fmt.Errorf("task %q has work for %d stages, but the line has %d", task.ID, len(task.Work), stages)
+		}
+	}
+	if err := s.Conditions.validate(stages); err != nil {
+		return err
+	}
+	for _, b := range s.Conditions.Breakdowns {
+		gears := newGearbox(&s.Line.Stages[b.Stage])
+		if slowest := gears.nearest(0, never); b.MaxRate > 0 && b.MaxRate < slowest {
+			return fmt.Errorf("stage %s cannot be derated to %g: its slowest rate is %g", gears.Name, b.MaxRate, slowest)
+		}
+	}
+	return nil
+}
+
+// Observer follows a run as it goes. Any field may be nil.
+type Observer struct {
+	// Stretch gets each stage's stretches in order.
+	Stretch func(Stretch)
+	// Outcome gets each task as it leaves the line or is turned away.
+	Outcome func(Outcome)
+	// Step gets each call of the controller, under the policies Takt and Replan.
+	// Its arguments are valid only during the call.
+	Step func(now float64, events []controller.Event, out *controller.Output)
+
+	// Scene gets the state of the plant ten times a second, and Notice the
+	// daemon's notices, during Play. The plant sends nothing until they return.
+	Scene  func(Scene)
+	Notice func(wire.Notice)
+}
+
+// Stretch is a time in which a stage ran one task at one rate. A Rate of 0
+// marks a change of level, or a task with no work at the stage.
+type Stretch struct {
+	Task       string
+	Stage      int
+	Start, End float64
+	Rate       float64
+}
+
+// Outcome is what became of a task.
+type Outcome struct {
+	Task
+	Rejected bool
+	Finish   float64
+	Lateness float64 // seconds; 0 unless it is late
+}

@@ -1,0 +1,240 @@
+package sim
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/takt-control/takt/controller"
+)
+
+// division says how Split shares each task's window among the stages.
+type division struct {
+	// own is how far a stage's share follows the task's own work, which suits
+	// a task that is alone, rather than the mean work, which suits a queue.
+	own float64
+	// weights scale the shares, one for each stage.
+	weights  []float64
+	forecast bool
+}
+
+// splitBrain gives each stage a controller of its own, which hears of a task
+// when it reaches that stage, with that stage's part of the deadline.
+type splitBrain struct {
+	division
+	meanWork []float64
+	stages   []soloStage
+	tasks    map[string]splitTask
+	out      controller.Output
+}
+
+type soloStage struct {
+	core   *controller.Controller
+	events []controller.Event
+	wake   float64
+}
+
+type splitTask struct {
+	work, deadlines []float64
+}
+
+func newSplitBrain(line *Line, d division, meanWork []float64) (*splitBrain, error) {
+	b := &splitBrain{division: d, meanWork: meanWork, tasks: map[string]splitTask{}}
+	for j := range line.Stages {
+		cfg := line.Config
+		cfg.Stages, cfg.Forecast = cfg.Stages[j:j+1], d.forecast
+		core, err := controller.New(cfg)
+		if err != nil {
+			return nil, err
+		}
+		b.stages = append(b.stages, soloStage{core: core, wake: never})
+	}
+	return b, nil
+}
+
+func (b *splitBrain) divide(task controller.Arrival) splitTask {
+	deadlines, total := make([]float64, len(task.Work)), 0.0
+	for j, work := range task.Work {
+		total += b.weights[j] * (b.own*work + (1-b.own)*b.meanWork[j])
+		deadlines[j] = total
+	}
+	for j, sofar := range deadlines {
+		deadlines[j] = task.Deadline
+		if sofar < total {
+			deadlines[j] = task.At + (task.Deadline-task.At)*sofar/total
+		}
+	}
+	return splitTask{task.Work, deadlines}
+}
+
+// handOver tells stage j of a task. One that is already overdue there still has to run.
+func (b *splitBrain) handOver(id string, j int, at float64) {
+	task := b.tasks[id]
+	deadline := max(task.deadlines[j], math.Nextafter(at, never))
+	b.tell(j, controller.Arrival{ID: id, At: at, Deadline: deadline, Work: task.work[j : j+1]})
+}
+
+func (b *splitBrain) tell(j int, event controller.Event) {
+	b.stages[j].events = append(b.stages[j].events, event)
+}
+
+func (b *splitBrain) route(event controller.Event) {
+	switch e := event.(type) {
+	case controller.Arrival:
+		b.tasks[e.ID] = b.divide(e)
+		b.handOver(e.ID, 0, e.At)
+	case controller.StageChange:
+		j := e.Stage
+		e.Stage = 0
+		b.tell(j, e)
+	case controller.Report:
+		j := e.Stage
+		e.Stage = 0
+		b.tell(j, e)
+		switch {
+		case e.State != controller.Finished:
+		case j+1 < len(b.stages):
+			b.handOver(e.Task, j+1, e.At)
+		default:
+			delete(b.tasks, e.Task)
+		}
+	}
+}
+
+func (b *splitBrain) Step(now float64, events []controller.Event) *controller.Output {
+	for _, event := range events {
+		b.route(event)
+	}
+	b.out = controller.Output{Commands: b.out.Commands[:0], Wake: never}
+	for j := range b.stages {
+		s := &b.stages[j]
+		if len(s.events) > 0 || s.wake <= now {
+			out := s.core.Step(now, s.events)
+			s.events, s.wake = s.events[:0], out.Wake
+			b.out.Solves += out.Solves
+			b.out.Commands = appendForStage(b.out.Commands, j, out.Commands)
+		}
+		b.out.Wake = min(b.out.Wake, s.wake)
+	}
+	return &b.out
+}
+
+func (b *splitBrain) Commands() (commands []controller.Command) {
+	for j := range b.stages {
+		commands = appendForStage(commands, j, b.stages[j].core.Commands())
+	}
+	return commands
+}
+
+func appendForStage(all []controller.Command, stage int, commands []controller.Command) []controller.Command {
+	for _, command := range commands {
+		command.Stage = stage
+		all = append(all, command)
+	}
+	return all
+}
+
+// pilotCells bounds the opening part of the stream on which Split is tuned, in tasks × stages.
+const pilotCells = 3000
+
+func (s *Scenario) runSplit(ctx context.Context, observer Observer) (Result, error) {
+	// The stages' controllers sit beside them, see all that they do, and turn nothing away.
+	s.Conditions = s.Conditions.direct()
+	s.Line.Feedback, s.Line.Overload, s.Line.Envelope, s.Line.Fallback = controller.Reports, controller.RunLate, nil, nil
+	observer.Step = nil
+
+	_, meanWork := s.Stream.meanTask(len(s.Line.Stages))
+	run := func(s *Scenario, d division, observer Observer) (Result, error) {
+		brain, err := newSplitBrain(&s.Line, d, meanWork)
+		if err != nil {
+			return Result{}, err
+		}
+		return s.runBrain(ctx, brain, observer)
+	}
+	pilot := *s
+	pilot.Stream = s.Stream.First(pilotCells / len(meanWork))
+	weights, err := pilot.clairvoyantWeights(ctx, meanWork)
+	if err != nil {
+		return Result{}, err
+	}
+	best, err := tuneDivision(division{0.5, weights, s.Line.Forecast}, func(d division) (Result, error) { return run(&pilot, d, Observer{}) })
+	if err != nil {
+		return Result{}, err
+	}
+	result, err := run(s, best, observer)
+	result.Note = best.describe(meanWork)
+	return result, err
+}
+
+// clairvoyantWeights gives each stage the share of time that tasks spend at
+// it, waiting or in service, in the optimal plan.
+func (s *Scenario) clairvoyantWeights(ctx context.Context, meanWork []float64) ([]float64, error) {
+	left := make([]float64, len(meanWork)) // when the latest task left each stage
+	weights := make([]float64, len(meanWork))
+	_, err := s.runOptimal(ctx, Observer{
+		Stretch: func(stretch Stretch) { left[stretch.Stage] = stretch.End },
+		Outcome: func(outcome Outcome) {
+			came := outcome.Arrival
+			for j := range weights {
+				if meanWork[j] > 0 {
+					weights[j] += (left[j] - came) / meanWork[j]
+				}
+				came = left[j]
+			}
+		},
+	})
+	return weights, err
+}
+
+// tuneDivision climbs from d, one setting at a time, to fewer late tasks and then less cost.
+func tuneDivision(d division, try func(division) (Result, error)) (division, error) {
+	const mostSteps, lean = 6, 1.3
+	moves := []func(d *division, sign float64) (possible bool){
+		func(d *division, sign float64) bool { // more time for the later stages, or the earlier
+			d.weights = slices.Clone(d.weights)
+			for j := range d.weights {
+				d.weights[j] *= math.Pow(lean, sign*float64(j)/float64(max(1, len(d.weights)-1)))
+			}
+			return len(d.weights) > 1
+		},
+		func(d *division, sign float64) bool {
+			d.own += sign / 4
+			return len(d.weights) > 1 && d.own >= 0 && d.own <= 1
+		},
+		func(d *division, _ float64) bool {
+			had := d.forecast
+			d.forecast = false
+			return had
+		},
+	}
+	best, err := try(d)
+	for _, move := range moves {
+		for _, sign := range []float64{-1, 1} {
+			steps := 0
+			for trial := d; err == nil && steps < mostSteps && move(&trial, sign); steps++ {
+				var result Result
+				if result, err = try(trial); result.Late > best.Late || result.Late == best.Late && result.Cost >= best.Cost {
+					break
+				}
+				d, best = trial, result
+			}
+			if steps > 0 {
+				break
+			}
+		}
+	}
+	return d, err
+}
+
+func (d division) describe(meanWork []float64) string {
+	total := math.SmallestNonzeroFloat64
+	for j, work := range meanWork {
+		total += d.weights[j] * work
+	}
+	shares := make([]string, len(meanWork))
+	for j, work := range meanWork {
+		shares[j] = fmt.Sprintf("%.0f%%", 100*d.weights[j]*work/total)
+	}
+	return "a mean task's deadline is split " + commaList(shares)
+}
