@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/takt-control/takt/config/text"
@@ -24,14 +25,21 @@ type field struct {
 	index []int
 }
 
+// knownKeys spares the tasks of a large problem from reflecting on their type each time.
+var knownKeys sync.Map
+
 // keysOf lists a struct's keys, those of embedded structs included.
 func keysOf(t reflect.Type) []field {
+	if known, ok := knownKeys.Load(t); ok {
+		return known.([]field)
+	}
 	var fields []field
 	for _, f := range reflect.VisibleFields(t) {
 		if key, _, _ := strings.Cut(f.Tag.Get("json"), ","); key != "" && key != "-" {
 			fields = append(fields, field{key, f.Index})
 		}
 	}
+	knownKeys.Store(t, fields)
 	return fields
 }
 
@@ -71,7 +79,7 @@ func assign(path string, n *node, dst reflect.Value) error {
 		return assignList(path, n, dst)
 	}
 	if n.kind != scalar {
-		return fmt.Errorf("%s: must be a single value", path)
+		return fmt.Errorf("%s: must be a single value; put quotes around one that starts with [ or {", path)
 	}
 	if err := assignScalar(n.text, dst); err != nil {
 		return fmt.Errorf("%s: %s %w", path, text.Quote(n.text), err)
@@ -87,9 +95,9 @@ func assignSection(path string, n *node, dst reflect.Value) error {
 	}
 	switch {
 	case n.kind != mapping && path == "":
-		return fmt.Errorf("must hold keys with values (%s)", brief(keys))
+		return fmt.Errorf("must hold keys with values (%s)", text.List(keys))
 	case n.kind != mapping:
-		return fmt.Errorf("%s: must hold keys with values (%s)", path, brief(keys))
+		return fmt.Errorf("%s: must hold keys with values (%s)", path, text.List(keys))
 	}
 	given := make([]bool, len(keys))
 	for _, e := range n.entries {
@@ -97,6 +105,12 @@ func assignSection(path string, n *node, dst reflect.Value) error {
 		switch {
 		case i < 0 && path == "" && (strings.HasPrefix(e.key, "x-") || e.key == "$schema"):
 			continue // room for YAML anchors and editors' hints
+		case i < 0 && strings.Contains(e.key, ":"):
+			return fmt.Errorf("%s: unknown key; a colon needs a space after it", join(path, text.Quote(e.key)))
+		case i < 0 && strings.Contains(e.key, "."):
+			return fmt.Errorf("%s: unknown key; nest the keys instead of joining them with dots", join(path, text.Quote(e.key)))
+		case i < 0 && e.value.kind == null && strings.Trim(e.key, "0123456789") == "":
+			return fmt.Errorf("%s: unknown key; a number takes a decimal point, not a comma", join(path, text.Quote(e.key)))
 		case i < 0:
 			return fmt.Errorf("%s: unknown key; %s", join(path, text.Printable(e.key)), suggest(e.key, keys))
 		case given[i]:
@@ -117,12 +131,11 @@ func assignList(path string, n *node, dst reflect.Value) error {
 	if n.kind != list {
 		return fmt.Errorf("%s: must be a list (in YAML, start each entry with \"- \")", path)
 	}
-	dst.SetZero()
+	dst.Set(reflect.MakeSlice(dst.Type(), len(n.items), len(n.items)))
 	for i, item := range n.items {
 		if item.kind == null {
 			return fmt.Errorf("%s: is empty", indexed(path, i))
 		}
-		dst.Set(reflect.Append(dst, reflect.Zero(dst.Type().Elem())))
 		applyDefaults(dst.Index(i))
 		if err := assign(indexed(path, i), item, dst.Index(i)); err != nil {
 			return err
@@ -135,8 +148,10 @@ func assignList(path string, n *node, dst reflect.Value) error {
 func assignScalar(written string, dst reflect.Value) error {
 	value := strings.TrimSpace(written)
 	switch {
-	case dst.Kind() == reflect.String:
+	case dst.Type() == reflect.TypeFor[Secret]():
 		dst.SetString(written)
+	case dst.Kind() == reflect.String:
+		dst.SetString(value)
 	case dst.Type() == reflect.TypeFor[time.Duration]():
 		span, err := text.ParseDuration(value)
 		dst.SetInt(int64(span))

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/solver"
 )
 
 // minCommandTTL leaves time to repeat a command before it expires.
@@ -65,6 +66,9 @@ func (l *Line) StageNames() []string {
 	}
 	return names
 }
+
+// SolverStages returns the stages as the solver takes them.
+func (l *Line) SolverStages() []solver.Stage { return solverStages(l.Stages) }
 
 // Controller returns what the core needs to run the line.
 func (s *Settings) Controller(line *Line) controller.Config {

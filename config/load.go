@@ -1,7 +1,6 @@
 package config
 
 import (
-	"fmt"
 	"reflect"
 
 	"github.com/spf13/pflag"
@@ -20,16 +19,16 @@ func Load(path string, flags *pflag.FlagSet) (*Settings, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Parse(path, data, flags)
+	return Parse(text.Name(path), data, flags)
 }
 
 // Parse is Load for settings in memory. name stands for the file: it appears
 // in errors, and its extension gives the format.
 func Parse(name string, data []byte, flags *pflag.FlagSet) (*Settings, error) {
 	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("%s: is larger than the limit of %d MiB", name, maxFileBytes>>20)
+		return nil, atLine(name, 0, text.TooLarge(maxFileBytes))
 	}
-	root, err := parseTree(name, data)
+	root, err := (&treeParser{}).parse(name, data)
 	if err != nil {
 		return nil, err
 	}

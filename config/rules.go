@@ -78,5 +78,5 @@ func suggest(given string, choices []string) string {
 	if meant, ok := text.Nearest(given, choices); ok {
 		return fmt.Sprintf("did you mean %q?", meant)
 	}
-	return "use one of: " + brief(choices)
+	return "use one of: " + text.List(choices)
 }

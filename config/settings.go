@@ -9,7 +9,8 @@ package config
 import (
 	"errors"
 	"fmt"
-	"strings"
+
+	"github.com/takt-control/takt/config/text"
 )
 
 // Settings is a whole settings file, with the defaults applied.
@@ -76,16 +77,7 @@ func (s *Settings) Line(name string) (*Line, error) {
 		}
 	}
 	if name == "" {
-		return nil, fmt.Errorf("%s has %d lines: choose one with --line (%s)", s.places.file, len(names), brief(names))
+		return nil, fmt.Errorf("%s has %d lines: choose one with --line (%s)", s.places.file, len(names), text.List(names))
 	}
 	return nil, fmt.Errorf("%s has no line %q; %s", s.places.file, name, suggest(name, names))
-}
-
-// brief lists the first few names.
-func brief(names []string) string {
-	const most = 20
-	if len(names) > most {
-		return strings.Join(names[:most], ", ") + ", …"
-	}
-	return strings.Join(names, ", ")
 }

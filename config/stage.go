@@ -31,20 +31,7 @@ func (s *Stage) Fallback() float64 {
 	if s.FallbackRate != nil {
 		return *s.FallbackRate
 	}
-	return s.topRate()
-}
-
-func (s *Stage) topRate() float64 {
-	top := s.MaxRate
-	if top == 0 {
-		for _, level := range s.Cost.Levels {
-			top = max(top, level.Rate)
-		}
-	}
-	if top == 0 {
-		return math.Inf(1)
-	}
-	return top
+	return s.TopRate()
 }
 
 func (s *Stage) controller() controller.Stage {
@@ -63,14 +50,14 @@ func (s *Stage) validate() error {
 		return err
 	}
 	// A fallback of 0 stops the stage, which is the safe state of some machines.
-	if rate := s.Fallback(); rate != 0 && (rate < s.MinRate || rate > s.topRate()) {
-		return fmt.Errorf("fallback_rate: must be 0 (stop) or from %g to %g, not %g", s.MinRate, s.topRate(), rate)
+	if rate := s.Fallback(); rate != 0 && (rate < s.MinRate || rate > s.TopRate()) {
+		return fmt.Errorf("fallback_rate: must be 0 (stop) or from %g to %g, not %g", s.MinRate, s.TopRate(), rate)
 	}
 	return s.validateActuator()
 }
 
 func (s *Stage) checkRun() error {
-	if math.IsInf(s.topRate(), 1) {
+	if math.IsInf(s.TopRate(), 1) {
 		return errors.New("max_rate: is required to control a real line, as full speed is the last resort")
 	}
 	return nil

@@ -1,8 +1,14 @@
 package main
 
 import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
 	"github.com/spf13/cobra"
 
+	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/sim/trace"
 )
 
@@ -14,18 +20,61 @@ type traceFlags struct {
 
 func (f *traceFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.path, "trace", "", "`FILE` of tasks")
-	flags.StringVar(&f.opts.ID, "id", "", "`COL` of task ids")
-	flags.StringVar(&f.opts.Arrival, "arrival", "", "`COL` of arrival times")
-	flags.StringVar(&f.opts.Deadline, "deadline", "", "`COL` of deadlines")
-	flags.StringSliceVar(&f.opts.Work, "work", nil, "`COL,COL` of work, one for each stage")
-	flags.DurationVar(&f.opts.Due, "due", 0, "give each task a deadline this long after its arrival")
+	flags.StringVar(&f.path, "trace", "", "`FILE` of tasks: CSV, TSV, JSON Lines or xlsx, gzipped or not; - is standard input")
+	flags.StringVar(&f.opts.ID, "id", "", "column of task ids, or none; a `COL` is a header or a number from 1 (default id)")
+	flags.StringVar(&f.opts.Arrival, "arrival", "", "`COL` of arrival times (default arrival)")
+	flags.StringVar(&f.opts.Deadline, "deadline", "", "`COL` of deadlines (default deadline)")
+	flags.StringSliceVar(&f.opts.Work, "work", nil, "`COL,COL` of work, one for each stage (default the stages' names)")
+	flags.Var((*spanFlag)(&f.opts.Due), "due", "give each task a deadline this `SPAN` after its arrival, such as 5s")
+	flags.StringVar(&f.opts.TimeUnit, "time-unit", "", "`UNIT` of times that are numbers: ns, us, ms, s, min, h or d (default s)")
+	flags.StringVar(&f.opts.DateOrder, "date-order", "", "`ORDER` of a date such as 03/04/2024: dmy, mdy or ymd")
+	addFormatFlags(cmd, &f.opts.Format)
 	cmd.MarkFlagsMutuallyExclusive("deadline", "due")
+}
+
+// addFormatFlags adds the flags that every table takes.
+func addFormatFlags(cmd *cobra.Command, format *trace.Format) {
+	flags := cmd.Flags()
+	flags.StringVar(&format.Decimal, "decimal", "", "decimal `MARK`, where 1,234 leaves it open: point or comma")
+	flags.StringVar(&format.Encoding, "encoding", "", "`NAME` of the encoding, if not Unicode or Windows-1252: cp1251, gbk, …")
+	flags.StringVar(&format.Sheet, "sheet", "", "`NAME` or number of a workbook's sheet (default the first with a table)")
 }
 
 // read reads the trace for a line with these stages.
 func (f *traceFlags) read(stages []string) (*trace.Trace, error) {
 	f.opts.Stages = stages
 	tasks, err := trace.Read(f.path, f.opts)
-	return tasks, badInput(err)
+	if err != nil {
+		return nil, badInput(err)
+	}
+	printNotes(tasks.Notes)
+	return tasks, nil
 }
+
+// printNotes tells the user what a reader has assumed.
+func printNotes(notes []string) {
+	for _, note := range notes {
+		fmt.Fprintln(os.Stderr, "takt: note:", note)
+	}
+}
+
+// spanFlag is a duration above 0, spelt as in the settings.
+type spanFlag time.Duration
+
+func (s *spanFlag) Set(value string) error {
+	span, err := text.ParseDuration(value)
+	if err == nil && span <= 0 {
+		return errors.New("must be above 0")
+	}
+	*s = spanFlag(span)
+	return err
+}
+
+func (s *spanFlag) String() string {
+	if *s == 0 {
+		return ""
+	}
+	return time.Duration(*s).String()
+}
+
+func (*spanFlag) Type() string { return "duration" }

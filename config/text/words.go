@@ -26,6 +26,19 @@ func Printable(s string) string {
 	return s
 }
 
+// List returns the first few names, printable and with commas between.
+func List(names []string) string {
+	const most = 20
+	shown := make([]string, 0, most+1)
+	for _, name := range names[:min(most, len(names))] {
+		shown = append(shown, Printable(name))
+	}
+	if len(names) > most {
+		shown = append(shown, "…")
+	}
+	return strings.Join(shown, ", ")
+}
+
 // Fold keeps only letters and digits, in lower case, so that "Max Rate",
 // "max_rate" and "maxRate" compare equal.
 func Fold(s string) string {

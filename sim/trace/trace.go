@@ -1,14 +1,12 @@
-// Package trace reads tasks from the tables that people export.
+// Package trace reads tasks from the tables that people export: CSV with any
+// usual separator, JSON Lines and xlsx, plain or gzipped. docs/traces.md has
+// the rules.
 package trace
 
 import (
-	"cmp"
-	"encoding/csv"
-	"fmt"
-	"os"
-	"slices"
-	"strconv"
 	"time"
+
+	"github.com/takt-control/takt/sim/internal/table"
 )
 
 // Task is one row of a trace. Times are seconds from the first arrival.
@@ -22,67 +20,53 @@ type Task struct {
 // Trace is a file's tasks in service order: by arrival, and ties by row.
 type Trace struct {
 	Tasks []Task
+	// Origin is the first arrival in seconds if the file gives times as
+	// numbers, and 0 if it gives dates.
+	Origin float64
+	// Notes are assumptions that the user should hear of.
+	Notes []string
 }
+
+// Format settles what a file may leave open. Its fields Encoding, Sheet,
+// Decimal and DateOrder take the values of the flags of those names.
+type Format = table.Format
 
 // Options say which columns hold what. A column is a header or a number from
 // 1; an empty one means the usual header.
 type Options struct {
+	Format
 	Stages   []string // the line's stage names, which are the usual headers of work
-	ID       string
+	ID       string   // "none" numbers the tasks although the file has ids
 	Arrival  string
 	Deadline string
 	Work     []string      // for each stage
 	Due      time.Duration // if not 0, each deadline is this long after its arrival
+	TimeUnit string        // of times that are numbers; empty: the header's, or seconds
 }
 
-// Read reads the trace at path.
+// Read reads the trace at path, or on standard input for "-". It skips no row:
+// a bad cell is an error that names the file, the row and the column.
 func Read(path string, opts Options) (*Trace, error) {
-	file, err := os.Open(path)
+	if err := opts.check(); err != nil {
+		return nil, err
+	}
+	file, err := table.Open(path, opts.Format)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = file.Close() }()
-	rows, err := csv.NewReader(file).ReadAll()
-	if err != nil || len(rows) < 2 {
-		return nil, cmp.Or(err, fmt.Errorf("%s: has no tasks", path))
+	defer file.Close()
+	columns, err := locate(file, opts)
+	if err != nil {
+		return nil, err
 	}
-	cell := func(row []string, header string) string {
-		if i := slices.Index(rows[0], header); i >= 0 {
-			return row[i]
-		}
-		return ""
+	c := collector{file: file, columns: columns}
+	if err := file.Each(columns.all, c.add); err != nil {
+		return nil, err
 	}
-	var origin time.Time
-	number := func(row []string, header string) float64 {
-		if at, bad := time.Parse(time.DateTime, cell(row, header)); bad == nil {
-			origin = cmp.Or(origin, at)
-			return at.Sub(origin).Seconds()
-		}
-		value, bad := strconv.ParseFloat(cell(row, header), 64)
-		if bad != nil && err == nil {
-			err = fmt.Errorf("%s: column %s: %w", path, header, bad)
-		}
-		return value
-	}
-	if opts.Work == nil {
-		opts.Work = opts.Stages
-	}
-	tasks := make([]Task, len(rows)-1)
-	for i, row := range rows[1:] {
-		task := Task{ID: cmp.Or(unguard(cell(row, cmp.Or(opts.ID, "id"))), strconv.Itoa(i+1)), Arrival: number(row, cmp.Or(opts.Arrival, "arrival"))}
-		if task.Deadline = task.Arrival + opts.Due.Seconds(); opts.Due == 0 {
-			task.Deadline = number(row, cmp.Or(opts.Deadline, "deadline"))
-		}
-		for _, header := range opts.Work {
-			task.Work = append(task.Work, number(row, header))
-		}
-		tasks[i] = task
-	}
-	slices.SortStableFunc(tasks, func(a, b Task) int { return cmp.Compare(a.Arrival, b.Arrival) })
-	first := tasks[0].Arrival
-	for i := range tasks {
-		tasks[i].Arrival -= first
-		tasks[i].Deadline -= first
-	}
-	return &Trace{Tasks: tasks}, err
+	return c.trace()
 }
+
+// SafeCell returns text that a spreadsheet will not take for a formula, by
+// putting an apostrophe before it where needed. Read takes it off again. It is
+// for text such as ids: write numbers as they are.
+func SafeCell(cell string) string { return table.Guard(cell) }

@@ -1,18 +1,22 @@
-package trace
+package table
 
-import "strings"
+import (
+	"strings"
 
-// SafeCell returns text that a spreadsheet will not take for a formula, by
-// putting an apostrophe before it where needed. Read takes it off again. It is
-// for text such as ids: write numbers as they are.
-func SafeCell(cell string) string {
+	"golang.org/x/text/unicode/norm"
+)
+
+// Guard puts an apostrophe before text that a spreadsheet would take for a formula.
+func Guard(cell string) string {
 	if needsGuard(cell) {
 		return "'" + cell
 	}
 	return cell
 }
 
-// unguard undoes SafeCell.
+// Text returns a cell with Guard undone and its accents composed.
+func (r Row) Text(c Column) string { return norm.NFC.String(unguard(r.Cell(c))) }
+
 func unguard(cell string) string {
 	if rest, guarded := strings.CutPrefix(cell, "'"); guarded && needsGuard(rest) {
 		return rest

@@ -1,0 +1,114 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+var (
+	pastedSpace = regexp.MustCompile(`(?m)^[- \x{a0}]*(\w+:[ \x{a0}]*)?`)
+	tabIndent   = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
+)
+
+func (p *treeParser) yaml() (*node, error) {
+	// Text from a web page has no-break spaces, which YAML would take into keys.
+	p.data = pastedSpace.ReplaceAllFunc(p.data, func(spaces []byte) []byte {
+		return bytes.ReplaceAll(spaces, []byte("\u00a0"), []byte(" "))
+	})
+	decoder := yaml.NewDecoder(bytes.NewReader(p.data))
+	root := &node{}
+	for {
+		var document yaml.Node
+		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			return root, nil
+		} else if err != nil {
+			p.line = 0
+			return nil, p.explainYAML(err)
+		}
+		n, err := p.fromYAML(document.Content[0], 0)
+		switch {
+		case err != nil:
+			return nil, err
+		case n.kind != null && root.kind != null:
+			p.line = document.Line
+			return nil, errors.New("a second YAML document starts here; put all the settings in one")
+		case n.kind != null:
+			root = n
+		}
+	}
+}
+
+func (p *treeParser) explainYAML(err error) error {
+	if tab := tabIndent.FindIndex(p.data); tab != nil {
+		p.line = 1 + bytes.Count(p.data[:tab[0]], []byte("\n"))
+		return errors.New("is indented with a tab, and YAML allows only spaces")
+	}
+	return fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+}
+
+func (p *treeParser) fromYAML(y *yaml.Node, depth int) (*node, error) {
+	p.line = y.Line
+	if err := p.admit(depth); err != nil {
+		return nil, err
+	}
+	n := &node{line: y.Line}
+	switch y.Kind {
+	case yaml.AliasNode:
+		return p.fromYAML(y.Alias, depth+1)
+	case yaml.MappingNode:
+		return p.fromYAMLMapping(y, depth)
+	case yaml.SequenceNode:
+		n.kind = list
+		for _, child := range y.Content {
+			item, err := p.fromYAML(child, depth+1)
+			if err != nil {
+				return nil, err
+			}
+			n.items = append(n.items, item)
+		}
+	default:
+		if y.ShortTag() != "!!null" {
+			n.kind, n.text = scalar, y.Value
+		}
+	}
+	return n, nil
+}
+
+// fromYAMLMapping resolves merge keys (<<), under which written keys win.
+func (p *treeParser) fromYAMLMapping(y *yaml.Node, depth int) (*node, error) {
+	n := &node{kind: mapping, line: y.Line}
+	var merged []*node
+	present := map[string]bool{}
+	for pair := range slices.Chunk(y.Content, 2) {
+		value, err := p.fromYAML(pair[1], depth+1)
+		switch {
+		case err != nil:
+			return nil, err
+		case pair[0].ShortTag() != "!!merge":
+			n.entries = append(n.entries, entry{pair[0].Value, pair[0].Line, value})
+			present[pair[0].Value] = true
+		case value.kind == list:
+			merged = append(merged, value.items...)
+		default:
+			merged = append(merged, value)
+		}
+	}
+	for _, source := range merged {
+		if source.kind != mapping {
+			return nil, errors.New("<< can merge only keys with their values")
+		}
+		for _, e := range source.entries {
+			if !present[e.key] {
+				n.entries, present[e.key] = append(n.entries, e), true
+			}
+		}
+	}
+	return n, nil
+}

@@ -1,0 +1,243 @@
+package table
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/takt-control/takt/config/text"
+)
+
+// Want describes a column to look for.
+type Want struct {
+	Flag     string   // with which the user chooses it
+	Chosen   string   // the flag's value: a header, or a number from 1
+	Usual    []string // headers to try if none was chosen
+	Optional bool     // unless chosen
+	Text     bool     // holds neither numbers nor times
+}
+
+// Column is where a Want was found.
+type Column struct {
+	Index  int // from 0; -1 for an optional column that is absent
+	Header string
+	text   bool
+}
+
+// Found reports whether the table has the column.
+func (c Column) Found() bool { return c.Index >= 0 }
+
+func (c Column) String() string {
+	if c.Header == "" {
+		return fmt.Sprintf("column %d", c.Index+1)
+	}
+	return fmt.Sprintf("column %d (%s)", c.Index+1, text.Printable(c.Header))
+}
+
+// headerUnit splits "Arrival (ms)", "power [W]" and "arrival_ms".
+var headerUnit = regexp.MustCompile(`(?i)^(.+?)\s*(?:\((.*)\)|\[(.*)\]|[_ /](ns|us|µs|ms|s|sec|seconds|w|mw|kw|[kmg]?hz))$`)
+
+// Unit returns the unit that the header states, or "".
+func (c Column) Unit() string {
+	if m := headerUnit.FindStringSubmatch(c.Header); m != nil {
+		return strings.TrimSpace(m[2] + m[3] + m[4])
+	}
+	return ""
+}
+
+func (w Want) number() (int, bool) {
+	n, err := strconv.Atoi(strings.TrimSpace(w.Chosen))
+	return n, err == nil
+}
+
+func (w Want) names() []string {
+	if w.Chosen != "" {
+		return []string{w.Chosen}
+	}
+	return w.Usual
+}
+
+func (w Want) needsHeader() bool {
+	_, numbered := w.number()
+	return !numbered && (w.Chosen != "" || !w.Optional)
+}
+
+// BareWidth returns the number of columns if the table starts with data, with
+// no header or title, and otherwise 0.
+func (t *Table) BareWidth() int {
+	cells := t.head[0].Cells[:filledWidth(t.head[0].Cells)]
+	values := 0
+	for _, cell := range cells {
+		if looksLikeValue(cell) {
+			values++
+		}
+	}
+	if values < max(2, len(cells)-1) { // one cell may be an id
+		return 0
+	}
+	return len(cells)
+}
+
+// Locate finds the header, if there is one, and the wanted columns. Rows above
+// the header are a title, and are dropped.
+func (t *Table) Locate(wants []Want) ([]Column, error) {
+	headerAt := t.findHeader(wants)
+	if headerAt >= 0 {
+		t.header = t.head[headerAt].Cells
+	}
+	widest := 0
+	for _, row := range t.head {
+		widest = max(widest, len(row.Cells))
+	}
+	columns := make([]Column, len(wants))
+	for i, want := range wants {
+		index, err := t.indexOf(want, widest)
+		if err != nil {
+			return nil, err
+		}
+		columns[i] = Column{Index: index, text: want.Text}
+		if index >= 0 && index < len(t.header) {
+			columns[i].Header = t.header[index]
+		}
+	}
+	if t.head = t.head[headerAt+1:]; !t.numbers.typed && t.header != nil {
+		t.width = len(t.header)
+	} else if !t.numbers.typed {
+		t.width = len(t.head[0].Cells)
+	}
+	return columns, nil
+}
+
+// findHeader returns the index in head of the row with the most wanted names,
+// or failing that of the last row before the data, or -1.
+func (t *Table) findHeader(wants []Want) int {
+	if _, keyed := t.source.(*jsonLines); keyed {
+		return 0
+	}
+	best, most := -1, 0
+	for i, row := range t.head {
+		headers, found := foldHeaders(row.Cells), 0
+		for _, want := range wants {
+			if want.needsHeader() && len(headers.find(want)) > 0 {
+				found++
+			}
+		}
+		if found > most {
+			best, most = i, found
+		}
+	}
+	if best >= 0 {
+		return best
+	}
+	return max(0, slices.IndexFunc(t.head, func(row Row) bool { return startsData(row, wants) })) - 1
+}
+
+// startsData asks for only one value among the numbered columns, so that a
+// first row with a bad cell is reported, not taken for a header.
+func startsData(row Row, wants []Want) bool {
+	var cells []string
+	for _, want := range wants {
+		if n, numbered := want.number(); numbered && !want.Text {
+			cells = append(cells, row.Cell(Column{Index: n - 1}))
+		}
+	}
+	if cells == nil {
+		cells = row.Cells
+	}
+	return slices.ContainsFunc(cells, looksLikeValue)
+}
+
+func (t *Table) indexOf(want Want, widest int) (int, error) {
+	if n, numbered := want.number(); numbered {
+		if n < 1 || n > widest {
+			return 0, t.Errorf("%s %d: the columns are numbered from 1 to %d", want.Flag, n, widest)
+		}
+		return n - 1, nil
+	}
+	switch found := foldHeaders(t.header).find(want); {
+	case len(found) == 1:
+		return found[0], nil
+	case len(found) > 1:
+		return 0, t.Errorf("columns %d and %d are both named %s; choose one by number with %s",
+			found[0]+1, found[1]+1, text.Quote(t.header[found[0]]), want.Flag)
+	case !want.needsHeader():
+		return -1, nil
+	}
+	return 0, t.missing(want)
+}
+
+func (t *Table) missing(want Want) error {
+	name := text.Quote(want.names()[0])
+	if t.header == nil {
+		return t.Errorf("has no header with a column %s; choose the column by number with %s", name, want.Flag)
+	}
+	hint := ""
+	if meant, ok := text.Nearest(want.names()[0], t.header); ok {
+		hint = fmt.Sprintf(" (is it %s?)", text.Quote(meant))
+	} else if t.decoded != nil && t.decoded.Guessed() {
+		hint = " (the file is not UTF-8, so it may need --encoding)"
+	}
+	return t.Errorf("has no column %s%s; choose one with %s from: %s", name, hint, want.Flag, text.List(t.header[:filledWidth(t.header)]))
+}
+
+// foldedHeaders holds a row's cells in ever looser forms: as written, with no
+// case or punctuation, and with no unit either.
+type foldedHeaders [3][]string
+
+func foldHeaders(cells []string) (h foldedHeaders) {
+	const longest = 256 // anything longer is no header
+	for _, cell := range cells {
+		if len(cell) > longest {
+			cell = ""
+		}
+		cell = norm.NFKC.String(unguard(cell))
+		bare := cell
+		if m := headerUnit.FindStringSubmatch(cell); m != nil {
+			bare = m[1]
+		}
+		h[0], h[1], h[2] = append(h[0], cell), append(h[1], text.Fold(cell)), append(h[2], text.Fold(bare))
+	}
+	return h
+}
+
+// find returns the columns that match best.
+func (h foldedHeaders) find(want Want) (found []int) {
+	for _, name := range want.names() {
+		name = norm.NFKC.String(strings.TrimSpace(name))
+		for form, headers := range h {
+			if form == 1 {
+				name = text.Fold(name)
+			}
+			for i, header := range headers {
+				if header == name && name != "" {
+					found = append(found, i)
+				}
+			}
+			if found != nil {
+				return found
+			}
+		}
+	}
+	return nil
+}
+
+// isValue reports whether a cell is a number or a time, and learns from it.
+func isValue(cell string, numbers *numberStyle, dates *dateStyle) bool {
+	if cell == "" {
+		return false
+	}
+	if _, err := numbers.plain(cell); !errors.Is(err, errNotNumber) {
+		return true
+	}
+	_, err := dates.parse(cell)
+	return !errors.Is(err, errNotTime)
+}
+
+func looksLikeValue(cell string) bool {
+	return isValue(cell, &numberStyle{}, &dateStyle{orders: anyOrder})
+}

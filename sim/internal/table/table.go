@@ -1,0 +1,198 @@
+// Package table reads rows from CSV and its relatives, JSON Lines and xlsx, one
+// at a time. It finds the header, and parses numbers and times by conventions
+// that it learns from the file.
+package table
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/takt-control/takt/config/text"
+)
+
+// Limits on a table.
+const (
+	maxRows     = 5_000_000 // empty ones included
+	maxRowBytes = 1 << 20
+	maxBytes    = 512 << 20 // unpacked
+	headRows    = 100       // the header is among this many non-empty rows
+	sampleBytes = 64 << 10  // the format is told from this much
+)
+
+var errLongRow = fmt.Errorf("is longer than the limit of %d MiB, or opens a quote that is never closed", maxRowBytes>>20)
+
+// Format settles what a file may leave open. Empty fields are detected.
+type Format struct {
+	Encoding  string // of text with no byte-order mark, such as cp1251
+	Sheet     string // of a workbook: a name, or a number from 1
+	Decimal   string // point or comma
+	DateOrder string // dmy, mdy or ymd
+}
+
+// Row is a row's cells, trimmed, and its number as an editor shows it.
+type Row struct {
+	Number int
+	Cells  []string
+}
+
+// Cell returns the cell in a column, which is empty past the row's end.
+func (r Row) Cell(c Column) string {
+	if c.Index >= 0 && c.Index < len(r.Cells) {
+		return r.Cells[c.Index]
+	}
+	return ""
+}
+
+// source yields rows, then io.EOF. An error comes with its row's number.
+type source interface {
+	next() (Row, error)
+}
+
+// Table is an open file. Call Locate, then Each.
+type Table struct {
+	name    string
+	source  source
+	closers []io.Closer
+	decoded *text.Reader // nil for a workbook
+	rows    int          // read so far
+	head    []Row        // read, and not yet passed to Each
+	header  []string     // nil if there is none
+	width   int          // if not 0, a cell past this many is a stray separator's doing
+	numbers numberStyle
+	dates   dateStyle
+	notes   []string
+}
+
+// Open opens the file at path, or standard input for "-".
+func Open(path string, format Format) (*Table, error) {
+	file, err := text.Open(path, maxBytes)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", text.Name(path), err)
+	}
+	t := &Table{name: text.Name(path), closers: []io.Closer{file}}
+	if err := t.start(file, format); err != nil {
+		t.Close()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *Table) start(file io.Reader, format Format) error {
+	if err := errors.Join(t.numbers.choose(format.Decimal), t.dates.choose(format.DateOrder)); err != nil {
+		return err
+	}
+	if err := t.openSource(bufio.NewReader(file), format); err != nil {
+		return t.Errorf("%w", err)
+	}
+	for size := 0; len(t.head) < headRows && size < maxRowBytes; {
+		row, err := t.read()
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return err
+		}
+		row.Cells = slices.Clone(row.Cells)
+		t.head, size = append(t.head, row), size+len(row.Cells)
+	}
+	if len(t.head) == 0 {
+		return t.Errorf("is empty")
+	}
+	return nil
+}
+
+// openSource tells the format from the content, as pipes have no extension.
+func (t *Table) openSource(file *bufio.Reader, format Format) (err error) {
+	switch magic, _ := file.Peek(4); string(magic) { // a failure recurs at the next read
+	case "PK\x03\x04":
+		t.numbers.typed = true
+		return t.openWorkbook(file, format.Sheet)
+	case "\xd0\xcf\x11\xe0":
+		return errors.New("is an old .xls workbook, or one with a password; save it as .xlsx or CSV")
+	case "PAR1":
+		return errors.New("is a Parquet file; export it as CSV")
+	}
+	if t.decoded, err = text.NewReader(file, format.Encoding); err != nil {
+		return err
+	}
+	content := bufio.NewReaderSize(t.decoded, sampleBytes)
+	sample, err := content.Peek(sampleBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	start := string(bytes.Join(bytes.Fields(sample[:min(len(sample), 256)]), nil))
+	switch {
+	case strings.HasPrefix(start, `{"`):
+		t.numbers.typed = true
+		t.source = newJSONLines(content)
+	case strings.HasPrefix(start, "[{"):
+		return errors.New("is one JSON array; give one object on each line, as `jq -c '.[]'` writes them")
+	default:
+		t.numbers.separator = findSeparator(sample)
+		t.source = newDelimited(content, t.numbers.separator)
+	}
+	return nil
+}
+
+// read returns the next row that has anything in it, until the next call.
+func (t *Table) read() (Row, error) {
+	for {
+		row, err := t.source.next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return row, err
+		case err != nil && row.Number > 0:
+			return row, t.Errorf("row %d: %w", row.Number, err)
+		case err != nil:
+			return row, t.Errorf("%w", err)
+		}
+		if t.rows++; t.rows > maxRows {
+			return row, t.Errorf("has more than the limit of %d rows", maxRows)
+		}
+		filled := false
+		for i, cell := range row.Cells {
+			row.Cells[i] = strings.TrimFunc(cell, isPadding)
+			filled = filled || row.Cells[i] != ""
+		}
+		if filled {
+			return row, nil
+		}
+	}
+}
+
+// isPadding includes the NULs of fixed-width exports and DOS's end-of-file mark.
+func isPadding(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == 0x1a || r == '\u200b' }
+
+// Close releases the file.
+func (t *Table) Close() {
+	for _, closer := range t.closers {
+		closer.Close()
+	}
+}
+
+// Errorf returns an error that names the file.
+func (t *Table) Errorf(format string, args ...any) error {
+	return fmt.Errorf("%s: %w", t.name, fmt.Errorf(format, args...))
+}
+
+// CellError returns an error that names a cell's file, row, column and text,
+// and goes on with problem.
+func (t *Table) CellError(row Row, c Column, problem error) error {
+	if row.Cell(c) == "" {
+		return t.Errorf("row %d, %s: %w", row.Number, c, problem)
+	}
+	return t.Errorf("row %d, %s: %s %w", row.Number, c, text.Quote(row.Cell(c)), problem)
+}
+
+// Notef records an assumption that the user should hear of.
+func (t *Table) Notef(format string, args ...any) {
+	t.notes = append(t.notes, t.name+": "+fmt.Sprintf(format, args...))
+}
+
+// Notes returns the assumptions that were made, once Each has returned.
+func (t *Table) Notes() []string { return t.notes }
