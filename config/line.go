@@ -96,7 +96,7 @@ func (s *Settings) Controller(line *Line) controller.Config {
 }
 
 func (l *Line) validate(cfg controller.Config) error {
-	if err := firstError(validName(l.Name), validateCore(cfg)); err != nil {
+	if err := firstError(validName(l.Name), cfg.Validate()); err != nil {
 		return err
 	}
 	if l.CommandTTL < minCommandTTL {
@@ -106,13 +106,6 @@ func (l *Line) validate(cfg controller.Config) error {
 		if err := l.Stages[j].validate(); err != nil {
 			return within(indexed("stages", j), err)
 		}
-	}
-	return nil
-}
-
-func validateCore(cfg any) error {
-	if core, ok := cfg.(interface{ Validate() error }); ok {
-		return core.Validate()
 	}
 	return nil
 }

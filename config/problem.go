@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/spf13/pflag"
+
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/solver"
 )
@@ -19,6 +21,8 @@ const maxProblemBytes = 256 << 20
 type Problem struct {
 	solver.Problem
 	IDs []string // for each task
+	// Solver is the default, under the environment and the flags.
+	Solver Solver
 	// Notes are assumptions that the user should hear of.
 	Notes []string
 }
@@ -39,12 +43,25 @@ type problemTask struct {
 
 // LoadProblem reads a JSON file of stages and tasks, or standard input for "-",
 // as strictly as Load reads settings.
-func LoadProblem(path string) (*Problem, error) {
+func LoadProblem(path string, flags *pflag.FlagSet) (*Problem, error) {
+	var s Settings
+	s.Solver.setDefaults()
+	if err := s.override(flags); err != nil {
+		return nil, s.places.locate(err)
+	}
+	if err := within("solver", s.Solver.validate()); err != nil {
+		return nil, s.places.locate(err)
+	}
 	data, err := text.ReadFile(path, maxProblemBytes)
 	if err != nil {
 		return nil, err
 	}
-	return parseProblem(text.Name(path), data)
+	problem, err := parseProblem(text.Name(path), data)
+	if err != nil {
+		return nil, err
+	}
+	problem.Solver = s.Solver
+	return problem, nil
 }
 
 func parseProblem(name string, data []byte) (*Problem, error) {

@@ -1,19 +1,15 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"net"
-	"regexp"
 	"slices"
 	"strconv"
 
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller/wire"
 )
-
-// maxNameLength keeps every subject far below the limit of a NATS protocol line.
-const maxNameLength = 64
-
-var subjectToken = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
 
 // within puts a section's key in front of an error that starts with a key.
 func within(section string, err error) error {
@@ -62,13 +58,11 @@ func hostPort(key, address string) error {
 
 // validName checks a name that becomes part of NATS subjects and MQTT topics.
 func validName(name string) error {
-	switch {
-	case name == "":
-		return fmt.Errorf("name: is required")
-	case len(name) > maxNameLength:
-		return fmt.Errorf("name: is longer than %d characters", maxNameLength)
-	case !subjectToken.MatchString(name):
-		return fmt.Errorf("name: %s becomes part of a NATS subject, so it may hold only A-Z, a-z, 0-9, _ and -", text.Quote(name))
+	if name == "" {
+		return errors.New("name: is required")
+	}
+	if err := wire.CheckName(name); err != nil {
+		return fmt.Errorf("name: %w, as it becomes part of a NATS subject", err)
 	}
 	return nil
 }

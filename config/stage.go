@@ -10,6 +10,9 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
+// ErrNoTopRate is in CheckRun's error for a line that can only be simulated.
+var ErrNoTopRate = errors.New("is required by takt run, whose last resort is full speed")
+
 // Stage is one machine or CPU. controller.Stage explains the fields that it shares.
 type Stage struct {
 	solver.Stage
@@ -58,7 +61,7 @@ func (s *Stage) validate() error {
 
 func (s *Stage) checkRun() error {
 	if math.IsInf(s.TopRate(), 1) {
-		return errors.New("max_rate: is required to control a real line, as full speed is the last resort")
+		return fmt.Errorf("max_rate: %w", ErrNoTopRate)
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"reflect"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,9 @@ func addFormatFlags(cmd *cobra.Command, format *trace.Format) {
 	flags.StringVar(&format.Encoding, "encoding", "", "`NAME` of the encoding, if not Unicode or Windows-1252: cp1251, gbk, …")
 	flags.StringVar(&format.Sheet, "sheet", "", "`NAME` or number of a workbook's sheet (default the first with a table)")
 }
+
+// given reports whether any of the flags was set.
+func (f *traceFlags) given() bool { return !reflect.ValueOf(*f).IsZero() }
 
 // read reads the trace for a line with these stages.
 func (f *traceFlags) read(stages []string) (*trace.Trace, error) {

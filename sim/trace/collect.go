@@ -8,14 +8,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller/wire"
 	"github.com/takt-control/takt/sim/internal/table"
 	"github.com/takt-control/takt/solver"
 )
 
 const (
-	maxIDBytes = 128
 	// blockRows are stored together, as one growing slice would leave several
 	// times its size in garbage.
 	blockRows = 1024
@@ -85,8 +86,10 @@ func (c *collector) readID(row table.Row) (string, error) {
 		return strconv.Itoa(c.count + 1), nil
 	case id == "":
 		return "", c.file.CellError(row, c.id, errors.New("is empty; --id none numbers the tasks instead"))
-	case len(id) > maxIDBytes:
-		return "", c.file.CellError(row, c.id, fmt.Errorf("is longer than the limit of %d bytes for an id", maxIDBytes))
+	case len(id) > wire.MaxIDBytes:
+		return "", c.file.CellError(row, c.id, fmt.Errorf("is longer than the limit of %d bytes for an id", wire.MaxIDBytes))
+	case strings.ContainsFunc(id, unicode.IsControl):
+		return "", c.file.CellError(row, c.id, errors.New("has a control character, which an id cannot"))
 	default:
 		return id, nil
 	}

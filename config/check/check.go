@@ -1,0 +1,107 @@
+// Package check gives a verdict on each part of valid settings.
+package check
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/solver"
+)
+
+// Result grades a verdict.
+type Result string
+
+// The results.
+const (
+	OK      Result = "ok"
+	Warn    Result = "warn"    // works, but perhaps not as was meant
+	Fail    Result = "fail"    // valid settings that this line or host cannot honour
+	Invalid Result = "invalid" // settings that takt refuses
+)
+
+// Verdict is one finding.
+type Verdict struct {
+	Result  Result `json:"result"`
+	Subject string `json:"subject"` // such as "press/cut"
+	Message string `json:"message"`
+}
+
+// Settings judges what needs no device.
+func Settings(s *config.Settings) []Verdict {
+	verdicts := []Verdict{{OK, "settings", "every key is known and valid"}, run(s)}
+	for i := range s.Lines {
+		line := &s.Lines[i]
+		verdicts = append(verdicts, Verdict{OK, line.Name, describeLine(line)})
+		for j := range line.Stages {
+			verdicts = append(verdicts, stage(line.Name+"/"+line.Stages[j].Name, &line.Stages[j])...)
+		}
+		if line.Envelope != nil {
+			verdicts = append(verdicts, envelope(s, line))
+		}
+	}
+	return verdicts
+}
+
+func run(s *config.Settings) Verdict {
+	switch err := s.CheckRun(); {
+	case errors.Is(err, config.ErrNoTopRate):
+		return Verdict{Warn, "run", err.Error() + "; solve and sim need none"}
+	case err != nil:
+		return Verdict{Invalid, "run", err.Error()}
+	case s.NATS.URL != "":
+		return Verdict{OK, "run", "takt run will connect to the server in nats.url"}
+	}
+	return Verdict{OK, "run", fmt.Sprintf("takt run will embed a NATS server on %s, and store in %s", s.NATS.Listen, text.Printable(s.Store.Dir))}
+}
+
+func describeLine(line *config.Line) string {
+	description := fmt.Sprintf("%s; feedback %s, overload %s", strings.Join(line.StageNames(), " → "), line.Feedback, line.Overload)
+	if line.Shadow {
+		description += "; in shadow, so it commands nothing"
+	}
+	return description
+}
+
+func stage(subject string, s *config.Stage) []Verdict {
+	top, economic := s.TopRate(), s.EconomicRate()
+	message := fmt.Sprintf("useful rates %.4g to %.4g, fallback %.4g", economic, top, s.Fallback())
+	if math.IsInf(top, 1) {
+		message = fmt.Sprintf("useful rates from %.4g, with no top", economic)
+	}
+	if useful := s.UsefulLevels(); len(useful) < len(s.Cost.Levels) {
+		var unused []string
+		for _, level := range s.Cost.Levels {
+			if !slices.Contains(useful, level) {
+				unused = append(unused, strconv.FormatFloat(level.Rate, 'g', -1, 64))
+			}
+		}
+		message += "; levels never used: " + text.List(unused)
+	}
+	verdicts := []Verdict{{OK, subject, message}}
+	if economic >= top && s.MinRate < top && len(s.Cost.Levels) != 1 {
+		verdicts = append(verdicts, Verdict{Warn, subject, "full speed and then idling is always cheapest, so slowing this stage saves nothing; check the units of its cost"})
+	}
+	if belowIdle(&s.Stage) {
+		verdicts = append(verdicts, Verdict{Warn, subject, "draws less than idle_power at its slowest rate; the cost must give the whole power while busy, idle power included"})
+	}
+	return verdicts
+}
+
+func belowIdle(s *solver.Stage) bool {
+	// With no slowest rate, any tiny one shows the limit.
+	return s.BusyPower(max(s.EconomicRate(), 1e-9*min(s.TopRate(), 1))) < 0
+}
+
+func envelope(s *config.Settings, line *config.Line) Verdict {
+	subject, e := line.Name+" envelope", line.Envelope
+	if err := s.Controller(line).CheckEnvelope(); err != nil {
+		return Verdict{Fail, subject, err.Error()}
+	}
+	return Verdict{OK, subject, fmt.Sprintf("the line can honour bursts of %d at %g tasks a second, due in %v", e.Burst, e.Rate, e.MinDeadline)}
+}

@@ -1,0 +1,202 @@
+// Package fit turns measured rates and powers into a stage's settings.
+package fit
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/solver"
+)
+
+const (
+	// A power law is the default choice if more rates were measured than it
+	// has parameters, and its RMS error is within goodError of the best possible.
+	lawParameters = 3
+	goodError     = 0.03
+)
+
+// Options steer a fit.
+type Options struct {
+	Name      string
+	Model     solver.Model // empty: a power law if it fits well, else levels
+	IdlePower *float64     // nil: the mean of the samples at rate 0, or 0
+}
+
+// Error is how far a model is from the measured powers, as a share of them.
+type Error struct {
+	Model solver.Model `json:"model"`
+	RMS   float64      `json:"rms"`
+	Max   float64      `json:"max"`
+}
+
+// Unused is a measured level that is never worth using.
+type Unused struct {
+	solver.Level
+	// MixPower is the mean power of the same mean rate, had by alternating
+	// between the rates in Mix. A rate of 0 there is idling.
+	MixPower float64    `json:"mix_power"`
+	Mix      [2]float64 `json:"mix"`
+}
+
+// Result is a fitted stage.
+type Result struct {
+	Stage    solver.Stage `json:"stage"`
+	Error    Error        `json:"error"`
+	Others   []Error      `json:"other_models"`
+	Unused   []Unused     `json:"unused_levels"`
+	Samples  int          `json:"samples"` // at rates above 0
+	Warnings []string     `json:"warnings"`
+}
+
+// Fit finds the stage that best explains the samples.
+func Fit(samples []solver.Level, opts Options) (*Result, error) {
+	m := measure(samples)
+	switch idle := opts.IdlePower; {
+	case len(m.levels) == 0:
+		return nil, errors.New("no row has a rate above 0")
+	case idle != nil && (!(*idle >= 0) || math.IsInf(*idle, 1)):
+		return nil, errors.New("--idle-power must be a finite number, 0 or more")
+	case idle != nil:
+		m.idle, m.idleKnown = *idle, true
+	}
+	result := &Result{Samples: len(m.busy), Others: []Error{}, Unused: []Unused{}}
+	stages, errs, failures := map[solver.Model]solver.Stage{}, map[solver.Model]Error{}, map[solver.Model]error{}
+	models := []solver.Model{solver.Power, solver.Reciprocal, solver.Levels}
+	for _, model := range models {
+		if stages[model], failures[model] = m.stage(model); failures[model] == nil {
+			errs[model] = m.errorOf(stages[model])
+		}
+	}
+	chosen := opts.Model
+	if chosen == "" {
+		chosen = solver.Levels
+		good := failures[solver.Power] == nil && len(m.levels) > lawParameters && errs[solver.Power].RMS <= errs[solver.Levels].RMS+goodError
+		if good || failures[solver.Levels] != nil {
+			chosen = solver.Power
+		}
+	}
+	if !slices.Contains(models, chosen) {
+		return nil, fmt.Errorf("--model must be power, reciprocal or levels, not %s", text.Quote(string(chosen)))
+	}
+	if err := failures[chosen]; err != nil {
+		return nil, fmt.Errorf("the %s model does not fit: %w", chosen, err)
+	}
+	result.Stage, result.Error = stages[chosen], errs[chosen]
+	result.Stage.Name = opts.Name
+	for _, model := range models {
+		if model != chosen && failures[model] == nil {
+			result.Others = append(result.Others, errs[model])
+		}
+	}
+	if failures[solver.Levels] == nil {
+		result.Unused = unusedLevels(stages[solver.Levels])
+	}
+	result.Warnings = m.warnings(result)
+	return result, nil
+}
+
+// measurements are the samples, sorted out.
+type measurements struct {
+	busy      []solver.Level // by rate
+	levels    []solver.Level // the mean at each rate
+	idle      float64
+	idleKnown bool
+}
+
+func measure(samples []solver.Level) (m measurements) {
+	rest := slices.Clone(samples)
+	slices.SortFunc(rest, func(a, b solver.Level) int { return cmp.Or(cmp.Compare(a.Rate, b.Rate), cmp.Compare(a.Power, b.Power)) })
+	for len(rest) > 0 {
+		n, sum := 0, 0.0
+		for ; n < len(rest) && rest[n].Rate == rest[0].Rate; n++ {
+			sum += rest[n].Power
+		}
+		if mean := rounded(sum / float64(n)); rest[0].Rate == 0 {
+			m.idle, m.idleKnown = mean, true
+		} else {
+			m.levels = append(m.levels, solver.Level{Rate: rest[0].Rate, Power: mean})
+			m.busy = append(m.busy, rest[:n]...)
+		}
+		rest = rest[n:]
+	}
+	return m
+}
+
+// stage limits a law to the measured rates, since it is known nowhere else.
+func (m *measurements) stage(model solver.Model) (stage solver.Stage, err error) {
+	stage.IdlePower = m.idle
+	switch model {
+	case solver.Levels:
+		stage.Cost.Levels = m.levels
+	case solver.Power:
+		stage.Cost, err = m.powerLaw()
+	default:
+		stage.Cost, err = m.reciprocal()
+	}
+	if stage.Cost.Model = model; model != solver.Levels {
+		stage.MinRate, stage.MaxRate = m.levels[0].Rate, m.topRate()
+	}
+	return stage, cmp.Or(err, stage.Validate())
+}
+
+func (m *measurements) topRate() float64 { return m.levels[len(m.levels)-1].Rate }
+
+// errorOf judges the stage as it is printed. The error of levels is the
+// scatter of repeated readings.
+func (m *measurements) errorOf(stage solver.Stage) Error {
+	e, level := Error{Model: stage.Cost.Model}, 0
+	for _, sample := range m.busy {
+		if m.levels[level].Rate < sample.Rate {
+			level++
+		}
+		power := m.levels[level].Power
+		if stage.Cost.Model != solver.Levels {
+			power = stage.BusyPower(sample.Rate) + stage.IdlePower
+		}
+		miss := math.Abs(power/sample.Power - 1)
+		e.RMS, e.Max = math.Hypot(e.RMS, miss), max(e.Max, miss)
+	}
+	e.RMS /= math.Sqrt(float64(len(m.busy)))
+	return e
+}
+
+func unusedLevels(stage solver.Stage) []Unused {
+	unused, useful, below := []Unused{}, stage.UsefulLevels(), 0.0
+	for _, level := range stage.Cost.Levels {
+		if level == useful[0] { // the top level is always useful, so it is the last of both
+			below, useful = level.Rate, useful[1:]
+			continue
+		}
+		mixPower := rounded(stage.BusyPower(level.Rate) + stage.IdlePower)
+		unused = append(unused, Unused{level, mixPower, [2]float64{below, useful[0].Rate}})
+	}
+	return unused
+}
+
+func (m *measurements) warnings(r *Result) []string {
+	warnings := []string{}
+	if !m.idleKnown {
+		warnings = append(warnings, "idle power is taken as 0, which favours racing to idle; add a row at rate 0, or set --idle-power")
+	}
+	if slices.ContainsFunc(m.levels, func(level solver.Level) bool { return level.Power < m.idle }) {
+		warnings = append(warnings, "some rates draw less than the idle power; the rows must give the whole power, not the part above idle")
+	}
+	if r.Stage.Cost.Model == solver.Power && len(m.levels) == lawParameters {
+		warnings = append(warnings, "three rates can always be matched by three parameters, so the error says little; measure more")
+	}
+	if len(m.levels) > 1 && r.Stage.EconomicRate() >= m.topRate() {
+		warnings = append(warnings, "full speed and then idling is always cheapest, so slowing this stage saves nothing")
+	}
+	return warnings
+}
+
+// rounded keeps six digits, which is more than a power meter has.
+func rounded(x float64) float64 {
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'g', 6, 64), 64)
+	return x
+}
