@@ -8,6 +8,10 @@ type NATS struct {
 	URL    string `json:"url"`    // one or more, with commas between; may hold a password
 	Listen string `json:"listen"` // the embedded server's address
 
+	// ServerConfig is the path of a nats-server file for the embedded server,
+	// whose users and permissions then replace the single set of credentials.
+	ServerConfig string `json:"server_config"`
+
 	Credentials string `json:"credentials"` // path of a .creds file
 	NKey        string `json:"nkey"`        // path of an NKey seed file
 	Token       Secret `json:"token"`
@@ -25,6 +29,8 @@ type TLS struct {
 	CA   string `json:"ca"`
 	Cert string `json:"cert"`
 	Key  string `json:"key"`
+	// Verify makes the embedded server demand a certificate signed by CA.
+	Verify bool `json:"verify"`
 }
 
 func (n *NATS) setDefaults() { n.Listen = "127.0.0.1:4222" }
@@ -33,11 +39,15 @@ func (n *NATS) validate() error {
 	if n.Password != "" && n.User == "" {
 		return errors.New("user: is required with a password")
 	}
+	if n.URL != "" && n.ServerConfig != "" {
+		return errors.New("server_config: is for the embedded server, which url turns off")
+	}
 	return firstError(hostPort("listen", n.Listen), within("tls", n.TLS.validate()))
 }
 
 func (n *NATS) checkRun() error {
-	if n.URL != "" || n.Token != "" || n.Password != "" || n.NKey != "" || n.AllowUnauthenticated {
+	// What a server_config demands is checked when the server reads it.
+	if n.URL != "" || n.ServerConfig != "" || n.TLS.Verify || n.Token != "" || n.Password != "" || n.NKey != "" || n.AllowUnauthenticated {
 		return nil
 	}
 	return loopbackOnly(n.Listen)
@@ -49,6 +59,8 @@ func (t *TLS) validate() error {
 		return errors.New("key: is required with cert")
 	case t.Key != "" && t.Cert == "":
 		return errors.New("cert: is required with key")
+	case t.Verify && (t.CA == "" || t.Cert == ""):
+		return errors.New("verify: needs ca, cert and key")
 	}
 	return nil
 }

@@ -58,6 +58,7 @@ func (s *Settings) validate() error {
 func (s *Settings) CheckRun() error {
 	err := firstError(
 		within("nats", s.NATS.checkRun()),
+		within("store", s.Store.checkRun(&s.NATS)),
 		within("http", s.HTTP.checkRun()),
 		within("mqtt", s.MQTT.checkRun(&s.NATS)),
 	)

@@ -73,9 +73,11 @@ type Status struct {
 	Margin  float64   `json:"margin"` // seconds by which plans aim early
 	// ClockSkew is how many seconds a producer's clock was ahead (negative:
 	// behind), if one was found to be off in the last minute.
-	ClockSkew float64       `json:"clock_skew,omitempty"`
-	Totals    Totals        `json:"totals"`
-	Stages    []StageStatus `json:"stages"`
+	ClockSkew float64 `json:"clock_skew,omitempty"`
+	// Losses tell of what the leader has found missing from the store.
+	Losses []string      `json:"losses,omitempty"`
+	Totals Totals        `json:"totals"`
+	Stages []StageStatus `json:"stages"`
 }
 
 // Totals count from a line's first start.

@@ -24,6 +24,9 @@ const (
 	RequestStatus = "status"
 )
 
+// ServiceName is what each line's leader is called in NATS service discovery.
+const ServiceName = "takt"
+
 // Any stands for every line, stage or kind in a subject to subscribe to.
 const Any = "*"
 

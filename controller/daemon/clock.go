@@ -1,0 +1,117 @@
+package daemon
+
+import (
+	"context"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/takt-control/takt/controller/daemon/internal/journal"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+// clockTolerance is the disagreement between clocks that is worth a word.
+const clockTolerance = 2 * time.Second
+
+// lineClock gives the core its time: seconds since the line first started,
+// which a float holds far more finely than Unix time. It runs on the monotonic
+// clock, so a step of the wall clock moves no deadline.
+type lineClock struct {
+	anchor time.Time
+	base   float64 // the reading at anchor
+}
+
+// resumeClock goes on from the last step. Only the wall clock can say how long
+// ago that was.
+func resumeClock(last journal.Position, now time.Time) lineClock {
+	if last.Wall.IsZero() {
+		return lineClock{anchor: now}
+	}
+	return lineClock{now, last.Now + max(0, now.Sub(last.Wall).Seconds())}
+}
+
+// at reads the clock at a time that came from time.Now.
+func (c lineClock) at(t time.Time) moment {
+	return moment{c.base + t.Sub(c.anchor).Seconds(), t.UTC()}
+}
+
+// moment pairs the two clocks, to carry instants from one to the other.
+type moment struct {
+	now  float64
+	wall time.Time
+}
+
+func (m moment) seconds(instant time.Time) float64 { return m.now + instant.Sub(m.wall).Seconds() }
+
+// instant returns nil for a time that never comes.
+func (m moment) instant(seconds float64) *time.Time {
+	const furthest = 9 * wire.MaxSpan // within a Duration
+	if !(math.Abs(seconds-m.now) < furthest) {
+		return nil
+	}
+	// Finer digits would only show the gap between reading the two clocks.
+	return new(m.wall.Add(duration(seconds - m.now)).Round(time.Microsecond))
+}
+
+// stepSince is how far the wall clock has been moved since an earlier moment.
+func (m moment) stepSince(earlier moment) time.Duration {
+	return m.wall.Sub(earlier.wall) - duration(m.now-earlier.now)
+}
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
+
+// brokerClock turns the broker's stamp on a message into our own time. A
+// message that seems old may have waited, or the clocks may differ; only then
+// is the broker's clock read, to tell which.
+type brokerClock struct {
+	read func(context.Context, time.Duration) (time.Time, error)
+	log  zerolog.Logger
+
+	mu       sync.Mutex
+	ahead    time.Duration
+	askedAt  time.Time
+	warnedAt time.Time
+}
+
+// storedAt returns when a message was stored, with a monotonic reading.
+func (c *brokerClock) storedAt(ctx context.Context, stamp time.Time) time.Time {
+	const suspicious, rereadAfter = 50 * time.Millisecond, time.Second
+	now := time.Now()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if (now.Sub(stamp)+c.ahead).Abs() > suspicious && time.Since(c.askedAt) > rereadAfter {
+		c.compare(ctx)
+	}
+	return now.Add(-max(0, now.Sub(stamp)+c.ahead))
+}
+
+func (c *brokerClock) compare(ctx context.Context) {
+	before := time.Now()
+	stamp, err := c.read(ctx, 250*time.Millisecond)
+	c.askedAt = time.Now()
+	switch {
+	case err != nil:
+	case stamp.Before(before):
+		c.ahead = stamp.Sub(before)
+	case stamp.After(c.askedAt):
+		c.ahead = stamp.Sub(c.askedAt)
+	default:
+		c.ahead = 0
+	}
+	if c.ahead.Abs() > clockTolerance && time.Since(c.warnedAt) > time.Minute {
+		c.warnedAt = c.askedAt
+		c.log.Warn().Float64("seconds_ahead", c.ahead.Seconds()).Msg("the broker's clock disagrees with ours; its stamps are being corrected")
+	}
+}
+
+// sleep reports whether the whole time passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,166 @@
+package daemon
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"math"
+	"time"
+
+	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/daemon/internal/journal"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+// skewMemory is how long a skewed clock stays in the status, and how often it
+// is noticed.
+const skewMemory = time.Minute
+
+// input is something for a line's next step: a message, or word from the intake.
+type input struct {
+	event  wire.Event
+	err    error     // why the message is refused
+	stored time.Time // when it reached the broker, by our monotonic clock
+
+	submit  bool
+	replyTo string
+
+	cursor   *journal.Cursor
+	loss     string // what is missing before it
+	caughtUp bool   // it ends the backlog
+}
+
+func (in *input) carriesEvent() bool { return in.event != nil || in.err != nil }
+
+// skew is the last disagreement found with a producer's clock.
+type skew struct {
+	seconds            float64
+	foundAt, noticedAt time.Time
+}
+
+// translate puts a message in the core's terms.
+func (t *term) translate(in *input, now moment) controller.Event {
+	event, err := controller.Event(nil), in.err
+	if err == nil {
+		event, err = t.convert(in.event, min(now.now, t.clock.at(in.stored).now), now)
+	}
+	if err == nil {
+		return event
+	}
+	refusal, ok := errors.AsType[*wire.Error](err)
+	if !ok {
+		refusal = &wire.Error{Code: wire.CodeInvalid, Message: err.Error()}
+	}
+	malformed := controller.Malformed{Task: taskOf(in.event), Refusal: controller.Refusal{Code: controller.Code(refusal.Code), Message: refusal.Message}}
+	if in.event != nil && !in.submit {
+		malformed.Refusal.Message = in.event.Kind() + " event: " + refusal.Message
+	}
+	return malformed
+}
+
+// taskOf returns the task of a refused event, if it is fit to repeat.
+func taskOf(event wire.Event) (id string) {
+	switch event := event.(type) {
+	case wire.Arrival:
+		id = event.ID
+	case wire.Report:
+		id = event.Task
+	case wire.Cancel:
+		id = event.Task
+	}
+	if (wire.Cancel{Task: id}).Validate() != nil {
+		return ""
+	}
+	return id
+}
+
+func (t *term) convert(event wire.Event, stored float64, now moment) (controller.Event, error) {
+	switch event := event.(type) {
+	case wire.Arrival:
+		arrival, err := convertArrival(event, stored, now)
+		if err == nil && event.DueIn != nil {
+			t.checkSkew(min(0, arrival.At-stored), "arrival", event.ID)
+		} else if err == nil {
+			t.checkSkew(min(0, arrival.Deadline-stored), "deadline", event.ID)
+		}
+		return arrival, err
+	case wire.Report:
+		stage, err := event.Stage.Index(t.spec.stages)
+		report := controller.Report{Task: event.Task, Stage: stage, State: controller.Progress(event.State), At: stored, Remaining: event.Remaining}
+		if at := now.seconds(event.At); !event.At.IsZero() && t.checkSkew(at-stored, "report", event.Task) {
+			report.At = min(at, stored)
+		}
+		return report, err
+	case wire.StageChange:
+		stage, err := event.Stage.Index(t.spec.stages)
+		change := controller.StageChange{Stage: stage, Down: event.State == wire.Down}
+		if event.MaxRate != nil {
+			change.MaxRate = *event.MaxRate
+		}
+		if !event.Until.IsZero() {
+			change.Until = new(now.seconds(event.Until))
+		}
+		return change, errors.Join(err, checkInstant("until", event.Until, now))
+	case wire.Cancel:
+		return controller.Cancel(event), nil
+	}
+	return nil, fmt.Errorf("%T is no event", event)
+}
+
+func convertArrival(a wire.Arrival, stored float64, now moment) (controller.Arrival, error) {
+	arrival := controller.Arrival{ID: a.ID, At: stored, Work: a.Work, Digest: digest(a)}
+	if !a.Arrival.IsZero() {
+		arrival.At = now.seconds(a.Arrival)
+	}
+	if a.DueIn != nil {
+		arrival.Deadline = arrival.At + *a.DueIn
+	} else {
+		arrival.Deadline = now.seconds(a.Deadline)
+	}
+	return arrival, errors.Join(checkInstant("arrival", a.Arrival, now), checkInstant("deadline", a.Deadline, now))
+}
+
+func checkInstant(field string, instant time.Time, now moment) error {
+	if !instant.IsZero() && instant.Sub(now.wall).Abs().Seconds() > wire.MaxSpan {
+		return &wire.Error{Code: wire.CodeInvalid, Message: fmt.Sprintf("%s: %s is more than %g seconds from now", field, instant.Format(time.RFC3339), wire.MaxSpan)}
+	}
+	return nil
+}
+
+// checkSkew reports whether a producer's time, so many seconds after the
+// message was stored, can be believed.
+func (t *term) checkSkew(seconds float64, what, task string) bool {
+	if math.Abs(seconds) <= clockTolerance.Seconds() {
+		return true
+	}
+	t.skew.seconds, t.skew.foundAt = seconds, time.Now()
+	if time.Since(t.skew.noticedAt) > skewMemory {
+		t.skew.noticedAt = t.skew.foundAt
+		verdict := "after it reached the broker: the producer's clock is ahead"
+		if seconds < 0 {
+			verdict = "before it reached the broker: the producer's clock is behind, or its messages are held up"
+		}
+		t.remarks = append(t.remarks, wire.Notice{Kind: wire.NoticeClock, Task: task,
+			Message: fmt.Sprintf("a task's %s is dated %.1f s %s", what, math.Abs(seconds), verdict)})
+	}
+	return false
+}
+
+// digest stands for an arrival as it was sent, whenever that was and however it
+// was spelt. It is stored, so it must stay as it is.
+func digest(a wire.Arrival) uint64 {
+	data := make([]byte, 0, 128)
+	for _, instant := range [...]time.Time{a.Arrival, a.Deadline} {
+		data = binary.AppendVarint(binary.AppendVarint(data, instant.Unix()), int64(instant.Nanosecond()))
+	}
+	if a.DueIn != nil {
+		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(*a.DueIn))
+	}
+	for _, work := range a.Work {
+		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(math.Abs(work))) // -0 is 0
+	}
+	hash := fnv.New64a()
+	_, _ = hash.Write(data) // never fails
+	return max(1, hash.Sum64())
+}

@@ -1,0 +1,99 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+
+	"github.com/klauspost/compress/s2"
+)
+
+// formatVersion covers frames, steps and checkpoints. The core's snapshot
+// carries a version of its own.
+const formatVersion = 1
+
+// The last token of a message's subject. An entry's first frame has the entry's
+// kind, and the rest have kindMore.
+const (
+	kindCheckpoint = "checkpoint"
+	kindSteps      = "steps"
+	kindMore       = "more"
+)
+
+const (
+	magic = "takt"
+	// frameBytes is well below the usual limit on a message, and holds up the
+	// commands on the same connection only briefly.
+	frameBytes = 128 << 10
+	// maxCheckpointBytes stops a damaged length from exhausting memory.
+	maxCheckpointBytes = 1 << 30
+)
+
+var (
+	errDamaged = errors.New("it is damaged")
+	// errForeign marks a message that no takt wrote.
+	errForeign = errors.New("it is not takt's")
+	errNewer   = errors.New("a newer takt wrote it")
+)
+
+// frame is one message: magic, version, epoch, index and count as varints, a
+// piece of the entry, and a CRC-32 of all that.
+type frame struct {
+	epoch        uint64
+	index, count uint64
+	piece        []byte
+}
+
+func (f frame) append(dst []byte) []byte {
+	dst = append(dst, magic...)
+	for _, field := range [...]uint64{formatVersion, f.epoch, f.index, f.count} {
+		dst = binary.AppendUvarint(dst, field)
+	}
+	dst = append(dst, f.piece...)
+	return binary.LittleEndian.AppendUint32(dst, crc32.ChecksumIEEE(dst))
+}
+
+func parseFrame(data []byte) (frame, error) {
+	if !bytes.HasPrefix(data, []byte(magic)) {
+		return frame{}, errForeign
+	}
+	end := len(data) - crc32.Size
+	if end < len(magic) || crc32.ChecksumIEEE(data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
+		return frame{}, errDamaged
+	}
+	d := decoder{data: data[len(magic):end]}
+	if version := d.uint(); version > formatVersion {
+		return frame{}, fmt.Errorf("%w (format %d; this one reads %d)", errNewer, version, formatVersion)
+	}
+	f := frame{epoch: d.uint(), index: d.uint(), count: d.uint()}
+	f.piece = d.data
+	return f, d.err
+}
+
+// encode gives a line of JSON and then the snapshot, compressed together.
+func (c *Checkpoint) encode() ([]byte, error) {
+	head, err := json.Marshal(c)
+	if err != nil {
+		return nil, err
+	}
+	return s2.Encode(nil, append(append(head, '\n'), c.Snapshot...)), nil
+}
+
+func decodeCheckpoint(data []byte) (*Checkpoint, error) {
+	if size, err := s2.DecodedLen(data); err != nil || size > maxCheckpointBytes {
+		return nil, errDamaged
+	}
+	data, err := s2.Decode(nil, data)
+	if err != nil {
+		return nil, errDamaged
+	}
+	head, snapshot, _ := bytes.Cut(data, []byte{'\n'})
+	checkpoint := &Checkpoint{Snapshot: snapshot}
+	if json.Unmarshal(head, checkpoint) != nil {
+		return nil, errDamaged
+	}
+	return checkpoint, nil
+}

@@ -1,0 +1,222 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/takt-control/takt/controller/daemon/internal/broker"
+)
+
+// gather is how long steps that nobody waits for are held, to share a write.
+const gather = 25 * time.Millisecond
+
+// Writer stores entries in order on a goroutine of its own, so adding one never
+// blocks. After one failure it stores no more: the leader must recover anew.
+type Writer struct {
+	journal *Journal
+	epoch   uint64
+	history uint64 // bytes to keep
+	last    uint64 // the sequence number that the next write follows
+
+	mu    sync.Mutex
+	queue []*pending
+	err   error
+
+	backlog atomic.Int64
+	entries atomic.Int64
+	queued  chan struct{}
+	hurried chan struct{}
+}
+
+// pending is an entry on its way: steps, a checkpoint, or only a callback.
+type pending struct {
+	steps      encoder
+	checkpoint *Checkpoint
+	then       []func(error)
+}
+
+// Writer goes on from where the journal ended when it was opened. It keeps
+// about history bytes, and always the last two checkpoints.
+func (j *Journal) Writer(epoch, history uint64) *Writer {
+	return &Writer{
+		journal: j, epoch: epoch, history: history, last: j.last,
+		queued: make(chan struct{}, 1), hurried: make(chan struct{}, 1),
+	}
+}
+
+// Step queues the step that follows the given number of others. If then is not
+// nil, it is told the outcome, on the writer's goroutine.
+func (w *Writer) Step(before uint64, step *Step, then func(error)) {
+	w.add(then, func(last *pending) *pending {
+		if last == nil || last.steps == nil {
+			last = &pending{}
+			last.steps.uint(before)
+		}
+		size := len(last.steps)
+		last.steps.step(step)
+		w.backlog.Add(int64(len(last.steps) - size))
+		return last
+	})
+}
+
+// Checkpoint queues a checkpoint, and hurries it.
+func (w *Writer) Checkpoint(checkpoint *Checkpoint, then func(error)) {
+	w.backlog.Add(int64(len(checkpoint.Snapshot)))
+	w.add(then, func(*pending) *pending { return &pending{checkpoint: checkpoint} })
+	w.Hurry()
+}
+
+// Flush waits until all that is queued has been stored.
+func (w *Writer) Flush(ctx context.Context) error {
+	done := make(chan error, 1)
+	w.add(func(err error) { done <- err }, func(*pending) *pending { return &pending{} })
+	w.Hurry()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+// Hurry starts the next write as soon as it can start.
+func (w *Writer) Hurry() { signal(w.hurried) }
+
+// Backlog is how many bytes wait to be stored.
+func (w *Writer) Backlog() int64 { return w.backlog.Load() }
+
+// Entries is how many steps entries have been stored since the last checkpoint
+// was. Recovery reads each with a round trip.
+func (w *Writer) Entries() int64 { return w.entries.Load() }
+
+// add lets extend grow the last entry in the queue, or return a new one.
+func (w *Writer) add(then func(error), extend func(last *pending) *pending) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.err != nil {
+		if then != nil {
+			go then(w.err)
+		}
+		return
+	}
+	var last *pending
+	if len(w.queue) > 0 {
+		last = w.queue[len(w.queue)-1]
+	}
+	entry := extend(last)
+	if entry != last {
+		w.queue = append(w.queue, entry)
+	}
+	if then != nil {
+		entry.then = append(entry.then, then)
+	}
+	if last == nil {
+		signal(w.queued)
+	}
+}
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Run stores entries until one fails or ctx ends, and returns why it stopped.
+func (w *Writer) Run(ctx context.Context) (err error) {
+	// A store that is full may have room once a lowered history takes effect.
+	_ = w.journal.trim(ctx, w.history, w.journal.base)
+	for err == nil {
+		select {
+		case <-w.queued:
+			select {
+			case <-w.hurried:
+			case <-time.After(gather):
+			}
+		case <-ctx.Done():
+			err = context.Cause(ctx)
+		}
+		err = w.drain(ctx, err)
+	}
+	return w.drain(ctx, err)
+}
+
+// drain empties the queue, into the store unless there has been an error.
+func (w *Writer) drain(ctx context.Context, err error) error {
+	w.mu.Lock()
+	queue := w.queue
+	w.queue, w.err = nil, err
+	w.mu.Unlock()
+	for _, entry := range queue {
+		if err == nil {
+			err = w.store(ctx, entry)
+		}
+		for _, then := range entry.then {
+			then(err)
+		}
+	}
+	return err
+}
+
+func (w *Writer) store(ctx context.Context, entry *pending) error {
+	switch {
+	case entry.steps != nil:
+		defer w.backlog.Add(-int64(len(entry.steps)))
+		w.entries.Add(1)
+		return w.publish(ctx, kindSteps, entry.steps)
+	case entry.checkpoint == nil:
+		return nil
+	}
+	defer w.backlog.Add(-int64(len(entry.checkpoint.Snapshot)))
+	w.entries.Store(0)
+	data, err := entry.checkpoint.encode()
+	if err != nil {
+		return err
+	}
+	start := w.last + 1
+	if err := w.publish(ctx, kindCheckpoint, data); err != nil {
+		return err
+	}
+	// What this fails to trim, the next checkpoint will.
+	_ = w.journal.trim(ctx, w.history, w.journal.base)
+	w.journal.base = start
+	return nil
+}
+
+func (w *Writer) publish(ctx context.Context, kind string, data []byte) error {
+	const overhead = 1024 // of a frame and its headers
+	size := max(overhead, min(frameBytes, int(w.journal.js.Conn().MaxPayload())-overhead))
+	f := frame{epoch: w.epoch, count: uint64((len(data) + size - 1) / size)}
+	var buffer []byte
+	for ; len(data) > 0; f.index, kind = f.index+1, kindMore {
+		f.piece = data[:min(size, len(data))]
+		data = data[len(f.piece):]
+		buffer = f.append(buffer[:0])
+		attempt, cancel := context.WithTimeout(ctx, broker.Timeout)
+		ack, err := w.journal.js.Publish(attempt, w.journal.prefix+kind, buffer, jetstream.WithExpectLastSequence(w.last))
+		cancel()
+		if err != nil {
+			return explainWrite(err)
+		}
+		w.last = ack.Sequence
+	}
+	return nil
+}
+
+func explainWrite(err error) error {
+	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
+		switch refusal.ErrorCode {
+		case 10071, 10164: // wrong last sequence
+			return fmt.Errorf("the journal has changed under this leader: %w", err)
+		case 10002, 10023, 10047, 10077: // account, resources, storage, store
+			return fmt.Errorf("the store is full or failing; free some space, or lower store.history_mb: %w", err)
+		}
+	}
+	return fmt.Errorf("writing the journal: %w", err)
+}

@@ -1,0 +1,216 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/daemon/internal/journal"
+	"github.com/takt-control/takt/controller/daemon/internal/lease"
+)
+
+const (
+	// quickRetry follows a term's failure, and doubles up to slowRetry.
+	quickRetry = 50 * time.Millisecond
+	slowRetry  = time.Second
+	// blockedRetry is how often a blocked line looks whether it has been mended.
+	blockedRetry = 5 * time.Second
+)
+
+// The orderly ends of a term, besides errStopped.
+var (
+	errReloaded = errors.New("the settings were reloaded")
+	errHandover = errors.New("handing the line to a daemon that has fewer")
+)
+
+// spec is the settings of one line.
+type spec struct {
+	*config.Line
+	core   controller.Config
+	stages []string
+}
+
+func specOf(settings *config.Settings, line *config.Line) *spec {
+	return &spec{line, settings.Controller(line), line.StageNames()}
+}
+
+// line is this daemon's part in one line, through all its terms.
+type line struct {
+	name   string
+	daemon *Daemon
+	log    zerolog.Logger
+	seldom zerolog.Logger // for what a producer can cause at any rate
+	stop   context.CancelCauseFunc
+	done   chan struct{}
+
+	spec atomic.Pointer[spec]
+	term atomic.Pointer[term] // nil unless leading
+	// storedSteps is the most that this daemon has been told were stored.
+	storedSteps atomic.Uint64
+	stepSeconds stepTimes
+
+	// These belong to the line's goroutine.
+	running    *spec // of the last term that began
+	epoch      uint64
+	acceptLoss bool
+	devices    lineDevices
+
+	mu      sync.Mutex
+	current standing
+	heir    string
+	recent  recentNotices
+}
+
+func (d *Daemon) startLine(s *spec) {
+	l := &line{
+		name: s.Name, daemon: d, done: make(chan struct{}),
+		log:         d.log.With().Str("line", s.Name).Logger(),
+		acceptLoss:  slices.Contains(d.options.AcceptLoss, s.Name),
+		current:     standing{Role: roleWaiting, Problem: "starting"},
+		stepSeconds: newStepTimes(s.Name),
+	}
+	l.seldom = l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
+	l.spec.Store(s)
+	var ctx context.Context
+	ctx, l.stop = context.WithCancelCause(d.ctx)
+	d.mu.Lock()
+	d.lines[l.name] = l
+	d.mu.Unlock()
+	d.workers.Go(func() { l.run(ctx) })
+}
+
+// run stands by until the lease is free, leads while it lasts, and starts over.
+func (l *line) run(ctx context.Context) {
+	defer close(l.done)
+	defer l.devices.close(l, false)
+	for ctx.Err() == nil {
+		link := l.daemon.link.Load()
+		claim := lease.New(link.leases, l.name, l.daemon.self, l.daemon.leaseDuration())
+		if !l.acquire(ctx, link, claim) {
+			sleep(ctx, quickRetry)
+			continue
+		}
+		switch err := l.hold(ctx, link, claim); {
+		case errors.Is(err, journal.ErrUnusable):
+			l.stand(standing{Role: roleBlocked, Problem: err.Error()})
+			l.daemon.stopIfAllBlocked(fmt.Errorf("line %s: %w", l.name, err))
+			sleep(ctx, blockedRetry)
+		case errors.Is(err, errHandover):
+			l.devices.close(l, true)
+		}
+	}
+}
+
+// acquire gives up when ctx ends or the link is closed for good.
+func (l *line) acquire(ctx context.Context, link *link, claim *lease.Lease) bool {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	return claim.Acquire(ctx, func(holder lease.Holder, err error) {
+		switch {
+		case link.conn.IsClosed():
+			cancel()
+		case !link.conn.IsConnected():
+			l.stand(standing{Role: roleWaiting, Problem: errDisconnected.Error()})
+		case err != nil:
+			l.stand(standing{Role: roleWaiting, Problem: err.Error() + "; is JetStream enabled, with a quorum?"})
+		case holder.ID != "":
+			l.devices.close(l, true)
+			l.stand(standing{Role: roleStandby, Leader: holder.Name})
+		}
+	}) == nil
+}
+
+// hold serves terms under one lease, until there is a reason to give it up.
+func (l *line) hold(ctx context.Context, link *link, claim *lease.Lease) error {
+	ctx, lose := context.WithCancelCause(ctx)
+	defer lose(nil)
+	// The lease outlasts ctx, to cover the last checkpoint.
+	keeping, stopKeeping := context.WithCancel(context.WithoutCancel(ctx))
+	var keeper sync.WaitGroup
+	keeper.Go(func() {
+		if err := claim.Keep(keeping); err != nil {
+			lose(err)
+		}
+	})
+	err := l.serveTerms(ctx, link, claim)
+	stopKeeping()
+	keeper.Wait()
+	if !errors.Is(err, lease.ErrLost) {
+		l.mu.Lock()
+		heir := l.heir
+		l.heir = ""
+		l.mu.Unlock()
+		releasing, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		claim.Release(releasing, heir)
+	}
+	return err
+}
+
+func (l *line) serveTerms(ctx context.Context, link *link, claim *lease.Lease) error {
+	for pause := quickRetry; ; {
+		began, s := time.Now(), l.spec.Load()
+		err := l.serveTerm(ctx, link, claim, s)
+		switch {
+		case errors.Is(err, errReloaded):
+			continue
+		case errors.Is(err, errMisfit) && l.running != nil && l.running != s:
+			// A task came between the reload's check and its swap.
+			l.log.Error().Err(err).Msg("keeping the earlier settings")
+			l.spec.CompareAndSwap(s, l.running)
+			continue
+		case errors.Is(err, journal.ErrUnusable), errors.Is(err, errStopped):
+			return err
+		case errors.Is(err, errHandover):
+			l.stand(standing{Role: roleStandby})
+			return err
+		}
+		l.stand(standing{Role: roleWaiting, Problem: err.Error()})
+		if time.Since(began) > 10*slowRetry {
+			pause = quickRetry
+		}
+		if !sleep(ctx, pause) || !claim.Held() {
+			return context.Cause(ctx)
+		}
+		pause = min(2*pause, slowRetry)
+	}
+}
+
+// endTerm makes a leader stop, and take the line up again if it may.
+func (l *line) endTerm(cause error) {
+	if t := l.term.Load(); t != nil {
+		t.end(cause)
+	}
+}
+
+func (l *line) handOver(heir string) {
+	l.mu.Lock()
+	l.heir = heir
+	l.mu.Unlock()
+	l.endTerm(errHandover)
+}
+
+// stand records the line's standing, and logs a change.
+func (l *line) stand(next standing) {
+	l.mu.Lock()
+	changed := l.current != next
+	l.current = next
+	l.mu.Unlock()
+	switch {
+	case !changed || next.Role == roleLeader:
+	case next.Role == roleStandby:
+		l.log.Info().Str("leader", next.Leader).Msg("standing by")
+	case next.Role == roleBlocked:
+		l.log.Error().Str("error", next.Problem).Msg("the line is blocked")
+	default:
+		l.seldom.Warn().Str("error", next.Problem).Msg("not commanding; trying again")
+	}
+}

@@ -1,0 +1,81 @@
+package daemon
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rs/zerolog"
+
+	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+// How many are remembered for a line's view and its status.
+const (
+	keptNotices = 50
+	keptLosses  = 10
+)
+
+// recentNotices leaves out the done notices, which would crowd out the rest.
+type recentNotices struct {
+	notices []wire.Notice
+	losses  []string
+}
+
+func keepLast[T any](list []T, item T, most int) []T {
+	return append(list[max(0, len(list)+1-most):], item)
+}
+
+// remark adds a notice of the daemon's own to the next step's.
+func (t *term) remark(kind, format string, args ...any) {
+	t.remarks = append(t.remarks, wire.Notice{Kind: kind, Message: fmt.Sprintf(format, args...)})
+}
+
+// notices copies a step's notices out of the core's memory.
+func (t *term) notices(now moment, fromCore []controller.Notice) []wire.Notice {
+	notices := slices.Grow(t.remarks, len(fromCore))
+	t.remarks = nil
+	for _, n := range fromCore {
+		notices = append(notices, wire.Notice{Kind: string(n.Kind), Task: n.Task, Code: string(n.Code), Message: n.Message})
+	}
+	for i := range notices {
+		notices[i].Line, notices[i].At = t.line.name, now.wall
+	}
+	return notices
+}
+
+// announce publishes, logs and remembers notices. It may block.
+func (t *term) announce(notices []wire.Notice) {
+	subject := wire.NoticeSubject(t.line.name)
+	for i := range notices {
+		t.line.note(&notices[i])
+		t.publish(subject, &notices[i])
+	}
+}
+
+func (l *line) note(notice *wire.Notice) {
+	var entry *zerolog.Event
+	switch notice.Kind {
+	case wire.NoticeDone:
+		entry = l.log.Debug()
+	case wire.NoticeLoss:
+		entry = l.log.Error()
+	case wire.NoticeMode:
+		entry = l.seldom.Info()
+	default:
+		entry = l.seldom.Warn()
+	}
+	if notice.Task != "" {
+		entry.Str("task", notice.Task)
+	}
+	entry.Str("kind", notice.Kind).Msg(notice.Message)
+	if notice.Kind == wire.NoticeDone {
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.recent.notices = keepLast(l.recent.notices, *notice, keptNotices)
+	if notice.Kind == wire.NoticeLoss {
+		l.recent.losses = keepLast(l.recent.losses, notice.Message, keptLosses)
+	}
+}

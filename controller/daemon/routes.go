@@ -1,0 +1,6 @@
+package daemon
+
+import "net/http"
+
+// addViews adds the routes that need the HTTP credentials, if any are set.
+func (d *Daemon) addViews(*http.ServeMux) {}

@@ -1,0 +1,41 @@
+package daemon
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/takt-control/takt/controller/wire"
+)
+
+func (t *term) status(ctx context.Context) (status wire.Status, err error) {
+	err = t.call(ctx, func(now moment) {
+		s := t.core.Status()
+		status = wire.Status{
+			Line: t.line.name, At: now.wall, Mode: string(s.Mode), Shadow: t.spec.Shadow, Leader: t.line.daemon.self.Name, Epoch: t.epoch,
+			Pending: s.Pending, AtRisk: s.AtRisk, Margin: s.Margin,
+			Totals: wire.Totals{
+				Events: t.position.Events, Accepted: s.Totals.Accepted, Done: s.Totals.Done, Late: s.Totals.Late,
+				Rejected: s.Totals.Rejected, Cancelled: s.Totals.Cancelled, Invalid: s.Totals.Invalid,
+				Solves: s.Totals.Solves, Fallbacks: s.Totals.Fallbacks,
+				Cost: s.Totals.Cost, FullSpeedCost: s.Totals.FullSpeedCost, Saved: s.Totals.FullSpeedCost - s.Totals.Cost,
+			},
+		}
+		if time.Since(t.skew.foundAt) < skewMemory {
+			status.ClockSkew = t.skew.seconds
+		}
+		for j, stage := range s.Stages {
+			status.Stages = append(status.Stages, wire.StageStatus{
+				Name: t.spec.stages[j], Task: optionalID(stage.Task), Rate: stage.Rate, MinRate: t.spec.core.Stages[j].MinRate,
+				TopRate: stage.TopRate, Down: stage.Down, Queue: stage.Queue, Cost: stage.Cost, Pace: stage.Pace,
+			})
+		}
+		if devices := t.line.devices.driven; devices != nil {
+			devices.Describe(&status)
+		}
+	})
+	t.line.mu.Lock()
+	defer t.line.mu.Unlock()
+	status.Losses = slices.Clone(t.line.recent.losses)
+	return status, err
+}
