@@ -72,8 +72,7 @@ func (t *term) serveRequests() (stop func(), err error) {
 // mayReplyTo refuses subjects on which a requester could borrow the daemon's
 // permissions, to have it publish a command or call JetStream.
 func mayReplyTo(subject string) bool {
-	return subject != "" && subject[0] != '$' && subject != peersSubject &&
-		!strings.HasPrefix(subject, "takt.") && !strings.HasPrefix(subject, "takt-journal.")
+	return subject != "" && subject[0] != '$' && !strings.HasPrefix(subject, "takt.") && !strings.HasPrefix(subject, "takt-")
 }
 
 // answering adapts a request that changes nothing, and so is answered at once.
