@@ -54,3 +54,21 @@ type Plan struct {
 	Lateness []float64 // seconds, for each task
 	Price    []float64 // for each task: cost saved per second of extension
 }
+
+func (p *Plan) resize(tasks, stages int) {
+	cells := tasks * stages
+	p.Service, p.Rate, p.Finish = resize(p.Service, cells), resize(p.Rate, cells), resize(p.Finish, cells)
+	p.Lateness, p.Price = resize(p.Lateness, tasks), resize(p.Price, tasks)
+}
+
+func (o *Options) validate() *InputError {
+	switch {
+	case o.Method != "" && o.Method != Newton && o.Method != VDA:
+		return fieldError("method", "must be newton or vda, not %q", string(o.Method))
+	case !(o.Tolerance > 0 && o.Tolerance < 1):
+		return fieldError("tolerance", "must be between 0 and 1, not %v", o.Tolerance)
+	case !nonNegative(o.Epsilon):
+		return fieldError("epsilon", "must be a finite number, 0 or more, not %v", o.Epsilon)
+	}
+	return nil
+}

@@ -1,5 +1,7 @@
 package solver
 
+import "math"
+
 // Model names a family of cost functions.
 type Model string
 
@@ -58,4 +60,44 @@ type Problem struct {
 	// (+Inf: no limit), which keeps room for work beyond the problem. A time
 	// that full speed cannot reach is moved to the earliest that it can.
 	FreeBy []float64
+}
+
+// validate checks everything but the stages.
+func (p *Problem) validate() *InputError {
+	m := len(p.Stages)
+	switch {
+	case len(p.Tasks) > MaxCells/m:
+		return fieldError("tasks", "must be at most %d on %d stages, not %d", MaxCells/m, m, len(p.Tasks))
+	case len(p.FreeFrom) != 0 && len(p.FreeFrom) != m:
+		return fieldError("free_from", "must have one time for each of the %d stages, not %d", m, len(p.FreeFrom))
+	case len(p.FreeBy) != 0 && len(p.FreeBy) != m:
+		return fieldError("free_by", "must have one time for each of the %d stages, not %d", m, len(p.FreeBy))
+	}
+	for j, t := range p.FreeFrom {
+		if !(t <= math.MaxFloat64) {
+			return fieldError("free_from", "must be a finite time, not %v", t).at(-1, j)
+		}
+	}
+	for j, t := range p.FreeBy {
+		if math.IsNaN(t) {
+			return fieldError("free_by", "must be a time, not NaN").at(-1, j)
+		}
+	}
+	for i := range p.Tasks {
+		t := &p.Tasks[i]
+		switch {
+		case !finite(t.Arrival):
+			return fieldError("arrival", "must be a finite time, not %v", t.Arrival).at(i, -1)
+		case !finite(t.Deadline):
+			return fieldError("deadline", "must be a finite time, not %v", t.Deadline).at(i, -1)
+		case len(t.Work) != m:
+			return fieldError("work", "must have one entry for each of the %d stages, not %d", m, len(t.Work)).at(i, -1)
+		}
+		for j, w := range t.Work {
+			if !nonNegative(w) {
+				return fieldError("work", "must be a finite number, 0 or more, not %v", w).at(i, j)
+			}
+		}
+	}
+	return nil
 }

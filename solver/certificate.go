@@ -1,0 +1,167 @@
+package solver
+
+import "math"
+
+// verdict is what a plan costs, and how far from the optimum that can be.
+type verdict struct {
+	cost float64
+	gap  float64 // cost − lower bound
+	size float64 // Σ|cost of a cell| + idle power × busy time
+}
+
+// scale is what a gap is relative to: the cost, unless that is a small
+// difference of large terms, as it can be when idling draws more than work.
+func (v verdict) scale() float64 { return max(math.Abs(v.cost), 1e-3*v.size) }
+
+func (v verdict) proves(tolerance float64) bool {
+	return finite(v.cost) && v.gap <= tolerance*v.scale()
+}
+
+// certify turns the proposal in the cells into a valid plan and a conserved
+// flow, and judges the one by the other.
+func (g *grid) certify() verdict {
+	for margin := 4 * epsilon; !g.schedule(); margin *= 16 {
+		if margin > 1 {
+			return verdict{cost: math.Inf(1), gap: math.Inf(1)}
+		}
+		g.repair(margin)
+	}
+	return g.bound()
+}
+
+// schedule runs the line at the proposed paces, within the rate limits, and
+// reports whether that meets every deadline.
+func (g *grid) schedule() (onTime bool) {
+	onTime = true
+	above := g.fillRow(0)
+	for i, time := range g.ready {
+		row := g.cells[i*g.m:][:len(above)]
+		for j := range row {
+			c, cv := &row[j], &g.curves[j]
+			if i == g.first[j] {
+				above[j] = larger(above[j], g.opens[j])
+			}
+			time = larger(time, above[j])
+			c.rate, c.service = 0, 0
+			if c.work > 0 {
+				switch {
+				case c.pace >= cv.slowest:
+					c.pace, c.rate = cv.slowest, cv.economic
+				case c.pace > cv.fastest:
+					c.rate = clamp(1/c.pace, cv.economic, cv.top)
+				default:
+					c.pace, c.rate = cv.fastest, cv.top
+					if cv.fastest == 0 { // an offset makes even an infinite rate affordable
+						c.pace = 1e-13 * smaller(cv.offset, cv.slowest)
+						c.rate = 1 / c.pace
+					}
+				}
+				c.service = c.work / c.rate
+				time += c.service
+			}
+			c.finish, above[j] = time, time
+			if time > c.due {
+				onTime = false
+			}
+		}
+	}
+	return onTime
+}
+
+// repair speeds up the cells of a late plan. If the worst path through a cell
+// is late by v, and the tightest has float φ at full speed, then keeping the
+// share φ/(φ+v) of each cell's time beyond full speed puts every path on time.
+// No cell loses more than v, apart from a margin for rounding.
+func (g *grid) repair(margin float64) {
+	g.findLatest()
+	below := g.fillRow(math.Inf(1))
+	for i := g.n - 1; i >= 0; i-- {
+		right := math.Inf(1)
+		for j := g.m - 1; j >= 0; j-- {
+			c, fastest := &g.cells[i*g.m+j], g.curves[j].fastest
+			limit := smaller(c.due, smaller(right, below[j]))
+			if late := c.finish - limit + margin*c.finish; late > 0 {
+				float := larger(0, c.latest-c.earliest)
+				c.pace = fastest + (c.pace-fastest)*float/(float+late)
+			}
+			right = limit - c.service
+			below[j] = right
+		}
+	}
+}
+
+// bound prices the plan, and proves a lower bound from the flows.
+//
+// Going backwards, each cell passes on exactly what leaves it, divided as
+// proposed, which makes the flow f conserved. Weak duality then bounds the
+// optimum by Σ minₛ[θ(s) + f·s] + Σ a·in − Σ d·out. The gap to the plan's cost
+// is summed instead, as its terms are never negative and so cannot cancel:
+// each cell's regret, and each flow times the slack that it crosses.
+func (g *grid) bound() (v verdict) {
+	below := g.fillRow(0)
+	horizon := g.cells[len(g.cells)-1].due
+	for i := g.n - 1; i >= 0; i-- {
+		right := 0.0
+		for j := g.m - 1; j >= 0; j-- {
+			k := i*g.m + j
+			c, cv := &g.cells[k], &g.curves[j]
+			flow := right + below[j]
+			if c.out > 0 && c.due <= math.MaxFloat64 {
+				flow += c.out
+				v.gap += c.out * (c.due - c.finish)
+			} else {
+				c.out = 0
+			}
+			left, above := g.ready[i], g.gate(i, j)
+			if j > 0 {
+				left = g.cells[k-1].finish
+			}
+			if i > g.first[j] {
+				above = g.cells[k-g.m].finish
+			}
+			switch {
+			case c.left > 0 && c.above > 0:
+				share := flow / (c.left + c.above)
+				c.left, c.above = share*c.left, share*c.above
+			case c.left > 0 || (!(c.above > 0) && left >= above):
+				c.left, c.above = flow, 0
+			default:
+				c.left, c.above = 0, flow
+			}
+			v.gap += larger(c.left*(above-left), c.above*(left-above))
+			right, below[j] = c.left, c.above
+			if i <= g.first[j] {
+				below[j] = 0
+			}
+			if c.work > 0 {
+				cost, regret := cv.regret(c.pace, flow, horizon/c.work)
+				v.cost += c.work * cost
+				v.gap += c.work * regret
+				v.size += c.work*math.Abs(cost) + c.service*cv.stage.IdlePower
+			}
+		}
+	}
+	if !(v.gap >= 0) {
+		v.gap = math.Inf(1)
+	}
+	return v
+}
+
+// regret returns c(pace), and an upper bound on how far c(τ) + flow·τ at that
+// pace is above its least value for τ ≤ limit.
+func (c *curve) regret(pace, flow, limit float64) (cost, regret float64) {
+	cost, saving := c.at(pace)
+	if c.smooth() {
+		excess, g := flow-saving, saving+c.overhead
+		if (excess >= 0 && pace == c.fastest) || (excess <= 0 && pace == c.slowest) {
+			return cost, 0
+		}
+		// Close to the best pace, a bound on the curvature saves taking a root.
+		if math.Abs(excess) < 1e-4*g {
+			return cost, 0.501 * excess * excess * (pace + c.offset) / (c.alpha * g)
+		}
+	}
+	best := smaller(c.paceFor(flow), larger(pace, limit))
+	least, _ := c.at(best)
+	return cost, larger(cost-least+flow*(pace-best), 0)
+}

@@ -1,0 +1,152 @@
+package solver
+
+import (
+	"math"
+	"slices"
+)
+
+// curve is a stage's cost for a unit of work, as a function of its pace
+// τ = 1/rate. Both smooth models are
+//
+//	c(τ) = k·(τ + offset)^(1−α) + overhead·τ,
+//
+// and levels give straight lines between corners. Either way c is convex, and
+// falls from the fastest pace to the slowest. Its saving, −c′(τ), is what one
+// more second of service is worth.
+type curve struct {
+	stage Stage // what the curve was built from
+
+	top, economic    float64 // rates
+	fastest, slowest float64 // their paces: 0 and +Inf if there is no limit
+
+	k, alpha, offset, overhead float64
+	corners                    []corner // fastest first; none if smooth
+}
+
+// corner is a useful level.
+type corner struct {
+	pace, cost float64
+	saving     float64 // from here to the next corner; 0 at the last
+}
+
+// describes reports whether the curve was built from an equal stage.
+func (c *curve) describes(s *Stage) bool {
+	a, b := &c.stage.Cost, &s.Cost
+	return c.top > 0 && c.stage.MinRate == s.MinRate && c.stage.MaxRate == s.MaxRate && c.stage.IdlePower == s.IdlePower &&
+		a.Model == b.Model && a.K == b.K && a.Alpha == b.Alpha && a.Base == b.Base && a.Offset == b.Offset &&
+		slices.Equal(a.Levels, b.Levels)
+}
+
+// build makes the curve of a valid stage.
+func (c *curve) build(s *Stage) {
+	levels := append(c.stage.Cost.Levels[:0], s.Cost.Levels...)
+	*c = curve{
+		stage: *s, top: s.TopRate(), economic: s.EconomicRate(),
+		k: s.Cost.K, alpha: s.Cost.Alpha, offset: s.Cost.Offset, overhead: s.Cost.Base - s.IdlePower,
+		corners: c.corners[:0],
+	}
+	c.stage.Cost.Levels = levels
+	c.fastest, c.slowest = 1/c.top, 1/math.Abs(c.economic)
+	if s.Cost.Model == Reciprocal {
+		c.alpha = 2
+	}
+	for l, ok := s.nextLevel(Level{Power: s.IdlePower}); ok; l, ok = s.nextLevel(l) {
+		next := corner{pace: 1 / l.Rate, cost: (l.Power - s.IdlePower) / l.Rate}
+		if n := len(c.corners); n > 0 {
+			slower := c.corners[n-1]
+			next.saving = max(slower.saving, (next.cost-slower.cost)/(slower.pace-next.pace))
+		}
+		c.corners = append(c.corners, next)
+	}
+	slices.Reverse(c.corners)
+}
+
+func (c *curve) smooth() bool { return len(c.corners) == 0 }
+
+// fixed reports whether the stage has only one rate worth using.
+func (c *curve) fixed() bool { return c.economic == c.top }
+
+// steepness is the curved part of a smooth saving, k(α−1)/σ^α, at σ = τ + offset.
+func (c *curve) steepness(sigma float64) float64 {
+	switch c.alpha {
+	case 2:
+		return c.k / (sigma * sigma)
+	case 3:
+		return 2 * c.k / (sigma * sigma * sigma)
+	}
+	return c.k * (c.alpha - 1) * math.Exp(-c.alpha*math.Log(sigma))
+}
+
+// at returns the cost of a unit of work at a pace, and the saving from there
+// towards slower paces.
+func (c *curve) at(pace float64) (cost, saving float64) {
+	if c.smooth() {
+		sigma := pace + c.offset
+		g := c.steepness(sigma)
+		return g*sigma/(c.alpha-1) + c.overhead*pace, g - c.overhead
+	}
+	from := &c.corners[c.cornerAt(pace)]
+	return from.cost - from.saving*(pace-from.pace), from.saving
+}
+
+// cornerAt finds the slowest corner that is at least as fast as pace.
+func (c *curve) cornerAt(pace float64) int {
+	n := len(c.corners) - 1
+	for n > 0 && c.corners[n].pace > pace {
+		n--
+	}
+	return n
+}
+
+// paceFor returns the best pace when a second costs flow: the τ that minimises
+// c(τ) + flow·τ. It is +Inf if slower is always better.
+func (c *curve) paceFor(flow float64) float64 {
+	if !c.smooth() {
+		n := len(c.corners) - 1
+		for n > 0 && c.corners[n-1].saving < flow {
+			n--
+		}
+		return c.corners[n].pace
+	}
+	g := flow + c.overhead
+	if g <= 0 {
+		return c.slowest
+	}
+	sigma := c.k * (c.alpha - 1) / g
+	switch c.alpha {
+	case 2:
+		sigma = math.Sqrt(sigma)
+	case 3:
+		sigma = math.Cbrt(sigma)
+	default:
+		sigma = math.Exp(math.Log(sigma) / c.alpha)
+	}
+	return clamp(sigma-c.offset, c.fastest, c.slowest)
+}
+
+// clamp, larger and smaller skip the built-ins' care over NaN and −0, which
+// is measurable in the inner loops. A NaN in the first argument passes through.
+func clamp(x, lo, hi float64) float64 { return smaller(larger(x, lo), hi) }
+
+func larger(a, b float64) float64 {
+	if b > a {
+		return b
+	}
+	return a
+}
+
+func smaller(a, b float64) float64 {
+	if b < a {
+		return b
+	}
+	return a
+}
+
+// resize returns s with length n. It keeps the storage where it can, and
+// promises nothing about the contents.
+func resize[T any](s []T, n int) []T {
+	if n <= cap(s) {
+		return s[:n]
+	}
+	return make([]T, n, max(n, min(2*cap(s), n+4096)))
+}

@@ -1,0 +1,206 @@
+package solver
+
+import (
+	"fmt"
+	"math"
+)
+
+// epsilon is the spacing of float64 values, relative to their size.
+const epsilon = 0x1p-52
+
+// cell is one task at one stage. Cell k = i·M + j starts once cell k−1, on its
+// left, and cell k−M, above it, have finished.
+type cell struct {
+	work     float64
+	due      float64 // latest finish, never before earliest; +Inf if other deadlines imply it
+	earliest float64 // finish at full speed
+	latest   float64 // finish that full speed can still make up for; see findLatest
+
+	// A method proposes a pace, and the flows that enter from the left and
+	// from above and that leave through the deadline.
+	pace             float64
+	left, above, out float64
+
+	// The plan made from the proposal.
+	rate, service, finish float64
+}
+
+// grid is a piece of a problem: a run of tasks, after which the line is sure
+// to be empty. Its times count from its first arrival, so that they keep their
+// precision whatever the caller's frame.
+type grid struct {
+	n, m   int
+	base   int // the problem's index of the first task
+	origin float64
+	curves []curve
+	cells  []cell
+	ready  []float64 // for each task: its arrival, or a later one ahead of it
+
+	// Down to the first task with work at a stage, the cell above can never
+	// be the later one, so the stage's opening time takes its place.
+	first []int
+	opens []float64
+
+	relaxed   bool // the economic rates meet every deadline
+	hasLatest bool
+	row       []float64 // scratch, for each stage
+}
+
+// gate is the fixed time that stands above a cell of a task i ≤ first[j].
+func (g *grid) gate(i, j int) float64 {
+	if i == g.first[j] {
+		return g.opens[j]
+	}
+	return 0
+}
+
+// load takes the piece that starts at task base.
+func (g *grid) load(p *Problem, base int) *InputError {
+	m := len(g.curves)
+	g.m, g.base, g.origin, g.hasLatest = m, base, p.Tasks[base].Arrival, false
+	g.first, g.opens, g.row = resize(g.first, m), resize(g.opens, m), resize(g.row, m)
+	for j := range m {
+		g.first[j], g.opens[j], g.row[j] = math.MaxInt, 0, 0
+		if len(p.FreeFrom) > 0 {
+			g.opens[j] = larger(0, p.FreeFrom[j]-g.origin)
+		}
+	}
+	g.cells, g.ready, g.relaxed = g.cells[:0], g.ready[:0], true
+	ready, tight := 0.0, false
+	for i, tasks := 0, p.Tasks[base:]; ; i++ {
+		ready = larger(ready, tasks[i].Arrival-g.origin)
+		last := g.addTask(tasks[i].Work, ready)
+		tight = g.setDue(last, tasks[i].Deadline, g.row[m-1]) || tight
+		if i+1 == len(tasks) {
+			break
+		}
+		// FreeBy on the last task may bind any before it, until the line drains.
+		if next := tasks[i+1].Arrival - g.origin; next >= smaller(last.due, g.row[m-1]) {
+			break
+		}
+	}
+	g.n = len(g.ready)
+	if base+g.n == len(p.Tasks) {
+		for j, by := range p.FreeBy {
+			tight = g.setDue(&g.cells[(g.n-1)*m+j], by, g.row[j]) || tight
+		}
+	}
+	g.dropImpliedDeadlines()
+	if tight {
+		return g.checkReachable(p)
+	}
+	return nil
+}
+
+// addTask appends a row of cells, and returns the last. It advances two
+// schedules: full speed in the cells, and the economic rates in g.row.
+func (g *grid) addTask(work []float64, ready float64) *cell {
+	i, k := len(g.ready), len(g.cells)
+	g.ready = append(g.ready, ready)
+	if k+g.m > cap(g.cells) {
+		g.cells = append(make([]cell, 0, k+k/2+16*g.m), g.cells...)
+	}
+	g.cells = g.cells[:k+g.m]
+	fast, slow := ready, ready
+	for j, w := range work {
+		if i > g.first[j] {
+			fast, slow = larger(fast, g.cells[k+j-g.m].earliest), larger(slow, g.row[j])
+		} else if w > 0 {
+			g.first[j] = i
+			fast, slow = larger(fast, g.opens[j]), larger(slow, g.opens[j])
+		}
+		if w > 0 {
+			fast += w / g.curves[j].top
+			slow += w * g.curves[j].slowest
+		}
+		c := &g.cells[k+j]
+		c.work, c.due, c.earliest, g.row[j] = w, math.Inf(1), fast, slow
+	}
+	return &g.cells[k+g.m-1]
+}
+
+// setDue gives a cell a deadline, moved to its full-speed finish if that is
+// later. It reports whether the deadline leaves no time to spare.
+func (g *grid) setDue(c *cell, deadline, slowFinish float64) (tight bool) {
+	due := deadline - g.origin
+	if g.origin+due > deadline {
+		due = math.Nextafter(due, math.Inf(-1))
+	}
+	c.due = smaller(c.due, larger(due, c.earliest))
+	g.relaxed = g.relaxed && slowFinish <= c.due
+	return c.due == c.earliest
+}
+
+// dropImpliedDeadlines removes each deadline that is no earlier than one
+// further down the queue.
+func (g *grid) dropImpliedDeadlines() {
+	next := math.Inf(1)
+	for k := len(g.cells) - 1; k >= 0; k -= g.m {
+		if c := &g.cells[k]; c.due < next {
+			next = c.due
+		} else {
+			c.due = math.Inf(1)
+		}
+	}
+}
+
+// findLatest runs the line backwards from the deadlines at full speed. A
+// cell's float is latest − earliest.
+func (g *grid) findLatest() {
+	if g.hasLatest {
+		return
+	}
+	g.hasLatest = true
+	below := g.fillRow(math.Inf(1))
+	for i := g.n - 1; i >= 0; i-- {
+		right := math.Inf(1)
+		for j := g.m - 1; j >= 0; j-- {
+			c := &g.cells[i*g.m+j]
+			c.latest = smaller(c.due, smaller(right, below[j]))
+			right = c.latest - c.work/g.curves[j].top
+			below[j] = right
+		}
+	}
+}
+
+func (g *grid) fillRow(x float64) []float64 {
+	for j := range g.row {
+		g.row[j] = x
+	}
+	return g.row
+}
+
+// checkReachable refuses a piece in which some work has no float at a stage
+// with no top rate, as it would have to be done in no time.
+func (g *grid) checkReachable(p *Problem) *InputError {
+	for j := range g.curves {
+		if g.curves[j].fastest > 0 {
+			continue
+		}
+		g.findLatest()
+		for k := j; k < len(g.cells); k += g.m {
+			if c := &g.cells[k]; c.work > 0 && c.latest-c.earliest <= 8*epsilon*c.earliest {
+				return g.unreachable(p, k)
+			}
+		}
+	}
+	return nil
+}
+
+// unreachable follows the critical path from cell k to the deadline at fault.
+func (g *grid) unreachable(p *Problem, k int) *InputError {
+	err := &InputError{Task: -1, Stage: -1, Field: "deadline"}
+	err.Err = fmt.Errorf("%w, and stage %q has no max_rate to run late at", ErrUnreachable, p.Stages[k%g.m].Name)
+	for g.cells[k].latest != g.cells[k].due {
+		if below := k + g.m; below < len(g.cells) && g.cells[k].latest == g.cells[below].latest-g.cells[below].work/g.curves[k%g.m].top {
+			k = below
+		} else {
+			k++
+		}
+	}
+	err.Task = g.base + k/g.m
+	if j := k % g.m; j < g.m-1 || p.Tasks[err.Task].Deadline-g.origin > g.cells[k].due*(1+epsilon) {
+		err.Field, err.Stage = "free_by", j
+	}
+	return err
+}
