@@ -53,6 +53,7 @@ func (f *scenarioFlags) addGenerator(cmd *cobra.Command) {
 	offerChoices(cmd, "arrivals", sim.Kinds())
 	flags.Float64Var(&g.Rate, "rate", 0, "mean `TASKS` per second (default: to suit the line)")
 	flags.Float64SliceVar(&g.Work, "mean-work", nil, "mean `WORK,WORK` at each stage (default: to suit the line)")
+	flags.Lookup("mean-work").DefValue = "" // or help would add "(default [])"
 	flags.Var((*seconds)(&g.DueMax), "due-max", "mix deadlines, from --due up to this `SPAN`")
 	g.WorkSpread, g.Jitter, g.Swing = new(sim.DefaultWorkSpread), new(sim.DefaultJitter), new(sim.DefaultSwing)
 	flags.Var((*share)(g.WorkSpread), "work-spread", "`SHARE` by which declared work varies about its mean")

@@ -1,6 +1,6 @@
 # The Azure conversation trace on the two clusters of a Rockchip RK3399.
 # Frequencies, busy power and idle power follow the vendor's energy model
-# (rk3399-sched-energy.dtsi), which is a model and not a measurement; its unit
+# (the core costs in rk3399-sched-energy.dtsi), not a measurement; its unit
 # is taken to be mW. Tokens per cycle are assumed, to give about the top rates
 # of chat.yaml. See docs/simulation.md.
 lines:
