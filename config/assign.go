@@ -105,14 +105,8 @@ func assignSection(path string, n *node, dst reflect.Value) error {
 		switch {
 		case i < 0 && path == "" && (strings.HasPrefix(e.key, "x-") || e.key == "$schema"):
 			continue // room for YAML anchors and editors' hints
-		case i < 0 && strings.Contains(e.key, ":"):
-			return fmt.Errorf("%s: unknown key; a colon needs a space after it", join(path, text.Quote(e.key)))
-		case i < 0 && strings.Contains(e.key, "."):
-			return fmt.Errorf("%s: unknown key; nest the keys instead of joining them with dots", join(path, text.Quote(e.key)))
-		case i < 0 && e.value.kind == null && strings.Trim(e.key, "0123456789") == "":
-			return fmt.Errorf("%s: unknown key; a number takes a decimal point, not a comma", join(path, text.Quote(e.key)))
 		case i < 0:
-			return fmt.Errorf("%s: unknown key; %s", join(path, text.Printable(e.key)), suggest(e.key, keys))
+			return unknownKey(path, e, keys)
 		case given[i]:
 			return fmt.Errorf("%s: is given twice", join(path, keys[i]))
 		}
@@ -125,6 +119,20 @@ func assignSection(path string, n *node, dst reflect.Value) error {
 		section.finish()
 	}
 	return nil
+}
+
+func unknownKey(path string, e entry, keys []string) error {
+	key, _, glued := strings.Cut(e.key, ":") // what follows may be a password
+	advice := suggest(key, keys)
+	switch {
+	case glued:
+		advice = "a colon needs a space after it"
+	case strings.Contains(key, "."):
+		advice = "nest the keys instead of joining them with dots"
+	case e.value.kind == null && strings.IndexAny(key, "0123456789") == 0:
+		advice = "a number takes a decimal point, not a comma" // {k: 1,5}
+	}
+	return fmt.Errorf("%s: unknown key; %s", join(path, text.Printable(key)), advice)
 }
 
 func assignList(path string, n *node, dst reflect.Value) error {

@@ -109,7 +109,11 @@ func checkEnvironment(keys []string) error {
 			return placedError{fmt.Errorf("environment: %s is not a setting; did you mean %s%s?", text.Quote(full), envPrefix, meant)}
 		}
 		if rest != "" && slices.Contains(sections, section) {
-			return placedError{fmt.Errorf("environment: %s is not a setting that a variable can give; lists, such as lines, are set only in the file", text.Quote(full))}
+			advice := "lists are set only in the file"
+			if related := slices.DeleteFunc(names, func(n string) bool { return !strings.HasPrefix(n, section+"_") }); len(related) > 0 {
+				advice = "after " + envPrefix + " use one of: " + text.List(related)
+			}
+			return placedError{fmt.Errorf("environment: %s is not a setting; %s", text.Quote(full), advice)}
 		}
 	}
 	return nil

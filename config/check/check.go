@@ -87,6 +87,10 @@ func stage(subject string, s *config.Stage) []Verdict {
 	if economic >= top && s.MinRate < top && len(s.Cost.Levels) != 1 {
 		verdicts = append(verdicts, Verdict{Warn, subject, "full speed and then idling is always cheapest, so slowing this stage saves nothing; check the units of its cost"})
 	}
+	if fallback := s.Fallback(); fallback > 0 && s.Cost.Model == solver.Levels &&
+		!slices.ContainsFunc(s.Cost.Levels, func(level solver.Level) bool { return level.Rate == fallback }) {
+		verdicts = append(verdicts, Verdict{Warn, subject, fmt.Sprintf("fallback_rate %g is not one of its levels", fallback)})
+	}
 	if belowIdle(&s.Stage) {
 		verdicts = append(verdicts, Verdict{Warn, subject, "draws less than idle_power at its slowest rate; the cost must give the whole power while busy, idle power included"})
 	}

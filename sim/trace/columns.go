@@ -87,7 +87,8 @@ func (o *Options) wants() []table.Want {
 		}
 		wants = append(wants, work)
 	}
-	return wants
+	surplus := table.Want{Flag: "--work", Optional: true, Usual: []string{"work." + strconv.Itoa(len(o.Stages)+1)}}
+	return append(wants, surplus)
 }
 
 func locate(file *table.Table, opts Options) (*columns, error) {
@@ -95,6 +96,10 @@ func locate(file *table.Table, opts Options) (*columns, error) {
 	found, err := file.Locate(opts.wants())
 	if err != nil {
 		return nil, err
+	}
+	found, surplus := found[:len(found)-1], found[len(found)-1]
+	if surplus.Found() && opts.Work == nil {
+		return nil, file.Errorf("has work for more than the line's %d stages, in %s; choose the columns with --work", len(opts.Stages), surplus)
 	}
 	c := &columns{all: found, id: found[0], work: found[3:], due: table.Span(opts.Due)}
 	c.arrival = withUnit(file, found[1], opts.TimeUnit)

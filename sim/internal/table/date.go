@@ -49,7 +49,7 @@ var (
 	logDate     = regexp.MustCompile(`^\[?(\d+/[a-z]+/\d{4}):([^\]]*)\]?$`)              // 04/Mar/2024:10:15:00
 	// Hours, minutes, seconds, fraction, am or pm, and an offset's sign, hours and minutes.
 	clockPart = regexp.MustCompile(`t?(\d{1,6}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?: *([ap])\.?m\b\.?)?(?: *(?:gmt|utc)? *([-+])(\d\d?):?(\d\d)?(?: +\(?[a-z]+\)?$)?)?`)
-	datePart  = regexp.MustCompile(`(\d+)(?:st|nd|rd|th)?|([a-z]+)|[^-/., 年月日]`)
+	datePart  = regexp.MustCompile(`(\d+)(?:st|nd|rd|th)?|([a-z]+)|[^-/.,_ 年月日]`)
 )
 
 // zoneHours leaves out names that mean several zones, such as CST and IST.

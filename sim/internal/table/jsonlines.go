@@ -10,6 +10,8 @@ import (
 	"io"
 	"strconv"
 	"strings"
+
+	"github.com/takt-control/takt/config/text"
 )
 
 // Limits on a JSON line. Deeper values stay as text.
@@ -66,7 +68,7 @@ func (j *jsonLines) next() (Row, error) {
 		}
 	})
 	if row.Cells = j.cells; repeated != "" {
-		return row, fmt.Errorf("has the key %q twice", repeated)
+		return row, fmt.Errorf("has the key %s twice", text.Quote(repeated))
 	}
 	if filledWidth(j.cells) == 0 {
 		return row, errors.New("has no value for any of the first object's keys")

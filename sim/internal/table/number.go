@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/width"
 
 	"github.com/takt-control/takt/config/text"
 )
@@ -25,7 +25,7 @@ var spellings = map[byte]*regexp.Regexp{
 }
 
 var (
-	typography = strings.NewReplacer("−", "-", "’", "'")
+	typography = strings.NewReplacer("−", "-", "’", "'", "\u00a0", " ", "\u202f", " ", "\u2009", " ")
 	toPlain    = map[byte]*strings.Replacer{
 		'.': strings.NewReplacer(",", "", " ", "", "'", ""),
 		',': strings.NewReplacer(".", "", " ", "", "'", "", ",", "."),
@@ -86,7 +86,7 @@ func (s *numberStyle) plain(cell string) (string, error) {
 	if strings.ContainsAny(cell, ":/") { // spares times the slow path
 		return "", errNotNumber
 	}
-	cell = typography.Replace(norm.NFKC.String(unguard(cell)))
+	cell = typography.Replace(width.Fold.String(unguard(cell)))
 	point, comma := readAs('.', cell), readAs(',', cell)
 	if point == comma {
 		if point == "" {

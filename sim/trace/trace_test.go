@@ -1,0 +1,316 @@
+package trace
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/csv"
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/xuri/excelize/v2"
+	"golang.org/x/text/encoding/unicode"
+)
+
+const (
+	header = "id,arrival,deadline,cut,weld\n"
+	rows   = "a,10,30,1.5,1200\né,12.25,35,2,0\n"
+	clean  = header + rows
+)
+
+var cleanTasks = []Task{{"a", 0, 20, []float64{1.5, 1200}}, {"é", 2.25, 25, []float64{2, 0}}}
+
+func save(t testing.TB, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "t.csv")
+	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func read(t testing.TB, content string, opts Options) (*Trace, error) {
+	t.Helper()
+	opts.Stages = []string{"cut", "weld"}
+	return Read(save(t, content), opts)
+}
+
+func gzipped(content string) string {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write([]byte(content))
+	_ = w.Close()
+	return packed.String()
+}
+
+// timed is the clean trace with other spellings of its four times.
+func timed(a1, d1, a2, d2 string) string {
+	return fmt.Sprintf("%sa,%q,%q,1.5,1200\né,%q,%q,2,0\n", header, a1, d1, a2, d2)
+}
+
+func dated(day string) string {
+	return timed(day+" 10:00:00", day+" 10:00:20", day+" 10:00:02.25", day+" 10:00:25")
+}
+
+// workbook has a sheet of notes, then the clean trace under a title, with
+// formats that hide digits.
+func workbook(t testing.TB) string {
+	t.Helper()
+	file := excelize.NewFile()
+	must := func(err error) {
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	must(file.SetCellStr("Sheet1", "A1", "Notes"))
+	_, err := file.NewSheet("Orders")
+	must(err)
+	at := func(ms time.Duration) time.Time {
+		return time.Date(2024, 3, 4, 23, 59, 50, 0, time.UTC).Add(ms * time.Millisecond)
+	}
+	for cell, row := range map[string][]any{
+		"B1": {"Orders of", "today", nil, at(0)},
+		"B3": {"ID", "Arrival", "Deadline", "Cut", "Weld"},
+		"B4": {"a", at(0), at(20000), 1.5, 1200},
+		"B6": {"é", at(2250), at(25000), "2", 0},
+	} {
+		must(file.SetSheetRow("Orders", cell, &row))
+	}
+	whole, err := file.NewStyle(&excelize.Style{NumFmt: 3})
+	must(err)
+	must(file.SetCellStyle("Orders", "E4", "F6", whole))
+	saved, err := file.WriteToBuffer()
+	must(err)
+	return saved.String()
+}
+
+type spelling struct {
+	name, content string
+	opts          Options
+	note          string
+}
+
+func spellings(t testing.TB) []spelling {
+	replace := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
+	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(replace(",", "\t", "\n", "\r\n"))
+	numbered := Options{ID: "1", Arrival: "2", Deadline: "3", Work: []string{"4", "5"}}
+	return []spelling{
+		{name: "clean", content: clean},
+		{name: "gzip", content: gzipped(clean)},
+		{name: "Excel's Unicode text", content: utf16},
+		{name: "mark and old line ends", content: "\ufeff" + replace("\n", "\r")},
+		{name: "code page", content: replace("é", "\xe9"), note: "--encoding"},
+		{name: "named code page", content: replace("é", "\x82"), opts: Options{Format: Format{Encoding: "cp850"}}},
+		{name: "decomposed accent", content: replace("é", "e\u0301")},
+		{name: "decimal commas", content: replace(",", ";", ".", ",", "1200", "1.200")},
+		{name: "bare decimal commas", content: strings.NewReplacer(",", ";", ".", ",").Replace(rows), note: "no header"},
+		{name: "mark settled later", content: "id;arrival;deadline;cut;weld\na;10;30;1,500;1.200\né;12,25;35;2;0\n"},
+		{name: "mark guessed", content: "id;arrival;deadline;cut;weld\na;10;30;1,500;1200\né;12,250;35;2;0\n", note: "--decimal"},
+		{name: "thousands", content: replace("1200", `"1,200"`)},
+		{name: "pipes", content: replace(",", " | ")},
+		{name: "spaces", content: replace(",", "   ")},
+		{name: "title", content: "sep=,\nPress 4; week 10\nExported,2024-03-04\n\n,,Times,,Work\n" + clean},
+		{name: "title and numbered columns", content: "Press 4\n\n" + clean, opts: numbered},
+		{name: "numbered columns alone", content: rows, opts: numbered},
+		{name: "empty rows", content: replace("\n", "\n \n,,,,\n")},
+		{name: "joined files", content: replace("é", "\ufeff"+header+"é")},
+		{name: "loose headers", content: replace(header, "# ID, Arrival Time ,\"DEADLINE\",Cut (kg),_weld\n")},
+		{name: "extra columns", content: "weld,note,cut,deadline,arrival,id,\n0,12\" pipe,2,35,12.25,é,\n1200,\"two,\nlines\",1.5,30,10,a,\n"},
+		{name: "chosen headers", content: replace("cut", "Größe", "arrival", "t"), opts: Options{Arrival: "T", Work: []string{"größe", "5"}}},
+		{name: "spans", content: replace("deadline", "due_in", "30", "20", "35", "22.75")},
+		{name: "negative", content: timed("-1.125", "18.875", "1.125", "23.875")},
+		{name: "Unix seconds", content: timed("1797724800.1", "1797724820.1", "1797724802.35", "1.7977248251e9")},
+		{name: "Unix ns", content: timed("1797724800000000001", "1797724820000000001", "1797724802250000001", "1797724825000000001"), opts: Options{TimeUnit: "ns"}},
+		{name: "unit in header", content: strings.Replace(timed("0", "20000", "2250", "25000"), "arrival", "arrival_ms", 1), note: "from its header"},
+		{name: "maybe days", content: timed("45355", "45375", "45357.25", "45380"), note: "--time-unit d"},
+		{name: "100 ns", content: timed("2023-11-16 18:15:46.6805901", "2023-11-16 18:16:06.6805901", "2023-11-16 18:15:48.9305901", "2023-11-16 18:16:11.6805901")},
+		{name: "zones", content: timed("2024-03-31T01:59:59+01:00", "2024-03-31T03:00:19+02:00", "2024-03-31T01:00:01.25Z", "2024-03-31 01:00:24 UTC")},
+		{name: "times of day", content: dated("")},
+		{name: "dots", content: dated("03.04.2024")},
+		{name: "either order", content: dated("03/03/2024")},
+		{name: "chosen order", content: dated("03/04"), opts: Options{Format: Format{DateOrder: "mdy"}}, note: "no year"},
+		{name: "order settled later", content: timed("12/04/2024 23:59:50", "13/04/2024 0:00:10", "12/04/2024 23:59:52.25", "13/04/2024 0:00:15")},
+		{name: "JSON Lines", content: `{"id": "a", "arrival": 10, "deadline": 30, "cut": 1.500, "weld": 1200, "x": {"y": ["]", {}]}}` + "\n\n" +
+			`{"weld":0,"cut":"2","deadline":35,"arrival":12.25,"id":"\u00e9","new":1}`},
+		{name: "arrival events", content: gzipped(`{"id":"a","arrival":"2024-03-04T10:00:00Z","due_in":20,"work":[1.5,1200]}` + "\n" +
+			`{"id":"é","arrival":"2024-03-04T10:00:02.25Z","due_in":22.75,"work":[2,0]}` + "\n")},
+		{name: "xlsx", content: workbook(t)},
+		{name: "chosen sheet", content: gzipped(workbook(t)), opts: Options{Format: Format{Sheet: "orders"}}},
+	}
+}
+
+func TestSpellingsReadAsTheCleanFile(t *testing.T) {
+	for _, c := range spellings(t) {
+		got, err := read(t, c.content, c.opts)
+		if err != nil {
+			t.Errorf("%s: %v", c.name, err)
+			continue
+		}
+		if notes := strings.Join(got.Notes, "\n"); !reflect.DeepEqual(got.Tasks, cleanTasks) || !strings.Contains(notes, c.note) || (notes == "") != (c.note == "") {
+			t.Errorf("%s: got %+v", c.name, got)
+		}
+	}
+}
+
+func TestOrderIdsAndDue(t *testing.T) {
+	got, err := read(t, "arrival,cut,weld\n7,1,1\n5,2,2\n7,3,3\n5,4,4\n", Options{Due: 1500 * time.Millisecond})
+	want := &Trace{Origin: 5, Tasks: []Task{{"2", 0, 1.5, []float64{2, 2}}, {"4", 0, 1.5, []float64{4, 4}}, {"1", 2, 3.5, []float64{1, 1}}, {"3", 2, 3.5, []float64{3, 3}}}}
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func mistakes(t testing.TB) []spelling {
+	third := func(row string) string { return clean + "\n" + row + "\n" }
+	return []spelling{
+		{content: "", note: "t.csv: is empty"},
+		{content: header, note: "has a header and no rows"},
+		{content: third("c,13,40,n/a,1"), note: `t.csv: row 5, column 4 (cut): "n/a" is not a number`},
+		{content: third("c,13,40,NaN,1"), note: `"NaN" is not a number`},
+		{content: third("c,13,40,1e999,1"), note: "is out of range"},
+		{content: third("c,13,40,-1,1"), note: "is negative"},
+		{content: third("c,13,40,1"), note: "row 5, column 5 (weld): is empty"},
+		{content: third("c,13,40,1,5,2"), note: "row 5: has 6 cells"},
+		{content: third(`c,13,40,"1,5",2`), note: `"1,5" does not fit the decimal mark`},
+		{content: third("c,soon,40,1,1"), note: `row 5, column 2 (arrival): "soon" is not a number, or a date`},
+		{content: third("c,2024-03-04,40,1,1"), note: "but the first arrival is a number"},
+		{content: third("c,13,5,1,1"), note: `row 5, column 3 (deadline): "5" is before the arrival`},
+		{content: third("a,13,40,1,1"), note: `row 5, column 1 (id): "a" is also the id in row 2`},
+		{content: third(",13,40,1,1"), note: "--id none"},
+		{content: third("\x1b[1m,13,40,1,1"), note: `"\x1b[1m" has a control character`},
+		{content: third(strings.Repeat("c", 129) + ",13,40,1,1"), note: "limit of 128 bytes"},
+		{content: third("Total,22.25,65,3.5,1200"), note: "row 5: \"Total\" looks like a row of totals"},
+		{content: header + ",s,s,kg,kg\n" + rows, note: "row 2, column 2"},
+		{content: "id,arrival,deadline,cut,weld,note\na,1,2,1,1,\"oops\nb,2,3,1,1,x\n", note: "row 2: opens a quote"},
+		{content: "1,oops,3,4\n2,5,3,4\n", opts: Options{Arrival: "1", Deadline: "2", Work: []string{"3", "4"}}, note: "row 1, column 2"},
+		{content: dated("03/04/2024"), note: `row 2, column 2 (arrival): "03/04/2024 10:00:00" is ambiguous, and no other date settles it; set --date-order`},
+		{content: dated("24-03-04"), note: "--date-order"},
+		{content: timed("13/04/2024", "14/04/2024", "04/15/2024", "04/16/2024"), note: "row 3, column 2 (arrival): \"04/15/2024\" does not fit the order"},
+		{content: timed("2024-03-04 10:00Z", "2024-03-04 11:00", "", ""), note: "is a date with no time zone"},
+		{content: timed("23:59:00", "23:59:30", "00:00:10", "00:00:40"), note: "seems to be on the next day"},
+		{content: timed("1797724800000", "1797724820000", "", ""), note: "--time-unit"},
+		{content: header + "a,1,2,\"1,200\",1\n", note: "set --decimal"},
+		{content: strings.Replace(clean, "arrival", "arival", 1), note: `has no column "arrival" (is it "arival"?); choose one with --arrival from: id, arival,`},
+		{content: "arrival,cut,weld\n1,2,3\n", note: "--due"},
+		{content: "TIMESTAMP,In,Out\n1,2,3\n", note: "from: TIMESTAMP, In, Out"},
+		{content: "1,2,3,4,5,6,7\n", note: "has no header with a column"},
+		{content: strings.Replace(clean, "id", "cut", 1), note: "columns 1 and 4 are both named"},
+		{content: clean, opts: Options{Arrival: "9"}, note: "--arrival 9: the columns are numbered from 1 to 5"},
+		{content: clean, opts: Options{Arrival: "cut"}, note: "two meanings"},
+		{content: clean, opts: Options{Work: []string{"cut"}}, note: "each of the line's 2 stages"},
+		{content: clean, opts: Options{TimeUnit: "weeks"}, note: "--time-unit must be"},
+		{content: clean, opts: Options{Format: Format{Encoding: "klingon"}}, note: "not a known encoding"},
+		{content: gzipped(clean)[:40], note: "cut short"},
+		{content: `{"arrival":1,"deadline":2,"work":[1,1]}` + "\n" + `{"arrival":1,`, note: "row 2: is not a whole JSON object"},
+		{content: `{"arrival":1,"deadline":2,"work":[1,1]}` + "\n" + `{"other":1}`, note: "row 2: has no value"},
+		{content: `{"arrival":1,"deadline":2,"work":[1,1,1]}`, note: "work for more than the line's 2 stages"},
+		{content: `[{"arrival":1}]`, note: "is one JSON array"},
+		{content: workbook(t)[:2000], note: "is not a readable .xlsx"},
+		{content: workbook(t), opts: Options{Format: Format{Sheet: "3"}}, note: "from: Sheet1, Orders"},
+		{content: "\xd0\xcf\x11\xe0....", note: "old .xls"},
+	}
+}
+
+func TestMistakesNameTheirPlace(t *testing.T) {
+	for _, c := range mistakes(t) {
+		if got, err := read(t, c.content, c.opts); err == nil || !strings.Contains(err.Error(), c.note) {
+			t.Errorf("got %+v, %v\nwant an error with: %s", got, err, c.note)
+		}
+	}
+}
+
+func TestLimits(t *testing.T) {
+	for want, content := range map[string]string{
+		"row 4: is longer than the limit of 1 MiB": gzipped(clean + strings.Repeat("x", 2<<20)),
+		"row 1: is longer than the limit of 1 MiB": `{"id":"` + strings.Repeat("x", 2<<20),
+		"limit of 5000000 rows":                    gzipped(clean + strings.Repeat(",\n", 5_000_000)),
+	} {
+		if _, err := read(t, content, Options{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+	path := save(t, clean)
+	if err := os.Truncate(path, 513<<20); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Read(path, Options{}); err == nil || !strings.Contains(err.Error(), "limit of 512 MiB") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestSafeCellsComeBack(t *testing.T) {
+	ids := []string{"=1+1", "+a", "-5", "@x", "'=already", "''-", "'plain", "a=b", "＝1"}
+	var file strings.Builder
+	w := csv.NewWriter(&file)
+	for _, id := range ids {
+		if strings.IndexAny(SafeCell(id), "=+-@＝") == 0 {
+			t.Errorf("%q is a formula", SafeCell(id))
+		}
+		_ = w.Write([]string{SafeCell(id), "0", "1", "1", "1"})
+	}
+	w.Flush()
+	got, err := read(t, header+file.String(), Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, id := range ids {
+		if got.Tasks[i].ID != id {
+			t.Errorf("%q came back as %q", id, got.Tasks[i].ID)
+		}
+	}
+}
+
+// longTrace has n tasks, a millisecond apart, last first.
+func longTrace(n int, day string) string {
+	var content strings.Builder
+	content.WriteString("id,arrival,cut,weld\n")
+	for i := n - 1; i >= 0; i-- {
+		fmt.Fprintf(&content, "t%d,%s %s,%d,0.5\n", i, day, time.UnixMilli(int64(i)).UTC().Format("15:04:05.000"), i)
+	}
+	return content.String()
+}
+
+func TestRowsWaitForALastRowThatSettlesThem(t *testing.T) {
+	const n = 5000
+	got, err := read(t, longTrace(n, "03/04/2024")+"last,03/14/2024 00:00,1,1\n", Options{Due: time.Second})
+	if err != nil || len(got.Tasks) != n+1 || got.Tasks[n].Arrival != 10*86400 {
+		t.Fatalf("error %v", err)
+	}
+	for i, task := range got.Tasks[:n] {
+		if task.ID != fmt.Sprint("t", i) || task.Arrival != float64(i)/1000 || task.Work[0] != float64(i) {
+			t.Fatalf("task %d is %+v", i, task)
+		}
+	}
+}
+
+func TestMemoryKeptForEachTask(t *testing.T) {
+	const n = 100_000
+	path := save(t, longTrace(n, "2024-03-04"))
+	heap := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	before := heap()
+	got, err := Read(path, Options{Stages: []string{"cut", "weld"}, Due: time.Second})
+	if kept := (heap() - before) / n; err != nil || kept > 90 {
+		t.Errorf("%d bytes for each task, %v", kept, err)
+	}
+	runtime.KeepAlive(got)
+}
+
+func BenchmarkMillionRows(b *testing.B) {
+	path := save(b, longTrace(1_000_000, "2024-03-04"))
+	b.ReportAllocs()
+	for b.Loop() {
+		if _, err := Read(path, Options{Stages: []string{"cut", "weld"}, Due: time.Second}); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
