@@ -63,9 +63,13 @@ func applyDefaults(v reflect.Value) {
 }
 
 // assign stores n in dst, which holds its default. Unlike viper's decoding it
-// never truncates, wraps or guesses a unit. A null keeps the default.
+// never truncates, wraps or guesses a unit. A null keeps the default, except
+// in place of a number or a switch, where it is more likely a value that got lost.
 func assign(path string, n *node, dst reflect.Value) error {
 	if n.kind == null {
+		if dst.CanFloat() || dst.CanInt() || dst.Kind() == reflect.Bool {
+			return fmt.Errorf("%s: has no value; give one, or remove the key", path)
+		}
 		return nil
 	}
 	switch dst.Kind() {
@@ -158,8 +162,10 @@ func assignScalar(written string, dst reflect.Value) error {
 	switch {
 	case dst.Type() == reflect.TypeFor[Secret]():
 		dst.SetString(written)
-	case dst.Kind() == reflect.String:
+	case dst.Type() == reflect.TypeFor[string]():
 		dst.SetString(value)
+	case dst.Kind() == reflect.String: // a keyword, such as a solver.Model
+		dst.SetString(strings.ToLower(value))
 	case dst.Type() == reflect.TypeFor[time.Duration]():
 		span, err := text.ParseDuration(value)
 		dst.SetInt(int64(span))

@@ -113,8 +113,11 @@ func TestSpellingsAgree(t *testing.T) {
 		"cp1252.yaml":  "# Gr\xf6\xdfe \x81\n" + minimal,
 		"pasted.yaml":  strings.NewReplacer("  ", "\u00a0 ", "name: ", "name:\u00a0").Replace(minimal),
 		"case.yaml":    strings.ReplaceAll(minimal, "name:", "Name:"),
+		"keyword.yaml": strings.ReplaceAll(minimal, "power", "Power"),
 		"markers.yaml": "---\n" + minimal + "---\n",
-		"nulls.yaml":   "nats:\n" + minimal + "    forecast:\n",
+		"nulls.yaml":   "nats:\n" + minimal + "    margin:\n",
+		"fenced.yaml":  "```yaml\n" + minimal + "```\n",
+		"pasted.toml":  strings.ReplaceAll(minimalTOML, "name = ", "name\u00a0=\u00a0"),
 		"anchors.yaml": "x-cubic: &cubic {model: power, k: 9, alpha: 3}\n" + strings.Replace(minimal, "model: power, k: 1, alpha: 3", "<<: *cubic, k: 1", 1),
 	} {
 		if s, err := Parse(name, []byte(content), nil); err != nil || !reflect.DeepEqual(s.Lines, want) {
@@ -126,7 +129,7 @@ func TestSpellingsAgree(t *testing.T) {
 var mistakes = []struct{ content, want string }{
 	{"", "a.yaml: lines: at least one line"},
 	{"just text", "a.yaml: must hold keys"},
-	{"```yaml\n" + minimal + "```\n", "code fence"},
+	{minimal + "        max_rate:\n", "a.yaml:6: lines[0].stages[0].max_rate: has no value"},
 	{minimal + "solvr: {}\n", `a.yaml:6: solvr: unknown key; did you mean "solver"?`},
 	{minimal + "        max_rat:\n", `a.yaml:6: lines[0].stages[0].max_rat: unknown key; did you mean "max_rate"?`},
 	{minimal + "        maxRate: 2\n", `did you mean "max_rate"?`},

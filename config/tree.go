@@ -1,8 +1,8 @@
 package config
 
 import (
+	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"regexp"
@@ -55,10 +55,9 @@ func (p *treeParser) parse(name string, data []byte) (root *node, err error) {
 	if p.data, p.guessed, err = text.Decode(data); err != nil {
 		return nil, atLine(name, 0, err)
 	}
+	p.data = mendPasted(p.data)
 	start := p.data[:min(len(p.data), 4096)]
 	switch extension := cmp.Or(p.extension, strings.ToLower(filepath.Ext(name))); {
-	case strings.HasPrefix(strings.TrimSpace(string(start)), "```"):
-		return nil, atLine(name, 1, errors.New("starts with a Markdown code fence (```); remove the fences"))
 	case extension == ".json":
 		root, err = p.json()
 	case extension == ".toml" || extension != ".yaml" && extension != ".yml" && tomlStart.Match(start):
@@ -70,6 +69,22 @@ func (p *treeParser) parse(name string, data []byte) (root *node, err error) {
 		return nil, atLine(name, p.line, err)
 	}
 	return root, nil
+}
+
+var pastedSpace = regexp.MustCompile(`(?m)^[- \x{a0}]*("?\w+"?[ \x{a0}]*[:=][ \x{a0}]*)?`)
+
+// mendPasted undoes what copying from a page adds: a Markdown code fence, and
+// no-break spaces around keys. Lines keep their numbers.
+func mendPasted(data []byte) []byte {
+	fence, noBreak := []byte("```"), []byte("\u00a0")
+	if bytes.HasPrefix(data, fence) {
+		data = bytes.TrimSuffix(bytes.TrimSpace(data), fence)
+		data = data[max(0, bytes.IndexByte(data, '\n')):]
+	}
+	if !bytes.Contains(data[:min(len(data), maxFileBytes)], noBreak) {
+		return data
+	}
+	return pastedSpace.ReplaceAllFunc(data, func(key []byte) []byte { return bytes.ReplaceAll(key, noBreak, []byte(" ")) })
 }
 
 type treeParser struct {

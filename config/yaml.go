@@ -12,16 +12,9 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-var (
-	pastedSpace = regexp.MustCompile(`(?m)^[- \x{a0}]*(\w+:[ \x{a0}]*)?`)
-	tabIndent   = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
-)
+var tabIndent = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
 
 func (p *treeParser) yaml() (*node, error) {
-	// Text from a web page has no-break spaces, which YAML would take into keys.
-	p.data = pastedSpace.ReplaceAllFunc(p.data, func(spaces []byte) []byte {
-		return bytes.ReplaceAll(spaces, []byte("\u00a0"), []byte(" "))
-	})
 	decoder := yaml.NewDecoder(bytes.NewReader(p.data))
 	root := &node{}
 	for {

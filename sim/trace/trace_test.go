@@ -135,10 +135,13 @@ func spellings(t testing.TB) []spelling {
 		{name: "either order", content: dated("03/03/2024")},
 		{name: "chosen order", content: dated("03/04"), opts: Options{Format: Format{DateOrder: "mdy"}}, note: "no year"},
 		{name: "order settled later", content: timed("12/04/2024 23:59:50", "13/04/2024 0:00:10", "12/04/2024 23:59:52.25", "13/04/2024 0:00:15")},
-		{name: "JSON Lines", content: `{"id": "a", "arrival": 10, "deadline": 30, "cut": 1.500, "weld": 1200, "x": {"y": ["]", {}]}}` + "\n\n" +
+		{name: "JSON Lines", content: "// exported\n" + `{"id": "a", "arrival": 10, "deadline": 30, "cut": 1.500, "weld": 1200, "x": {"y": ["]", {}]}}` + "\n\n" +
 			`{"weld":0,"cut":"2","deadline":35,"arrival":12.25,"id":"\u00e9","new":1}`},
 		{name: "arrival events", content: gzipped(`{"id":"a","arrival":"2024-03-04T10:00:00Z","due_in":20,"work":[1.5,1200]}` + "\n" +
 			`{"id":"é","arrival":"2024-03-04T10:00:02.25Z","due_in":22.75,"work":[2,0]}` + "\n")},
+		{name: "JSON array", content: "[\n {\"id\": \"a\", \"arrival\": 10,\n \"deadline\": 30, \"work\": [\n1.5,\n1200\n]\n},\n" +
+			`{"id": "é", "arrival": 12.25, "deadline": 35, "work": [2, 0]}]`},
+		{name: "code fence", content: "```csv\n" + clean + "```\n"},
 		{name: "xlsx", content: workbook(t)},
 		{name: "chosen sheet", content: gzipped(workbook(t)), opts: Options{Format: Format{Sheet: "orders"}}},
 	}
@@ -185,7 +188,8 @@ func mistakes(t testing.TB) []spelling {
 		{content: third("\x1b[1m,13,40,1,1"), note: `"\x1b[1m" has a control character`},
 		{content: third(strings.Repeat("c", 129) + ",13,40,1,1"), note: "limit of 128 bytes"},
 		{content: third("Total,22.25,65,3.5,1200"), note: "row 5: \"Total\" looks like a row of totals"},
-		{content: header + ",s,s,kg,kg\n" + rows, note: "row 2, column 2"},
+		{content: header + ",s,s,kg,kg\n" + rows, note: "row of units"},
+		{content: dated("2024-03-04") + "Total,,,3.5,1200\n", note: "row of totals"},
 		{content: "id,arrival,deadline,cut,weld,note\na,1,2,1,1,\"oops\nb,2,3,1,1,x\n", note: "row 2: opens a quote"},
 		{content: "1,oops,3,4\n2,5,3,4\n", opts: Options{Arrival: "1", Deadline: "2", Work: []string{"3", "4"}}, note: "row 1, column 2"},
 		{content: dated("03/04/2024"), note: `row 2, column 2 (arrival): "03/04/2024 10:00:00" is ambiguous, and no other date settles it; set --date-order`},
@@ -207,9 +211,13 @@ func mistakes(t testing.TB) []spelling {
 		{content: clean, opts: Options{Format: Format{Encoding: "klingon"}}, note: "not a known encoding"},
 		{content: gzipped(clean)[:40], note: "cut short"},
 		{content: `{"arrival":1,"deadline":2,"work":[1,1]}` + "\n" + `{"arrival":1,`, note: "row 2: is not a whole JSON object"},
-		{content: `{"arrival":1,"deadline":2,"work":[1,1]}` + "\n" + `{"other":1}`, note: "row 2: has no value"},
+		{content: `{"arrival":1,"deadline":2,"work":[1,1]}` + "\n" + `{"arrival":" "}`, note: "row 2: has no value"},
 		{content: `{"arrival":1,"deadline":2,"work":[1,1,1]}`, note: "work for more than the line's 2 stages"},
-		{content: `[{"arrival":1}]`, note: "is one JSON array"},
+		{content: `[{"arrival":1,"deadline":2,"work":[1,1]},`, note: "row 2: is missing or cut short"},
+		{content: `[{"arrival":1,"deadline":2,"work":[1,1]}`, note: "row 2: is missing or cut short"},
+		{content: `[{"arrival":1,"deadline":2,"work":[1,1]}] [{}]`, note: "is outside the array"},
+		{content: `{"arrival":1,"deadline":2,"cut":1.234,"weld":"1,5"}`, note: "may be a stored number or text"},
+		{content: `{"arrival":1,"deadline":2,"work":[1,1]}` + "\n" + `{"id":"b","arrival":1,"deadline":2,"work":[1,1]}`, note: "row 1, column 5 (id): is empty"},
 		{content: workbook(t)[:2000], note: "is not a readable .xlsx"},
 		{content: workbook(t), opts: Options{Format: Format{Sheet: "3"}}, note: "from: Sheet1, Orders"},
 		{content: "\xd0\xcf\x11\xe0....", note: "old .xls"},

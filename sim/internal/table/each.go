@@ -1,7 +1,9 @@
 package table
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -29,13 +31,13 @@ func (t *Table) Each(columns []Column, visit func(Row) error) error {
 		} else if err != nil {
 			return err
 		}
+		first := last.Number == 0
 		last.Number, last.Cells = row.Number, append(last.Cells[:0], row.Cells[0])
 		if len(held.numbers) == 0 {
-			if err = visit(row); !errors.Is(err, errUnsettled) {
-				if err != nil {
-					return err
-				}
+			if err = visit(row); err == nil {
 				continue
+			} else if !errors.Is(err, errUnsettled) {
+				return cmp.Or(t.refuseTotals(row), explainUnits(err, row, first))
 			}
 		}
 		held.add(row)
@@ -52,11 +54,24 @@ func (t *Table) Each(columns []Column, visit func(Row) error) error {
 	if last.Number == 0 {
 		return t.Errorf("has a header and no rows")
 	}
-	if slices.Contains(totalLabels, text.Fold(last.Cells[0])) {
-		return t.Errorf("row %d: %s looks like a row of totals; remove it", last.Number, text.Quote(last.Cells[0]))
-	}
 	t.noteGuesses()
+	return t.refuseTotals(last)
+}
+
+func (t *Table) refuseTotals(row Row) error {
+	if slices.Contains(totalLabels, text.Fold(row.Cells[0])) {
+		return t.Errorf("row %d: %s looks like a row of totals; remove it", row.Number, text.Quote(row.Cells[0]))
+	}
 	return nil
+}
+
+// explainUnits adds advice for a row of units. It is not skipped, as its units
+// might not be the ones assumed.
+func explainUnits(err error, row Row, first bool) error {
+	if first && !slices.ContainsFunc(row.Cells, looksLikeValue) {
+		return fmt.Errorf("%w; if this is a row of units, remove it", err)
+	}
+	return err
 }
 
 func (t *Table) nextData() (row Row, err error) {

@@ -116,7 +116,7 @@ func (t *Table) Locate(wants []Want) ([]Column, error) {
 // findHeader returns the index in head of the row with the most wanted names,
 // or failing that of the last row before the data, or -1.
 func (t *Table) findHeader(wants []Want) int {
-	if _, keyed := t.source.(*jsonLines); keyed {
+	if _, keyed := t.source.(*objects); keyed {
 		return 0
 	}
 	best, most := -1, 0

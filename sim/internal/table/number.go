@@ -36,7 +36,7 @@ var (
 type numberStyle struct {
 	mark      byte // 0 until chosen or seen
 	separator rune // of the cells
-	typed     bool // the format stores numbers as such, always with a point
+	typed     bool // the format can store numbers as such, which have a point whatever the mark
 	final     bool // no more rows will come
 
 	guessedFrom string // the cell for which the mark was guessed
@@ -76,7 +76,7 @@ func (s *numberStyle) plain(cell string) (string, error) {
 		return "", errEmpty
 	case len(cell) > longest:
 		return "", errNotNumber
-	case isDecimal(cell) && (s.mark == '.' || s.typed || !strings.Contains(cell, ".")):
+	case isDecimal(cell) && (s.mark == '.' || !strings.Contains(cell, ".")):
 		return cell, nil
 	case s.mark == ',' && !strings.Contains(cell, "."):
 		if plain := strings.Replace(cell, ",", ".", 1); isDecimal(plain) {
@@ -98,8 +98,10 @@ func (s *numberStyle) plain(cell string) (string, error) {
 		return "", err
 	}
 	switch {
-	case s.mark == '.' && point != "":
+	case s.mark == '.' && point != "", s.typed && comma == "" && point == cell:
 		return point, nil
+	case s.typed && point == cell:
+		return "", errors.New("may be a stored number or text with a thousands point; store the column as numbers")
 	case s.mark == ',' && comma != "":
 		return comma, nil
 	}

@@ -5,7 +5,6 @@ package table
 
 import (
 	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -125,17 +124,13 @@ func (t *Table) openSource(file *bufio.Reader, format Format) (err error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	start := string(bytes.Join(bytes.Fields(sample[:min(len(sample), 256)]), nil))
-	switch {
-	case strings.HasPrefix(start, `{"`):
+	if start := jsonStart.FindSubmatch(sample); start != nil {
 		t.numbers.typed = true
-		t.source = newJSONLines(content)
-	case strings.HasPrefix(start, "[{"):
-		return errors.New("is one JSON array; give one object on each line, as `jq -c '.[]'` writes them")
-	default:
-		t.numbers.separator = findSeparator(sample)
-		t.source = newDelimited(content, t.numbers.separator)
+		t.source = newObjects(content, len(start[1]) > 0)
+		return nil
 	}
+	t.numbers.separator = findSeparator(sample)
+	t.source = newDelimited(content, t.numbers.separator)
 	return nil
 }
 
@@ -159,11 +154,14 @@ func (t *Table) read() (Row, error) {
 			row.Cells[i] = strings.TrimFunc(cell, isPadding)
 			filled = filled || row.Cells[i] != ""
 		}
-		if filled {
+		if filled && !isFence(row.Cells) {
 			return row, nil
 		}
 	}
 }
+
+// isFence matches the lines around a table that was copied from Markdown.
+func isFence(cells []string) bool { return len(cells) == 1 && strings.HasPrefix(cells[0], "```") }
 
 // isPadding includes the NULs of fixed-width exports and DOS's end-of-file mark.
 func isPadding(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == 0x1a || r == '\u200b' }
