@@ -186,7 +186,8 @@ func TestLimitsAndOtherFormats(t *testing.T) {
 		{"a.json", "{\n\"lines\": [],\n}", "a.json:3: is not valid JSON"},
 		{"a.json", minimalJSON + minimalJSON, "more after the closing"},
 		{"a.json", minimalJSON[:30], "ends too early"},
-		{"a.toml", "a = " + strings.Repeat("[", 1<<20), "a.toml"},
+		{"a.toml", "a = " + strings.Repeat("[", 20_000), "a.toml"},
+		{"a.toml", strings.Repeat("a.", 1<<20) + "a = 1", "limit of 30000 keys"},
 		{"a.toml", "\n\nlines = = 1", "a.toml:3: is not valid TOML"},
 		{"a.toml", minimalTOML + "ramp_limit = 1\n", "a.toml: lines[0].stages[0].ramp_limit: unknown key"},
 	} {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -10,7 +11,15 @@ import (
 	"github.com/pelletier/go-toml/v2"
 )
 
+// maxTOMLKeys is checked before parsing, as the library's time grows with the
+// square of a table's keys, and its memory with the parts of a dotted one.
+const maxTOMLKeys = 30_000
+
 func (p *treeParser) toml() (*node, error) {
+	count := func(mark string) int { return bytes.Count(p.data, []byte(mark)) }
+	if count("=")+count("[") > maxTOMLKeys || count(".") > 2*maxTOMLKeys {
+		return nil, fmt.Errorf("has more than the limit of %d keys and tables in TOML; use YAML or JSON", maxTOMLKeys)
+	}
 	var root map[string]any
 	if err := toml.Unmarshal(p.data, &root); err != nil {
 		if placed, ok := errors.AsType[*toml.DecodeError](err); ok {

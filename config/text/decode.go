@@ -132,6 +132,12 @@ func (c *cleaner) Transform(dst, src []byte, atEOF bool) (written, read int, err
 		if len(dst)-written < utf8.UTFMax {
 			return written, read, transform.ErrShortDst
 		}
+		if !c.afterCR {
+			if n := copy(dst[written:], src[read:read+plainPrefix(src[read:])]); n > 0 {
+				written, read = written+n, read+n
+				continue
+			}
+		}
 		r, size := rune(src[read]), 1
 		if r >= utf8.RuneSelf {
 			if !atEOF && !utf8.FullRune(src[read:]) {
@@ -152,6 +158,16 @@ func (c *cleaner) Transform(dst, src []byte, atEOF bool) (written, read int, err
 		read += size
 	}
 	return written, read, nil
+}
+
+// plainPrefix counts the leading bytes that need no change.
+func plainPrefix(b []byte) int {
+	for i, c := range b {
+		if c >= utf8.RuneSelf || c == '\r' {
+			return i
+		}
+	}
+	return len(b)
 }
 
 // fromWindows1252 gives each byte its own printable character, so that ids in

@@ -234,9 +234,10 @@ func TestMistakesNameTheirPlace(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	for want, content := range map[string]string{
-		"row 4: is longer than the limit of 1 MiB": gzipped(clean + strings.Repeat("x", 2<<20)),
-		"row 1: is longer than the limit of 1 MiB": `{"id":"` + strings.Repeat("x", 2<<20),
-		"limit of 5000000 rows":                    gzipped(clean + strings.Repeat(",\n", 5_000_000)),
+		"row 4: is longer than the limit of 1 MiB":        gzipped(clean + strings.Repeat("x", 2<<20)),
+		"row 1: is longer than the limit of 1 MiB":        `{"id":"` + strings.Repeat("x", 2<<20),
+		"row 4: has more than the limit of 16384 columns": clean + strings.Repeat(",", 20_000),
+		"limit of 5000000 rows":                           gzipped(clean + strings.Repeat(",\n", 5_000_000)),
 	} {
 		if _, err := read(t, content, Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

@@ -34,6 +34,16 @@ type dateStyle struct {
 	chosen   bool
 	final    bool // no more rows will come
 	yearless bool
+	last     lastDay
+}
+
+// lastDay spares rows on the same day from parsing it again.
+type lastDay struct {
+	text     string
+	orders   order // as they were then
+	final    bool
+	midnight Time
+	err      error
 }
 
 func (s *dateStyle) choose(name string) error {
@@ -67,6 +77,33 @@ func (s *dateStyle) parse(cell string) (Time, error) {
 	if at, ok := parseISO(cell); ok {
 		return at, nil
 	}
+	day, clock, ok := cutPlainClock(cell)
+	if !ok {
+		return s.parseAny(cell)
+	}
+	if last := &s.last; last.text != day || last.orders != s.orders || last.final != s.final {
+		last.midnight, last.err = s.parseAny(day + "00:00:00")
+		last.text, last.orders, last.final = day, s.orders, s.final
+	}
+	return Time{s.last.midnight.Add(Span(clock)), s.last.midnight.Clock}, s.last.err
+}
+
+// cutPlainClock splits a cell that ends in a time of day with no zone.
+func cutPlainClock(cell string) (day string, clock time.Duration, ok bool) {
+	colon := strings.IndexByte(cell, ':')
+	day = cell[:strings.LastIndexByte(cell[:max(colon, 0)], ' ')+1]
+	layout := time.TimeOnly
+	if strings.HasSuffix(cell, "M") {
+		layout = "3:04:05 PM"
+	}
+	if strings.Count(cell, ":") == 1 {
+		layout = strings.Replace(layout, ":05", "", 1)
+	}
+	at, err := time.Parse(layout, cell[len(day):])
+	return day, at.Sub(time.Date(0, 1, 1, 0, 0, 0, 0, time.UTC)), err == nil
+}
+
+func (s *dateStyle) parseAny(cell string) (Time, error) {
 	cell = strings.ToLower(norm.NFKC.String(cell))
 	cell = compactDate.ReplaceAllString(cell, "$1-$2-$3 $4:$5:$6")
 	cell = logDate.ReplaceAllString(cell, "$1 $2")

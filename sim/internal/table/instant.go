@@ -137,8 +137,9 @@ func parseInstant(plain string, unit Unit) (Instant, error) {
 	}
 	point := len(whole) + int(shift) + unit.exponent
 	var count, atto uint64
+	most := limit / unit.factor
 	for i := range point {
-		if count = count*10 + digit(i); count >= limit/unit.factor {
+		if count = count*10 + digit(i); count >= most {
 			return Instant{}, errHugeTime
 		}
 	}

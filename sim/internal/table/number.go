@@ -76,6 +76,8 @@ func (s *numberStyle) plain(cell string) (string, error) {
 		return "", errEmpty
 	case len(cell) > longest:
 		return "", errNotNumber
+	case strings.IndexByte(cell, ':') >= 0: // spares times the rest
+		return "", errNotNumber
 	case isDecimal(cell) && (s.mark == '.' || !strings.Contains(cell, ".")):
 		return cell, nil
 	case s.mark == ',' && !strings.Contains(cell, "."):
@@ -83,10 +85,12 @@ func (s *numberStyle) plain(cell string) (string, error) {
 			return plain, nil
 		}
 	}
-	if strings.ContainsAny(cell, ":/") { // spares times the slow path
-		return "", errNotNumber
-	}
 	cell = typography.Replace(width.Fold.String(unguard(cell)))
+	if s.mark != 0 && !s.typed {
+		if plain := readAs(s.mark, cell); plain != "" {
+			return plain, nil
+		}
+	}
 	point, comma := readAs('.', cell), readAs(',', cell)
 	if point == comma {
 		if point == "" {

@@ -10,12 +10,9 @@ import (
 	"io"
 	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/takt-control/takt/config/text"
 )
-
-const maxJSONColumns = 4096
 
 var (
 	// jsonStart matches JSON Lines, or with its group an array of objects.
@@ -121,7 +118,7 @@ func (o *objects) next() (Row, error) {
 	switch {
 	case next.text[0] != '{':
 		return row, errors.New("is not a JSON object")
-	case !slices.ContainsFunc(o.cells, func(cell string) bool { return strings.TrimFunc(cell, isPadding) != "" }):
+	case !slices.ContainsFunc(o.cells, func(cell string) bool { return trim(cell) != "" }):
 		return row, errors.New("has no value for any of the first objects' keys")
 	}
 	return row, err
@@ -142,7 +139,7 @@ func (o *objects) header() (Row, error) {
 			continue
 		}
 		flatten(next.text, "", 0, func(key, _ string) {
-			if _, known := o.columns[key]; !known && len(header.Cells) < maxJSONColumns {
+			if _, known := o.columns[key]; !known && len(header.Cells) <= maxColumns {
 				o.columns[key] = len(header.Cells)
 				header.Cells = append(header.Cells, key)
 			}

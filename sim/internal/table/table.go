@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/takt-control/takt/config/text"
 )
@@ -18,6 +19,7 @@ import (
 // Limits on a table.
 const (
 	maxRows     = 5_000_000 // empty ones included
+	maxColumns  = 16_384    // as in a spreadsheet
 	maxRowBytes = 1 << 20
 	maxBytes    = 512 << 20 // unpacked
 	headRows    = 100       // the header is among this many non-empty rows
@@ -149,9 +151,12 @@ func (t *Table) read() (Row, error) {
 		if t.rows++; t.rows > maxRows {
 			return row, t.Errorf("has more than the limit of %d rows", maxRows)
 		}
+		if len(row.Cells) > maxColumns {
+			return row, t.Errorf("row %d: has more than the limit of %d columns", row.Number, maxColumns)
+		}
 		filled := false
 		for i, cell := range row.Cells {
-			row.Cells[i] = strings.TrimFunc(cell, isPadding)
+			row.Cells[i] = trim(cell)
 			filled = filled || row.Cells[i] != ""
 		}
 		if filled && !isFence(row.Cells) {
@@ -162,6 +167,14 @@ func (t *Table) read() (Row, error) {
 
 // isFence matches the lines around a table that was copied from Markdown.
 func isFence(cells []string) bool { return len(cells) == 1 && strings.HasPrefix(cells[0], "```") }
+
+func trim(cell string) string {
+	visible := func(b byte) bool { return b > ' ' && b < utf8.RuneSelf }
+	if cell == "" || visible(cell[0]) && visible(cell[len(cell)-1]) {
+		return cell
+	}
+	return strings.TrimFunc(cell, isPadding)
+}
 
 // isPadding includes the NULs of fixed-width exports and DOS's end-of-file mark.
 func isPadding(r rune) bool { return unicode.IsSpace(r) || r == 0 || r == 0x1a || r == '\u200b' }
