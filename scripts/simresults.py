@@ -16,6 +16,16 @@ ROOT = Path(__file__).resolve().parent.parent
 POLICIES = ["takt", "replan", "split", "governor", "fixed", "max"]
 
 
+def build(folder: str) -> str:
+    takt = str(Path(folder, "takt"))
+    subprocess.run(["go", "build", "-o", takt, "./cmd/takt"], cwd=ROOT, check=True)
+    return takt
+
+
+def scenario_file(name: str) -> str:
+    return str(ROOT / "examples" / "scenarios" / f"{name}.yaml")
+
+
 def azure(folder: Path, name: str, due: str) -> list[str]:
     trace = folder / f"AzureLLMInferenceTrace_{name}.csv"
     if not trace.is_file():
@@ -57,13 +67,11 @@ def main() -> None:
     parser.add_argument("folder", metavar="FOLDER", type=Path)
     rows = scenarios(parser.parse_args().folder)
     with tempfile.TemporaryDirectory() as scratch:
-        takt = str(Path(scratch, "takt"))
-        subprocess.run(["go", "build", "-o", takt, "./cmd/takt"], cwd=ROOT, check=True)
+        takt = build(scratch)
         print("| Scenario | Optimal cost | " + " | ".join(f"`{p}`" for p in POLICIES) + " | Energy that `takt` saves |")
         print("|---" * (len(POLICIES) + 3) + "|")
         for label, settings, flags in rows:
-            config = str(ROOT / "examples" / "scenarios" / f"{settings}.yaml")
-            output = subprocess.check_output([takt, "sim", "--json", "--config", config, *flags])
+            output = subprocess.check_output([takt, "sim", "--json", "--config", scenario_file(settings), *flags])
             print(row(label, {r["name"]: r for r in json.loads(output)["policies"]}), flush=True)
 
 

@@ -167,7 +167,7 @@ func (r *liveRun) hear(message any) {
 		if m.Kind == wire.NoticeRejected || m.Code == string(controller.CodeFull) || m.Code == string(controller.CodeConflict) {
 			r.turnAway(r.now, m.Task)
 		}
-		if r.books.Notice != nil {
+		if r.books.Notice != nil && m.At.After(r.start.Add(r.gate.Skew())) { // not those from before the run
 			r.books.Notice(m)
 		}
 	}

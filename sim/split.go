@@ -17,10 +17,14 @@ type division struct {
 	// weights scale the shares, one for each stage.
 	weights  []float64
 	forecast bool
+	// ahead announces a task to every stage as soon as the line hears of it,
+	// for the end of the previous stage's share. Otherwise a stage hears of it
+	// when it gets there, which may be sooner.
+	ahead bool
 }
 
-// splitBrain gives each stage a controller of its own, which hears of a task
-// when it reaches that stage, with that stage's part of the deadline.
+// splitBrain gives each stage a controller of its own, which knows only that
+// stage's work and part of the deadline.
 type splitBrain struct {
 	division
 	meanWork []float64
@@ -33,6 +37,7 @@ type soloStage struct {
 	core   *controller.Controller
 	events []controller.Event
 	wake   float64
+	lastAt float64 // of the latest task that it was told of
 }
 
 type splitTask struct {
@@ -70,6 +75,8 @@ func (b *splitBrain) divide(task controller.Arrival) splitTask {
 
 // handOver tells stage j of a task. One that is already overdue there still has to run.
 func (b *splitBrain) handOver(id string, j int, at float64) {
+	at = max(at, b.stages[j].lastAt) // keeps the order
+	b.stages[j].lastAt = at
 	task := b.tasks[id]
 	deadline := max(task.deadlines[j], math.Nextafter(at, never))
 	b.tell(j, controller.Arrival{ID: id, At: at, Deadline: deadline, Work: task.work[j : j+1]})
@@ -84,6 +91,9 @@ func (b *splitBrain) route(event controller.Event) {
 	case controller.Arrival:
 		b.tasks[e.ID] = b.divide(e)
 		b.handOver(e.ID, 0, e.At)
+		for j := 1; b.ahead && j < len(b.stages); j++ {
+			b.handOver(e.ID, j, b.tasks[e.ID].deadlines[j-1])
+		}
 	case controller.StageChange:
 		j := e.Stage
 		e.Stage = 0
@@ -94,10 +104,10 @@ func (b *splitBrain) route(event controller.Event) {
 		b.tell(j, e)
 		switch {
 		case e.State != controller.Finished:
-		case j+1 < len(b.stages):
-			b.handOver(e.Task, j+1, e.At)
-		default:
+		case j+1 == len(b.stages):
 			delete(b.tasks, e.Task)
+		case !b.ahead:
+			b.handOver(e.Task, j+1, e.At)
 		}
 	}
 }
@@ -158,7 +168,7 @@ func (s *Scenario) runSplit(ctx context.Context, observer Observer) (Result, err
 	if err != nil {
 		return Result{}, err
 	}
-	best, err := tuneDivision(division{0.5, weights, s.Line.Forecast}, func(d division) (Result, error) { return run(&pilot, d, Observer{}) })
+	best, err := tuneDivision(division{own: 0.25, weights: weights, forecast: s.Line.Forecast}, func(d division) (Result, error) { return run(&pilot, d, Observer{}) })
 	if err != nil {
 		return Result{}, err
 	}
@@ -189,40 +199,48 @@ func (s *Scenario) clairvoyantWeights(ctx context.Context, meanWork []float64) (
 
 // tuneDivision climbs from d, one setting at a time, to fewer late tasks and then less cost.
 func tuneDivision(d division, try func(division) (Result, error)) (division, error) {
-	const mostSteps, lean = 6, 1.3
-	moves := []func(d *division, sign float64) (possible bool){
-		func(d *division, sign float64) bool { // more time for the later stages, or the earlier
-			d.weights = slices.Clone(d.weights)
-			for j := range d.weights {
-				d.weights[j] *= math.Pow(lean, sign*float64(j)/float64(max(1, len(d.weights)-1)))
-			}
-			return len(d.weights) > 1
-		},
-		func(d *division, sign float64) bool {
-			d.own += sign / 4
-			return len(d.weights) > 1 && d.own >= 0 && d.own <= 1
-		},
-		func(d *division, _ float64) bool {
-			had := d.forecast
-			d.forecast = false
-			return had
-		},
-	}
+	const mostSteps, lean, ownStep = 6, 1.3, 0.25
 	best, err := try(d)
-	for _, move := range moves {
+	adopt := func(trial division) bool {
+		if err != nil {
+			return false
+		}
+		var result Result
+		if result, err = try(trial); result.Late > best.Late || result.Late == best.Late && result.Cost >= best.Cost {
+			return false
+		}
+		d, best = trial, result
+		return true
+	}
+	climb := func(step func(sign float64) bool) {
 		for _, sign := range []float64{-1, 1} {
 			steps := 0
-			for trial := d; err == nil && steps < mostSteps && move(&trial, sign); steps++ {
-				var result Result
-				if result, err = try(trial); result.Late > best.Late || result.Late == best.Late && result.Cost >= best.Cost {
-					break
-				}
-				d, best = trial, result
+			for steps < mostSteps && step(sign) {
+				steps++
 			}
 			if steps > 0 {
-				break
+				return
 			}
 		}
+	}
+	if last := len(d.weights) - 1; last > 0 {
+		climb(func(sign float64) bool {
+			trial := d
+			trial.own += sign * ownStep
+			return trial.own >= 0 && trial.own <= 1 && adopt(trial)
+		})
+		adopt(division{d.own, d.weights, d.forecast, true})
+		climb(func(sign float64) bool { // more time for the later stages, or the earlier
+			trial := d
+			trial.weights = slices.Clone(d.weights)
+			for j := range trial.weights {
+				trial.weights[j] *= math.Pow(lean, sign*float64(j)/float64(last))
+			}
+			return adopt(trial)
+		})
+	}
+	if d.forecast {
+		adopt(division{d.own, d.weights, false, d.ahead})
 	}
 	return d, err
 }
