@@ -36,7 +36,7 @@ func (d *Daemon) connect() error {
 		nats.Name("takt " + d.self.Name),
 		nats.RetryOnFailedConnect(d.embedded == nil),
 		nats.ReconnectBufSize(-1),            // a command that cannot go now must not go later
-		nats.CustomInboxPrefix("takt-inbox"), // others may read _INBOX.>, and the journal passes through ours
+		nats.CustomInboxPrefix("_TAKT_INBOX"), // others may read _INBOX.>, and the journal passes through ours
 		nats.NoCallbacksAfterClientClose(),
 		nats.ConnectHandler(connected),
 		nats.ReconnectHandler(connected),

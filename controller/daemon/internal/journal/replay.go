@@ -61,6 +61,9 @@ func (j *Journal) Replay(ctx context.Context, visit Visitor) (*State, error) {
 	if err == nil && state.Core == nil && len(state.Losses) > 0 {
 		return nil, fmt.Errorf("%w: no checkpoint is whole: %s", ErrUnusable, strings.Join(append(state.Repairs, state.Losses...), "; "))
 	}
+	if err == nil && state.Core == nil && j.first > 1 {
+		state.Losses = append(state.Losses, "the journal has been emptied, and the tasks in it are lost")
+	}
 	return state, err
 }
 
