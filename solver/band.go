@@ -68,3 +68,27 @@ func (b *band) solve(x []float64) {
 		near[0] = sum
 	}
 }
+
+// addTriangle joins node k, the node on its left and the node above it. The
+// ground stands in for a neighbour that is absent.
+func (b *band) addTriangle(k int, hasLeft, hasAbove bool, toLeft, toAbove, across float64) {
+	rows, m := b.rows, b.m
+	own := k * (m + 1)
+	left, above := own-(m+1), own-m*(m+1)
+	switch {
+	case hasLeft && hasAbove:
+		rows[left+1] += toLeft
+		rows[above+m] += toAbove
+		rows[above+m-1] += across
+	case hasLeft:
+		rows[left+1] += toLeft
+		rows[own] += toAbove
+		rows[left] += across
+	case hasAbove:
+		rows[own] += toLeft
+		rows[above+m] += toAbove
+		rows[above] += across
+	default:
+		rows[own] += toLeft + toAbove
+	}
+}

@@ -73,7 +73,7 @@ func (g *grid) schedule() (onTime bool) {
 // share φ/(φ+v) of each cell's time beyond full speed puts every path on time.
 // No cell loses more than v, apart from a margin for rounding.
 func (g *grid) repair(margin float64) {
-	g.findLatest()
+	g.findFloats()
 	below := g.fillRow(math.Inf(1))
 	for i := g.n - 1; i >= 0; i-- {
 		right := math.Inf(1)
@@ -81,8 +81,7 @@ func (g *grid) repair(margin float64) {
 			c, fastest := &g.cells[i*g.m+j], g.curves[j].fastest
 			limit := smaller(c.due, smaller(right, below[j]))
 			if late := c.finish - limit + margin*c.finish; late > 0 {
-				float := larger(0, c.latest-c.earliest)
-				c.pace = fastest + (c.pace-fastest)*float/(float+late)
+				c.pace = fastest + (c.pace-fastest)*c.float/(c.float+late)
 			}
 			right = limit - c.service
 			below[j] = right
@@ -99,7 +98,7 @@ func (g *grid) repair(margin float64) {
 // each cell's regret, and each flow times the slack that it crosses.
 func (g *grid) bound() (v verdict) {
 	below := g.fillRow(0)
-	horizon := g.cells[len(g.cells)-1].due
+	horizon := g.horizon()
 	for i := g.n - 1; i >= 0; i-- {
 		right := 0.0
 		for j := g.m - 1; j >= 0; j-- {
@@ -116,7 +115,7 @@ func (g *grid) bound() (v verdict) {
 			if j > 0 {
 				left = g.cells[k-1].finish
 			}
-			if i > g.first[j] {
+			if g.linked(i, j) {
 				above = g.cells[k-g.m].finish
 			}
 			switch {
@@ -130,7 +129,7 @@ func (g *grid) bound() (v verdict) {
 			}
 			v.gap += larger(c.left*(above-left), c.above*(left-above))
 			right, below[j] = c.left, c.above
-			if i <= g.first[j] {
+			if !g.linked(i, j) {
 				below[j] = 0
 			}
 			if c.work > 0 {

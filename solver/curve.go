@@ -19,7 +19,13 @@ type curve struct {
 	top, economic    float64 // rates
 	fastest, slowest float64 // their paces: 0 and +Inf if there is no limit
 
+	costAtTop                     float64
+	savingAtTop, savingAtEconomic float64 // just inside the limits
+
+	easesOff bool // the saving falls smoothly to 0 at the economic rate
+
 	k, alpha, offset, overhead float64
+	perSlope                   float64  // 1/(α−1)
 	corners                    []corner // fastest first; none if smooth
 }
 
@@ -50,6 +56,7 @@ func (c *curve) build(s *Stage) {
 	if s.Cost.Model == Reciprocal {
 		c.alpha = 2
 	}
+	c.perSlope = 1 / (c.alpha - 1)
 	for l, ok := s.nextLevel(Level{Power: s.IdlePower}); ok; l, ok = s.nextLevel(l) {
 		next := corner{pace: 1 / l.Rate, cost: (l.Power - s.IdlePower) / l.Rate}
 		if n := len(c.corners); n > 0 {
@@ -59,6 +66,13 @@ func (c *curve) build(s *Stage) {
 		c.corners = append(c.corners, next)
 	}
 	slices.Reverse(c.corners)
+	c.costAtTop, c.savingAtTop = c.at(c.fastest)
+	if n := len(c.corners); n > 1 {
+		c.savingAtEconomic = c.corners[n-2].saving
+	} else if n == 0 {
+		c.savingAtEconomic = larger(c.steepness(1/(c.slowest+c.offset))-c.overhead, 0)
+		c.easesOff = c.economic > s.MinRate
+	}
 }
 
 func (c *curve) smooth() bool { return len(c.corners) == 0 }
@@ -66,24 +80,35 @@ func (c *curve) smooth() bool { return len(c.corners) == 0 }
 // fixed reports whether the stage has only one rate worth using.
 func (c *curve) fixed() bool { return c.economic == c.top }
 
-// steepness is the curved part of a smooth saving, k(α−1)/σ^α, at σ = τ + offset.
-func (c *curve) steepness(sigma float64) float64 {
+// steepness is the curved part of a smooth saving, g = k(α−1)/σ^α, where
+// σ = τ + offset. It takes 1/σ.
+func (c *curve) steepness(inverse float64) float64 {
 	switch c.alpha {
 	case 2:
-		return c.k / (sigma * sigma)
+		return c.k * inverse * inverse
 	case 3:
-		return 2 * c.k / (sigma * sigma * sigma)
+		return 2 * c.k * inverse * inverse * inverse
 	}
-	return c.k * (c.alpha - 1) * math.Exp(-c.alpha*math.Log(sigma))
+	return c.anySteepness(inverse)
 }
+
+func (c *curve) anySteepness(inverse float64) float64 {
+	return c.k * (c.alpha - 1) * math.Exp(c.alpha*math.Log(inverse))
+}
+
+// bend is −σ·dg/dσ for a Newton step from a point whose g is off the curve.
+// The mean of the two tangents is close to the chord between the points of the
+// curve with the same σ and the same g, so the step suits a cell whether its
+// neighbours dictate its time or its flow.
+func (c *curve) bend(g, onCurve float64) float64 { return c.alpha * 0.5 * (g + onCurve) }
 
 // at returns the cost of a unit of work at a pace, and the saving from there
 // towards slower paces.
 func (c *curve) at(pace float64) (cost, saving float64) {
 	if c.smooth() {
 		sigma := pace + c.offset
-		g := c.steepness(sigma)
-		return g*sigma/(c.alpha-1) + c.overhead*pace, g - c.overhead
+		g := c.steepness(1 / sigma)
+		return g*sigma*c.perSlope + c.overhead*pace, g - c.overhead
 	}
 	from := &c.corners[c.cornerAt(pace)]
 	return from.cost - from.saving*(pace-from.pace), from.saving

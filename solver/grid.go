@@ -14,14 +14,11 @@ type cell struct {
 	work     float64
 	due      float64 // latest finish, never before earliest; +Inf if other deadlines imply it
 	earliest float64 // finish at full speed
-	latest   float64 // finish that full speed can still make up for; see findLatest
+	float    float64 // how much later it could finish; see findFloats
 
-	// A method proposes a pace, and the flows that enter from the left and
-	// from above and that leave through the deadline.
-	pace             float64
-	left, above, out float64
+	guess
 
-	// The plan made from the proposal.
+	// The plan made from the guess.
 	rate, service, finish float64
 }
 
@@ -36,17 +33,23 @@ type grid struct {
 	cells  []cell
 	ready  []float64 // for each task: its arrival, or a later one ahead of it
 
-	// Down to the first task with work at a stage, the cell above can never
-	// be the later one, so the stage's opening time takes its place.
+	// The first task with work at a stage never waits for the cell above it,
+	// so the stage's opening time takes that cell's place.
 	first []int
 	opens []float64
 
 	relaxed   bool // the economic rates meet every deadline
-	hasLatest bool
+	hasFloats bool
 	row       []float64 // scratch, for each stage
 }
 
-// gate is the fixed time that stands above a cell of a task i ≤ first[j].
+// linked reports whether cell (i, j) waits for the cell above it.
+func (g *grid) linked(i, j int) bool { return i > 0 && i != g.first[j] }
+
+// horizon is the last deadline.
+func (g *grid) horizon() float64 { return g.cells[len(g.cells)-1].due }
+
+// gate is the time that a cell waits for if it is not linked.
 func (g *grid) gate(i, j int) float64 {
 	if i == g.first[j] {
 		return g.opens[j]
@@ -57,7 +60,7 @@ func (g *grid) gate(i, j int) float64 {
 // load takes the piece that starts at task base.
 func (g *grid) load(p *Problem, base int) *InputError {
 	m := len(g.curves)
-	g.m, g.base, g.origin, g.hasLatest = m, base, p.Tasks[base].Arrival, false
+	g.m, g.base, g.origin, g.hasFloats = m, base, p.Tasks[base].Arrival, false
 	g.first, g.opens, g.row = resize(g.first, m), resize(g.opens, m), resize(g.row, m)
 	for j := range m {
 		g.first[j], g.opens[j], g.row[j] = math.MaxInt, 0, 0
@@ -144,23 +147,38 @@ func (g *grid) dropImpliedDeadlines() {
 	}
 }
 
-// findLatest runs the line backwards from the deadlines at full speed. A
-// cell's float is latest − earliest.
-func (g *grid) findLatest() {
-	if g.hasLatest {
+// findFloats runs back from the deadlines, adding up the waits of the
+// full-speed schedule, so that a critical cell gets a float of exactly 0.
+func (g *grid) findFloats() {
+	if g.hasFloats {
 		return
 	}
-	g.hasLatest = true
+	g.hasFloats = true
 	below := g.fillRow(math.Inf(1))
 	for i := g.n - 1; i >= 0; i-- {
 		right := math.Inf(1)
 		for j := g.m - 1; j >= 0; j-- {
 			c := &g.cells[i*g.m+j]
-			c.latest = smaller(c.due, smaller(right, below[j]))
-			right = c.latest - c.work/g.curves[j].top
-			below[j] = right
+			c.float = smaller(c.due-c.earliest, smaller(right, below[j]))
+			left, above := g.waits(i, j)
+			right, below[j] = c.float+left, c.float+above
 		}
 	}
+}
+
+// waits says how long cell (i, j) starts after the cells on its left and above
+// it finish, at full speed.
+func (g *grid) waits(i, j int) (left, above float64) {
+	k := i*g.m + j
+	left, above = g.ready[i], 0
+	if j > 0 {
+		left = g.cells[k-1].earliest
+	}
+	if i > 0 {
+		above = g.cells[k-g.m].earliest
+	}
+	start := larger(larger(left, above), g.gate(i, j))
+	return start - left, start - above
 }
 
 func (g *grid) fillRow(x float64) []float64 {
@@ -177,9 +195,9 @@ func (g *grid) checkReachable(p *Problem) *InputError {
 		if g.curves[j].fastest > 0 {
 			continue
 		}
-		g.findLatest()
+		g.findFloats()
 		for k := j; k < len(g.cells); k += g.m {
-			if c := &g.cells[k]; c.work > 0 && c.latest-c.earliest <= 8*epsilon*c.earliest {
+			if c := &g.cells[k]; c.work > 0 && c.float == 0 {
 				return g.unreachable(p, k)
 			}
 		}
@@ -191,12 +209,14 @@ func (g *grid) checkReachable(p *Problem) *InputError {
 func (g *grid) unreachable(p *Problem, k int) *InputError {
 	err := &InputError{Task: -1, Stage: -1, Field: "deadline"}
 	err.Err = fmt.Errorf("%w, and stage %q has no max_rate to run late at", ErrUnreachable, p.Stages[k%g.m].Name)
-	for g.cells[k].latest != g.cells[k].due {
-		if below := k + g.m; below < len(g.cells) && g.cells[k].latest == g.cells[below].latest-g.cells[below].work/g.curves[k%g.m].top {
-			k = below
-		} else {
-			k++
+	for g.cells[k].due > g.cells[k].earliest {
+		next := k + 1
+		if below := k + g.m; below < len(g.cells) && g.cells[below].float == 0 {
+			if _, wait := g.waits(below/g.m, k%g.m); wait == 0 {
+				next = below
+			}
 		}
+		k = next
 	}
 	err.Task = g.base + k/g.m
 	if j := k % g.m; j < g.m-1 || p.Tasks[err.Task].Deadline-g.origin > g.cells[k].due*(1+epsilon) {

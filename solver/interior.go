@@ -1,5 +1,7 @@
 package solver
 
+import "math"
+
 // interior is the cold solve: a primal-dual interior-point method with
 // Mehrotra's corrector.
 //
@@ -8,68 +10,86 @@ package solver
 // Linearised, each is a resistor, and a Newton step is the potentials of the
 // network. Eliminating the starts leaves a band Laplacian on the finishes.
 //
-// The times themselves are not stored: they are sums of slacks and services
+// The times themselves are not stored: they are sums of waits and services
 // along each task.
 type interior struct {
 	g *grid
 
-	nodes  []node
-	ranges []span // of the cells with limits, in order
-	dues   []due
-	band   band
-	shift  []float64 // for each node of the band: the step in its finish
-	row    []float64
+	nodes []node
+	spans []span // of the stepped cells, in order
+	dues  []due
+	band  band
+	shift []float64 // for each node of the band: the step in its finish
+	row   []float64 // scratch, for each stage
 
 	pairs    float64 // how many there are
-	products float64 // Σ slack × flow
-	cost     float64 // a rough size of the cost
+	products float64 // Σ slack × flow, which is about the gap
+	estimate verdict // of the cost, before the last step
 }
 
 // pair is an inequality: its slack x, its flow z, and their steps.
-type pair struct{ x, z, dx, dz float64 }
+type pair struct {
+	x, z, dx, dz float64
+	inverse      float64 // 1/x
+}
 
-func centred(x, mu float64) pair { return pair{x: x, z: mu / x} }
+func centred(x, mu float64) pair { return pair{x: x, z: mu / x, inverse: 1 / x} }
 
-// aim sets dz to the step in z that would reach x·z = target if x stood still,
-// with the second-order term of the step before.
+func (p *pair) conductance() float64 { return p.z * p.inverse }
+
+// aim sets dz to the step that would make x·z equal target if x stood still,
+// allowing for the second-order term of the step that p holds.
 func (p *pair) aim(target float64) float64 {
-	p.dz = (target-p.dx*p.dz)/p.x - p.z
+	p.dz = (target-p.dx*p.dz)*p.inverse - p.z
 	return p.dz
 }
 
-// advance takes the step, and returns the new product.
+// advance takes the step, and returns the new product. It leaves a zero dx,
+// and in dz a number that is positive if the constraint seems to be active:
+// its slack is then vanishing faster than its flow.
 func (p *pair) advance(primal, dual float64) float64 {
-	*p = pair{x: p.x + primal*p.dx, z: p.z + dual*p.dz}
-	return p.x * p.z
+	x, z := p.x+primal*p.dx, p.z+dual*p.dz
+	p.x, p.z, p.dx, p.dz, p.inverse = x, z, 0, p.dz*x-p.dx*z, 1/x
+	return x * z
 }
+
+func (p *pair) binds() bool { return p.dz > 0 }
+
+// shape says how a cell's service can vary.
+type shape uint8
+
+const (
+	rigid   shape = iota // not at all
+	curved               // above full speed, at a smooth cost
+	bounded              // the same, but only as far as the economic rate
+	stepped              // between levels
+)
 
 // node is the state of a cell.
 type node struct {
 	left, above pair // the waits for the two cells before it
+	shape       shape
+	least       float64 // its service at full speed
 
-	// A smooth cost is kept like a pair too: σ is the service plus the
-	// offset, g the curved part of the saving, and g·σ^α must be constant.
-	curved pair
-	fixed  float64 // service = fixed + σ + the lower slacks of any level spans
-	spans  int32   // how many entries of ranges are its own
-	smooth bool
+	// A smooth cell has one span. The curved part of its saving, g, is a
+	// variable of its own that is drawn towards the curve, as a pair's flow is.
+	span
+	dSaving, curvature, offCurve float64
 
-	// The linearisation: Δservice = stretch − resistance·Δflow.
-	resistance, stretch float64
-	wLeft, wAbove       float64 // conductances z/x
-	damping             float64 // 1/(1 + resistance·(wLeft+wAbove))
-	misfit              float64 // how far the wait above exceeds its slack
-	surplus             float64 // flow that leaves the finish, less what enters
-	offCurve            float64 // the change in g that would put it on the curve
+	damping float64 // 1/(1 + resistance × the conductance of the waits)
+	misfit  float64 // how far the wait above exceeds its slack
+	surplus float64 // flow that leaves the finish, less what enters
 }
 
-// span is a stretch of service time between two limits: the rate limits of a
-// smooth cost, or two neighbouring levels. A limit with no flow is absent.
+// span is a range of service time: from full speed to the economic rate, or
+// from one level to the next.
 type span struct {
-	lo, hi     pair
-	saving     float64 // of a level span
-	resistance float64
-	stretch    float64
+	lo, hi pair
+	saving float64
+
+	// The linearisation: Δservice = stretch − resistance·Δflow. A node's are
+	// those of all its spans in series.
+	stretch, resistance float64
 }
 
 // due is a deadline.
@@ -79,140 +99,84 @@ type due struct {
 	misfit float64
 }
 
-// reach is how far a step can go, and what it does to the products.
-type reach struct {
-	primal, dual        float64
-	dxZ, xDz, dxTimesDz float64
-}
+// reach is the largest share of a slack, and of a flow, that a full step uses up.
+type reach struct{ primal, dual float64 }
 
-func (r *reach) limit(p *pair) {
-	if p.x+r.primal*p.dx < 0 {
-		r.primal = -p.x / p.dx
-	}
-	if p.z+r.dual*p.dz < 0 {
-		r.dual = -p.z / p.dz
+// move completes the step of a pair that has been aimed.
+func (r *reach) move(p *pair, dx float64) {
+	dz := p.dz - p.z*p.inverse*dx
+	p.dx, p.dz = dx, dz
+	r.primal = larger(r.primal, -dx*p.inverse)
+	if p.z*r.dual < -dz {
+		r.dual = -dz / p.z
 	}
 }
 
-// move completes the step of a pair that has been aimed, whose conductance is w.
-func (r *reach) move(p *pair, dx, w float64) {
-	p.dx = dx
-	p.dz -= w * dx
-	r.limit(p)
-	r.dxZ += dx * p.z
-	r.xDz += p.x * p.dz
-	r.dxTimesDz += dx * p.dz
-}
-
-// step takes one predictor-corrector step, and reports whether it could.
-func (s *interior) step() bool {
+// step takes one predictor-corrector step, and reports whether it could. A
+// cautious step reduces the infeasibility no faster than the products.
+func (s *interior) step(cautious bool) bool {
 	s.linearise()
 	s.band.factor()
 
 	r := s.direction(0, 1)
-	primal, dual := min(1, r.primal), min(1, r.dual)
-	left := (s.products + primal*r.dxZ + dual*r.xDz + primal*dual*r.dxTimesDz) / s.products
+	left := s.productsAfter(1/max(1, r.primal), 1/max(1, r.dual)) / s.products
 	centring := clamp(left*left*left, 1e-4, 0.9)
-	if min(primal, dual) < 0.3 {
-		s.forget(primal, dual)
-	}
 
-	// Infeasibility falls no faster than the products, which keeps the flows
-	// bounded where deadlines leave no interior.
-	r = s.direction(centring*s.products/s.pairs, 1-centring)
-	keep := 0.99
-	primal, dual = min(1, keep*r.primal), min(1, keep*r.dual)
-	s.advance(primal, dual)
+	share, boundary := 1.0, 0.99
+	if cautious {
+		centring = max(centring, 0.1)
+		share, boundary = 1-centring, 0.9
+	}
+	r = s.direction(centring*s.products/s.pairs, share)
+	s.advance(min(1, boundary/r.primal), min(1, boundary/r.dual))
 	return positive(s.products)
 }
 
-// forget scales down a predictor that could not go far, as its second-order
-// terms would mislead the corrector.
-func (s *interior) forget(primal, dual float64) {
-	scale := func(p *pair) { p.dx *= primal; p.dz *= dual }
+func (p *pair) after(primal, dual float64) float64 { return (p.x + primal*p.dx) * (p.z + dual*p.dz) }
+
+func (s *interior) productsAfter(primal, dual float64) (sum float64) {
 	for k := range s.nodes {
 		n := &s.nodes[k]
-		scale(&n.left)
-		scale(&n.above)
-		scale(&n.curved)
+		sum += n.left.after(primal, dual) + n.above.after(primal, dual) + n.lo.after(primal, dual) + n.hi.after(primal, dual)
 	}
-	for k := range s.ranges {
-		scale(&s.ranges[k].lo)
-		scale(&s.ranges[k].hi)
+	for k := range s.spans {
+		sum += s.spans[k].lo.after(primal, dual) + s.spans[k].hi.after(primal, dual)
 	}
 	for k := range s.dues {
-		scale(&s.dues[k].pair)
+		sum += s.dues[k].after(primal, dual)
 	}
+	return sum
 }
 
-// service is the length of a cell, given its spans.
-func (n *node) service(spans []span) float64 {
-	if n.smooth {
-		return n.fixed + n.curved.x
-	}
-	service := n.fixed
-	for k := range spans {
-		service += spans[k].lo.x
-	}
-	return service
+// take splits off the spans of a stepped cell.
+func take(spans *[]span, cv *curve) []span {
+	own := (*spans)[:len(cv.corners)-1]
+	*spans = (*spans)[len(own):]
+	return own
 }
 
 // linearise measures the residuals and builds the Laplacian.
 func (s *interior) linearise() {
 	g, m := s.g, s.g.m
 	s.band.reset(len(s.nodes), m)
-	rows, width := s.band.rows, m+1
-	ranges, dues, finishAbove := s.ranges, s.dues, s.row
-	s.cost = 0
+	spans, dues, finishAbove := s.spans, s.dues, s.row
+	s.estimate = verdict{}
 	for i, time := range g.ready {
 		for j := range m {
 			k := i*m + j
 			n, c, cv := &s.nodes[k], &g.cells[k], &g.curves[j]
-			spans := ranges[:n.spans]
-			ranges = ranges[n.spans:]
+			service, cost := n.lineariseService(c.work, cv, &spans)
+			s.estimate.cost += cost
+			s.estimate.size += math.Abs(cost)
 
-			n.resistance = 0
-			if n.smooth {
-				sigma, steep := n.curved.x, n.curved.z
-				w := cv.alpha * steep / sigma
-				if len(spans) > 0 {
-					w += spans[0].lo.z/spans[0].lo.x + spans[0].hi.z/spans[0].hi.x
-				}
-				n.resistance = 1 / w
-				n.offCurve = cv.steepness(sigma/c.work) - steep
-				s.cost += steep * sigma / (cv.alpha - 1)
-			} else {
-				for k := range spans {
-					sp := &spans[k]
-					sp.resistance = 1 / (sp.lo.z/sp.lo.x + sp.hi.z/sp.hi.x)
-					n.resistance += sp.resistance
-					s.cost += sp.saving * sp.hi.x
-				}
-			}
-			n.wLeft, n.wAbove = n.left.z/n.left.x, n.above.z/n.above.x
-			n.damping = 1 / (1 + n.resistance*(n.wLeft+n.wAbove))
-			toLeft, toAbove := n.damping*n.wLeft, n.damping*n.wAbove
-			across := toLeft * n.resistance * n.wAbove
+			// Eliminating the start joins the three finishes around it.
+			wLeft, wAbove := n.left.conductance(), n.above.conductance()
+			n.damping = 1 / (1 + n.resistance*(wLeft+wAbove))
+			toLeft, toAbove := n.damping*wLeft, n.damping*wAbove
+			linked := g.linked(i, j)
+			s.band.addTriangle(k+m, j > 0, linked, toLeft, toAbove, toLeft*n.resistance*wAbove)
 
 			n.surplus = -n.left.z - n.above.z
-			linked := i > g.first[j]
-			own, left, above := (k+m)*width, (k+m-1)*width, k*width
-			switch {
-			case j > 0 && linked:
-				rows[left+1] += toLeft
-				rows[above+m] += toAbove
-				rows[above+m-1] += across
-			case j > 0:
-				rows[left+1] += toLeft
-				rows[own] += toAbove
-				rows[left] += across
-			case linked:
-				rows[own] += toLeft
-				rows[above+m] += toAbove
-				rows[above] += across
-			default:
-				rows[own] += toLeft + toAbove
-			}
 			if j > 0 {
 				s.nodes[k-1].surplus += n.left.z
 			}
@@ -224,17 +188,48 @@ func (s *interior) linearise() {
 
 			time += n.left.x
 			n.misfit = time - finishAbove[j] - n.above.x
-			time += n.service(spans)
+			time += service
 			finishAbove[j] = time
 			if len(dues) > 0 && dues[0].cell == k {
+				// A deadline at the full-speed finish needs this sliver for an interior.
 				d := &dues[0]
-				dues = dues[1:]
-				d.misfit = c.due - time - d.x
+				d.misfit = c.due*(1+1e-13) - time - d.x
 				n.surplus += d.z
-				rows[own] += d.z / d.x
+				s.band.rows[(k+m)*(m+1)] += d.conductance()
+				dues = dues[1:]
 			}
 		}
 	}
+}
+
+// lineariseService sets the cell's resistance, and returns its service and cost.
+func (n *node) lineariseService(work float64, cv *curve, spans *[]span) (service, cost float64) {
+	service = n.least
+	switch n.shape {
+	case rigid:
+		if work > 0 {
+			cost = work * cv.costAtTop
+		}
+	case stepped:
+		n.resistance, cost = 0, work*cv.corners[len(cv.corners)-1].cost
+		own := take(spans, cv)
+		for k := range own {
+			sp := &own[k]
+			sp.resistance = 1 / (sp.lo.conductance() + sp.hi.conductance())
+			n.resistance += sp.resistance
+			service += sp.lo.x
+			cost += sp.saving * sp.hi.x
+		}
+	default:
+		service += n.lo.x
+		sigma := service + work*cv.offset
+		inverse := 1 / sigma
+		onCurve := cv.steepness(work * inverse)
+		n.offCurve, n.curvature, n.dSaving = onCurve-n.saving, cv.bend(n.saving, onCurve)*inverse, 0
+		n.resistance = 1 / (n.curvature + n.lo.conductance() + n.hi.conductance())
+		cost = onCurve*sigma*cv.perSlope + cv.overhead*service
+	}
+	return service, cost
 }
 
 // direction finds the Newton step that takes each product to target and
@@ -249,116 +244,93 @@ func (s *interior) direction(target, share float64) reach {
 // if no finish moved.
 func (s *interior) feed(target, share float64) {
 	g, m := s.g, s.g.m
-	ranges, fed := s.ranges, s.shift
+	spans, fed := s.spans, s.shift
 	for i := range g.n {
 		for j := range m {
 			k := i*m + j
-			n := &s.nodes[k]
-			spans := ranges[:n.spans]
-			ranges = ranges[n.spans:]
-
+			n, cv := &s.nodes[k], &g.curves[j]
 			flow := n.left.z + n.above.z
-			n.stretch = 0
-			if n.smooth {
-				cv, p := &g.curves[j], &n.curved
-				pull := p.z - cv.overhead - flow
-				p.dz = n.offCurve
-				if len(spans) > 0 {
-					pull = share*(pull+spans[0].lo.z-spans[0].hi.z) + spans[0].aim(target)
-				} else {
-					pull *= share
-				}
-				n.stretch = n.resistance * (pull + p.dz)
-			} else {
-				for k := range spans {
-					sp := &spans[k]
-					sp.stretch = sp.resistance * (share*(sp.saving+sp.lo.z-sp.hi.z-flow) + sp.aim(target))
+			switch n.shape {
+			case stepped:
+				n.stretch = 0
+				own := take(&spans, cv)
+				for k := range own {
+					sp := &own[k]
+					sp.stretch = sp.resistance * (share*(sp.saving+sp.lo.z-sp.hi.z-flow) + sp.lo.aim(target) - sp.hi.aim(target))
 					n.stretch += sp.stretch
 				}
+			case curved, bounded:
+				n.dSaving = n.offCurve
+				pull := share*(n.saving-cv.overhead+n.lo.z-n.hi.z-flow) + n.dSaving + n.lo.aim(target)
+				if n.shape == bounded {
+					pull -= n.hi.aim(target)
+				}
+				n.stretch = n.resistance * pull
 			}
-			left := n.left.aim(target)
-			above := n.above.aim(target) - n.wAbove*share*n.misfit
+
+			wLeft, wAbove := n.left.conductance(), n.above.conductance()
+			left, above := n.left.aim(target), n.above.aim(target)-wAbove*share*n.misfit
 			start := n.damping * (n.resistance*(left+above) - n.stretch)
-			left -= n.wLeft * start
-			above -= n.wAbove * start
-			fed[k+m] = n.damping*(n.left.dz+n.above.dz-n.wAbove*share*n.misfit+(n.wLeft+n.wAbove)*n.stretch) - share*n.surplus
+			fed[k+m] = n.damping*(left+above+(wLeft+wAbove)*n.stretch) - share*n.surplus
 			if j > 0 {
-				fed[k+m-1] -= left
+				fed[k+m-1] -= left - wLeft*start
 			}
-			if i > g.first[j] {
-				fed[k] -= above
+			if g.linked(i, j) {
+				fed[k] -= above - wAbove*start
 			}
 		}
 	}
 	for k := range s.dues {
 		d := &s.dues[k]
-		fed[d.cell+m] -= d.aim(target) - d.z/d.x*share*d.misfit
-	}
-}
-
-// aim aims the limits that are present, and returns their net pull.
-func (sp *span) aim(target float64) (pull float64) {
-	if sp.lo.z > 0 {
-		pull = sp.lo.aim(target)
-	}
-	if sp.hi.z > 0 {
-		pull -= sp.hi.aim(target)
-	}
-	return pull
-}
-
-func (r *reach) moveSpan(sp *span, dx float64) {
-	if sp.lo.z > 0 {
-		r.move(&sp.lo, dx, sp.lo.z/sp.lo.x)
-	}
-	if sp.hi.z > 0 {
-		r.move(&sp.hi, -dx, sp.hi.z/sp.hi.x)
+		fed[d.cell+m] -= d.aim(target) - d.conductance()*share*d.misfit
 	}
 }
 
 // expand derives every step from the steps in the finishes.
 func (s *interior) expand(share float64) reach {
 	g, m := s.g, s.g.m
-	ranges, shift := s.ranges, s.shift
-	r := reach{primal: 2, dual: 2}
+	spans, shift := s.spans, s.shift
+	r := reach{primal: 0.5, dual: 0.5}
 	for i := range g.n {
 		for j := range m {
 			k := i*m + j
 			n := &s.nodes[k]
-			spans := ranges[:n.spans]
-			ranges = ranges[n.spans:]
 
 			// How much further the finish moves from each of the two before it.
 			left, above := shift[k+m], shift[k+m]+share*n.misfit
 			if j > 0 {
 				left -= shift[k+m-1]
 			}
-			if i > g.first[j] {
+			if g.linked(i, j) {
 				above -= shift[k]
 			}
-			drive := n.left.dz + n.above.dz - n.wLeft*left - n.wAbove*above
+			wLeft, wAbove := n.left.conductance(), n.above.conductance()
+			drive := n.left.dz + n.above.dz - wLeft*left - wAbove*above
 			service := n.damping * (n.stretch - n.resistance*drive)
-			r.move(&n.left, left-service, n.wLeft)
-			r.move(&n.above, above-service, n.wAbove)
-			if n.smooth {
-				p := &n.curved
-				p.dx = service
-				p.dz -= g.curves[j].alpha * p.z / p.x * service
-				r.limit(p)
-				if len(spans) > 0 {
-					r.moveSpan(&spans[0], service)
+			r.move(&n.left, left-service)
+			r.move(&n.above, above-service)
+			switch n.shape {
+			case stepped:
+				flow := n.damping * (drive + (wLeft+wAbove)*n.stretch)
+				own := take(&spans, &g.curves[j])
+				for k := range own {
+					sp := &own[k]
+					dx := sp.stretch - sp.resistance*flow
+					r.move(&sp.lo, dx)
+					r.move(&sp.hi, -dx)
 				}
-				continue
-			}
-			flow := n.damping * (drive + (n.wLeft+n.wAbove)*n.stretch)
-			for k := range spans {
-				r.moveSpan(&spans[k], spans[k].stretch-spans[k].resistance*flow)
+			case bounded:
+				r.move(&n.hi, -service)
+				fallthrough
+			case curved:
+				r.move(&n.lo, service)
+				n.dSaving -= n.curvature * service
 			}
 		}
 	}
 	for k := range s.dues {
 		d := &s.dues[k]
-		r.move(&d.pair, share*d.misfit-shift[d.cell+m], d.z/d.x)
+		r.move(&d.pair, share*d.misfit-shift[d.cell+m])
 	}
 	return r
 }
@@ -368,33 +340,20 @@ func (s *interior) advance(primal, dual float64) {
 	for k := range s.nodes {
 		n := &s.nodes[k]
 		sum += n.left.advance(primal, dual) + n.above.advance(primal, dual)
-		n.curved.advance(primal, dual)
+		switch n.shape {
+		case bounded:
+			sum += n.hi.advance(primal, dual)
+			fallthrough
+		case curved:
+			sum += n.lo.advance(primal, dual)
+			n.saving = larger(n.saving+dual*n.dSaving, 0)
+		}
 	}
-	for k := range s.ranges {
-		sum += s.ranges[k].lo.advance(primal, dual) + s.ranges[k].hi.advance(primal, dual)
+	for k := range s.spans {
+		sum += s.spans[k].lo.advance(primal, dual) + s.spans[k].hi.advance(primal, dual)
 	}
 	for k := range s.dues {
 		sum += s.dues[k].advance(primal, dual)
 	}
 	s.products = sum
-}
-
-// propose writes the current point to the grid.
-func (s *interior) propose() {
-	g, ranges := s.g, s.ranges
-	for i := range g.n {
-		for j := range g.m {
-			n, c := &s.nodes[i*g.m+j], &g.cells[i*g.m+j]
-			c.left, c.above, c.out = n.left.z, n.above.z, 0
-			if n.smooth || n.spans > 0 {
-				c.pace = n.service(ranges[:n.spans]) / c.work
-			} else {
-				c.pace = g.curves[j].paceFor(c.left + c.above)
-			}
-			ranges = ranges[n.spans:]
-		}
-	}
-	for _, d := range s.dues {
-		g.cells[d.cell].out = d.z
-	}
 }

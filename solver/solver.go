@@ -5,10 +5,7 @@ import (
 	"math"
 )
 
-const (
-	defaultTolerance = 1e-6
-	maxInteriorSteps = 200
-)
+const defaultTolerance = 1e-6
 
 // ErrRange reports a problem whose costs or times overflow a float64.
 var ErrRange = errors.New("the plan's cost is beyond the range of floating-point numbers; rescale the problem")
@@ -18,9 +15,12 @@ var ErrRange = errors.New("the plan's cost is beyond the range of floating-point
 type Solver struct {
 	opts Options
 
-	grid     grid
-	single   ctda
-	interior interior
+	grid       grid
+	single     ctda
+	interior   interior
+	active     activeSet
+	last, next memory
+	steps      int
 
 	dst    *Plan
 	result Result
@@ -37,7 +37,7 @@ func New(opts Options) *Solver {
 
 // Reset forgets the last solve and keeps the workspace. What follows is
 // bit-identical to a new Solver.
-func (s *Solver) Reset() {}
+func (s *Solver) Reset() { s.last.m = 0 }
 
 // Solve writes the cheapest plan for p to dst, reusing dst's slices. It does
 // not change or keep p. Lateness is not an error: a deadline that full speed
@@ -68,6 +68,10 @@ func (s *Solver) solve(p *Problem) error {
 	}
 	s.dst.resize(len(p.Tasks), len(p.Stages))
 
+	if s.opts.WarmStart {
+		s.next.prepare(p)
+		s.result.Warm = s.last.m > 0
+	}
 	g := &s.grid
 	var total verdict
 	late := false
@@ -76,7 +80,9 @@ func (s *Solver) solve(p *Problem) error {
 			return err
 		}
 		s.best = verdict{cost: math.Inf(1), gap: math.Inf(1)}
-		s.solvePiece()
+		s.steps = 0
+		s.solvePiece(p)
+		s.result.Iterations = max(s.result.Iterations, s.steps)
 		if !finite(s.best.cost) || !finite(s.best.gap) {
 			return ErrRange
 		}
@@ -84,6 +90,7 @@ func (s *Solver) solve(p *Problem) error {
 		total = verdict{total.cost + s.best.cost, total.gap + s.best.gap, total.size + s.best.size}
 	}
 
+	s.last, s.next = s.next, s.last
 	s.result.Cost, s.result.LowerBound = total.cost, total.cost-total.gap
 	switch {
 	case !finite(s.result.LowerBound):
@@ -113,59 +120,6 @@ func (s *Solver) loadStages(stages []Stage) *InputError {
 		}
 	}
 	return nil
-}
-
-func (s *Solver) solvePiece() {
-	g := &s.grid
-	if g.relaxed {
-		for k := range g.cells {
-			c := &g.cells[k]
-			c.pace, c.left, c.above, c.out = math.Inf(1), 0, 0, 0
-		}
-		s.accept()
-		return
-	}
-	s.solveCold()
-}
-
-func (s *Solver) solveCold() {
-	g, ip := &s.grid, &s.interior
-	g.estimate(&s.single)
-	ip.start(g, s.single.jobs, 1e-4*s.opts.Tolerance)
-	steps := 0
-	for steps < maxInteriorSteps && ip.step() {
-		steps++
-		if ip.products <= 1e-2*s.opts.Tolerance*max(ip.cost, 0) || steps >= 30 {
-			ip.propose()
-			if s.accept(); s.best.proves(1e-2*s.opts.Tolerance) || (steps >= 30 && s.best.proves(s.opts.Tolerance)) {
-				break
-			}
-		}
-	}
-	s.result.Iterations = max(s.result.Iterations, steps)
-	if !s.best.proves(s.opts.Tolerance) {
-		g.estimate(&s.single)
-		s.accept()
-	}
-}
-
-// accept certifies the proposal in the grid, and keeps it if it is the best so far.
-func (s *Solver) accept() {
-	g, dst := &s.grid, s.dst
-	v := g.certify()
-	if !finite(v.cost) || !(v.gap < s.best.gap) {
-		return
-	}
-	s.best = v
-	at := g.base * g.m
-	service, rate, finish := dst.Service[at:][:len(g.cells)], dst.Rate[at:][:len(g.cells)], dst.Finish[at:][:len(g.cells)]
-	for k := range g.cells {
-		c := &g.cells[k]
-		service[k], rate[k], finish[k] = c.service, c.rate, g.origin+c.finish
-	}
-	for i := range g.n {
-		dst.Price[g.base+i] = g.cells[i*g.m+g.m-1].out
-	}
 }
 
 // markLate sets the lateness of the piece's tasks, and reports whether any is

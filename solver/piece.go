@@ -1,0 +1,117 @@
+package solver
+
+import "math"
+
+// Budgets, in Newton steps.
+const (
+	warmBudget     = 150 // active-set steps from the last solve; each costs a fraction of an interior one
+	polishBudget   = 30  // active-set steps from an interior point
+	interiorBudget = 80
+)
+
+// solvePiece finds the best plan that it can for the grid.
+func (s *Solver) solvePiece(p *Problem) {
+	g := &s.grid
+	if g.relaxed {
+		g.proposeEconomic()
+		s.accept()
+		return
+	}
+	if s.opts.WarmStart && s.last.recall(g, p.Tasks) && s.polish(warmBudget) {
+		return
+	}
+	s.result.Warm = false
+	s.solveCold()
+}
+
+// proposeEconomic runs every cell at its economic rate, with no flow.
+func (g *grid) proposeEconomic() {
+	for k := range g.cells {
+		c := &g.cells[k]
+		c.guess = guess{ties: tiedLeft}
+		if c.work > 0 {
+			c.pace = g.curves[k%g.m].slowest
+		}
+	}
+}
+
+// polish runs the active-set method from the proposal in the grid, and reports
+// whether that gave a proven plan.
+func (s *Solver) polish(budget int) bool {
+	steps, settled := s.active.solve(&s.grid, budget, math.Sqrt(min(s.opts.Tolerance, defaultTolerance)))
+	s.steps += steps
+	return settled && s.accept()
+}
+
+// solveCold tries the interior-point method, and then again with caution.
+// Failing both, the first estimate still gives a valid plan.
+func (s *Solver) solveCold() {
+	if s.followPath(false) || s.followPath(true) {
+		return
+	}
+	s.grid.estimate(&s.single)
+	s.accept()
+}
+
+// followPath takes interior steps until the ties are clear, and hands over to
+// the active-set method, which makes the rates exact. If that does not settle,
+// the interior steps go on to a proof of their own.
+func (s *Solver) followPath(cautious bool) (proven bool) {
+	g, path := &s.grid, &s.interior
+	generosity, budget := 2.0, interiorBudget
+	if cautious {
+		generosity, budget = 1e3, 3*interiorBudget
+	}
+	g.estimate(&s.single)
+	path.start(g, s.single.jobs, generosity, 1e-4*s.opts.Tolerance)
+	handOver := 1e-3
+	for step := 0; step < budget && path.step(cautious); step++ {
+		s.steps++
+		gap := path.products / path.estimate.scale()
+		if gap <= handOver {
+			handOver = 0
+			if path.proposeTies(); s.polish(polishBudget) {
+				return true
+			}
+		}
+		if gap > s.opts.Tolerance/100 && step < interiorBudget/2 {
+			continue
+		}
+		if path.propose(); s.accept() {
+			path.proposeTies()
+			s.remember()
+			s.polish(2 * polishBudget)
+			return true
+		}
+	}
+	return false
+}
+
+func (s *Solver) remember() {
+	if s.opts.WarmStart {
+		s.next.store(&s.grid)
+	}
+}
+
+// accept certifies the proposal in the grid, and reports whether it is proven.
+// It writes the plan if so, or if it is the best so far.
+func (s *Solver) accept() (proven bool) {
+	g, dst := &s.grid, s.dst
+	s.remember()
+	v := g.certify()
+	proven = v.proves(s.opts.Tolerance)
+	if !proven && !(finite(v.cost) && v.gap < s.best.gap) {
+		return false
+	}
+	s.best = v
+	at := g.base * g.m
+	service, rate, finish := dst.Service[at:][:len(g.cells)], dst.Rate[at:][:len(g.cells)], dst.Finish[at:][:len(g.cells)]
+	for k := range g.cells {
+		c := &g.cells[k]
+		service[k], rate[k], finish[k] = c.service, c.rate, g.origin+c.finish
+	}
+	for i := range g.n {
+		dst.Price[g.base+i] = g.cells[i*g.m+g.m-1].out
+	}
+	return proven
+}

@@ -1,0 +1,137 @@
+package solver
+
+import "math"
+
+// memory is a solution, kept for the next solve to start from.
+type memory struct {
+	m     int
+	keys  []uint64
+	cells []guess
+
+	next   int // where the search for a key resumes
+	misses int // how many more keys the searches may pass over in vain
+}
+
+// guess is a method's proposal for a cell.
+type guess struct {
+	pace, flow       float64
+	left, above, out float64 // flows: in from the left and from above, out through the deadline
+	ties             ties
+	block            int32 // in the active-set network
+}
+
+// prepare makes room for a solution of p.
+func (mem *memory) prepare(p *Problem) {
+	mem.m = len(p.Stages)
+	mem.keys, mem.cells = resize(mem.keys, len(p.Tasks)), resize(mem.cells, len(p.Tasks)*mem.m)
+	for i := range p.Tasks {
+		mem.keys[i] = p.Tasks[i].Key
+	}
+	mem.next, mem.misses = 0, 4096+16*len(p.Tasks)
+}
+
+// store keeps the proposal for a piece.
+func (mem *memory) store(g *grid) {
+	kept := mem.cells[g.base*g.m:][:len(g.cells)]
+	for k := range kept {
+		kept[k] = g.cells[k].guess
+	}
+}
+
+// find returns the cells of a task, or nil if it is new. Tasks keep their
+// order, so the search only goes forward.
+func (mem *memory) find(key uint64) []guess {
+	if key == 0 || mem.misses < 0 {
+		return nil
+	}
+	for i := mem.next; i < len(mem.keys); i++ {
+		if mem.keys[i] == key {
+			mem.next = i + 1
+			return mem.cells[i*mem.m:][:mem.m]
+		}
+	}
+	mem.misses -= len(mem.keys) - mem.next
+	return nil
+}
+
+// recall proposes the last solution for a piece, and reports whether enough of
+// its tasks were in it for that to be worth trying.
+func (mem *memory) recall(g *grid, tasks []Task) bool {
+	if mem.m != g.m {
+		return false
+	}
+	known := 0
+	for i := range g.n {
+		row := g.cells[i*g.m:][:g.m]
+		old := mem.find(tasks[g.base+i].Key)
+		if old != nil {
+			known++
+		}
+		for j := range row {
+			c := &row[j]
+			if old != nil {
+				c.guess = old[j]
+			}
+			if old == nil || c.ties&tiedBoth == 0 || (c.work > 0 && !positive(c.pace+g.curves[j].offset)) {
+				g.guessNew(i, j)
+			}
+		}
+	}
+	g.tidyTies()
+	return g.n-known <= 12+known/4
+}
+
+// guessNew proposes that a new cell follows the one above at the same pace,
+// with no wait on either side.
+func (g *grid) guessNew(i, j int) {
+	k := i*g.m + j
+	c, cv := &g.cells[k], &g.curves[j]
+	c.guess = guess{ties: tiedLeft}
+	if c.work > 0 {
+		work := 0.0
+		for _, own := range g.cells[i*g.m:][:g.m] {
+			work += own.work
+		}
+		c.pace = (smaller(g.cells[i*g.m+g.m-1].due, g.horizon()) - g.ready[i]) / work
+		if i > 0 && g.cells[k-g.m].work > 0 {
+			c.pace = smaller(c.pace, g.cells[k-g.m].pace)
+		}
+		c.pace = clamp(c.pace, cv.fastest, cv.slowest)
+		_, c.flow = cv.at(c.pace)
+		c.left = c.flow
+	}
+	if i > 0 {
+		c.ties |= tiedAbove
+	}
+	if j == g.m-1 && i == g.n-1 {
+		c.ties |= tiedDue
+		c.out = c.flow
+	}
+}
+
+// tidyTies drops the ties that cannot matter: to deadlines that are gone, and
+// through the stages that tasks have already left.
+func (g *grid) tidyTies() {
+	for i, left := range g.ready {
+		row := g.cells[i*g.m:][:g.m]
+		for j := range row {
+			c := &row[j]
+			if c.due > math.MaxFloat64 {
+				c.ties &^= tiedDue
+				c.out = 0
+			}
+			if left == 0 {
+				c.ties = c.ties&^tiedLeft | tiedAbove
+				c.left, c.above = 0, c.flow
+			}
+			if c.work == 0 {
+				c.pace = 0
+			}
+			if left = c.earliest; left == 0 && c.work == 0 {
+				c.guess = guess{ties: tiedAbove}
+			} else if left == 0 {
+				left = math.SmallestNonzeroFloat64
+			}
+		}
+	}
+}
