@@ -26,6 +26,7 @@ func TestCheckVerdicts(t *testing.T) {
 		{capped + "  envelope: {burst: 2, rate: 9, max_work: [1], min_deadline: 5s}\n", exitFailed, check.Fail, "envelope"},
 		{capped + "    max_rat: 2\n", exitBadInput, check.Invalid, `did you mean "max_rate"`},
 		{capped + "http: {listen: '0.0.0.0:8080'}\n", exitBadInput, check.Invalid, "http.listen"},
+		{capped + "nats: {url: 'nats://127.0.0.1:1', credentials: absent.creds}\n", exitFailed, check.Fail, "nats.credentials"},
 		{cubic, 0, check.Warn, "max_rate"},
 		{capped + "    idle_power: 1\n", 0, check.Warn, "less than idle_power"},
 		{strings.Replace(capped, "k: 1", "k: 1, base: 100", 1), 0, check.Warn, "saves nothing"},

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"reflect"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -26,7 +25,7 @@ func (f *traceFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.opts.Arrival, "arrival", "", "`COL` of arrival times (default arrival)")
 	flags.StringVar(&f.opts.Deadline, "deadline", "", "`COL` of deadlines (default deadline)")
 	flags.StringSliceVar(&f.opts.Work, "work", nil, "`COL,COL` of work, one for each stage (default the stages' names)")
-	flags.Var((*spanFlag)(&f.opts.Due), "due", "give each task a deadline this `SPAN` after its arrival, such as 5s")
+	flags.Func("due", "give each task a deadline this `SPAN` after its arrival, such as 5s", f.setDue)
 	flags.StringVar(&f.opts.TimeUnit, "time-unit", "", "`UNIT` of times that are numbers: ns, us, ms, s, min, h or d (default s)")
 	flags.StringVar(&f.opts.DateOrder, "date-order", "", "`ORDER` of a date such as 03/04/2024: dmy, mdy or ymd")
 	addFormatFlags(cmd, &f.opts.Format)
@@ -62,23 +61,9 @@ func printNotes(notes []string) {
 	}
 }
 
-// spanFlag is a duration above 0, spelt as in the settings.
-type spanFlag time.Duration
-
-func (s *spanFlag) Set(value string) error {
-	span, err := text.ParseDuration(value)
-	if err == nil && span <= 0 {
+func (f *traceFlags) setDue(value string) (err error) {
+	if f.opts.Due, err = text.ParseDuration(value); err == nil && f.opts.Due <= 0 {
 		return errors.New("must be above 0")
 	}
-	*s = spanFlag(span)
 	return err
 }
-
-func (s *spanFlag) String() string {
-	if *s == 0 {
-		return ""
-	}
-	return time.Duration(*s).String()
-}
-
-func (*spanFlag) Type() string { return "duration" }

@@ -35,6 +35,7 @@ type Verdict struct {
 // Settings judges what needs no device.
 func Settings(s *config.Settings) []Verdict {
 	verdicts := []Verdict{{OK, "settings", "every key is known and valid"}, run(s)}
+	verdicts = append(verdicts, files(&s.NATS)...)
 	for i := range s.Lines {
 		line := &s.Lines[i]
 		verdicts = append(verdicts, Verdict{OK, line.Name, describeLine(line)})
@@ -58,6 +59,28 @@ func run(s *config.Settings) Verdict {
 		return Verdict{OK, "run", "takt run will connect to the server in nats.url"}
 	}
 	return Verdict{OK, "run", fmt.Sprintf("takt run will embed a NATS server on %s, and store in %s", s.NATS.Listen, text.Printable(s.Store.Dir))}
+}
+
+// files says whether each file that the settings name can be read.
+func files(nats *config.NATS) (verdicts []Verdict) {
+	for _, file := range [][2]string{
+		{"nats.credentials", nats.Credentials}, {"nats.nkey", nats.NKey}, {"nats.server_config", nats.ServerConfig},
+		{"nats.tls.ca", nats.TLS.CA}, {"nats.tls.cert", nats.TLS.Cert}, {"nats.tls.key", nats.TLS.Key},
+	} {
+		key, path := file[0], file[1]
+		if path == "" {
+			continue
+		}
+		// The path is left out, in case it is the secret itself.
+		verdict := Verdict{OK, key, "the file can be read"}
+		if opened, err := text.Open(path, math.MaxInt32); err != nil {
+			verdict = Verdict{Fail, key, "the file cannot be read: " + err.Error()}
+		} else {
+			opened.Close()
+		}
+		verdicts = append(verdicts, verdict)
+	}
+	return verdicts
 }
 
 func describeLine(line *config.Line) string {

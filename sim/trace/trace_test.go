@@ -1,9 +1,11 @@
 package trace
 
 import (
+	"bufio"
 	"bytes"
 	"compress/gzip"
 	"encoding/csv"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -115,7 +117,7 @@ func spellings(t testing.TB) []spelling {
 		{name: "pipes", content: replace(",", " | ")},
 		{name: "spaces", content: replace(",", "   ")},
 		{name: "title", content: "sep=,\nPress 4; week 10\nExported,2024-03-04\n\n,,Times,,Work\n" + clean},
-		{name: "title and numbered columns", content: "Press 4\n\n" + clean, opts: numbered},
+		{name: "title and numbered columns", content: "Press 4\nExported,2024-03-04\n\n" + clean, opts: numbered},
 		{name: "numbered columns alone", content: rows, opts: numbered},
 		{name: "empty rows", content: replace("\n", "\n \n,,,,\n")},
 		{name: "joined files", content: replace("é", "\ufeff"+header+"é")},
@@ -160,6 +162,22 @@ func TestSpellingsReadAsTheCleanFile(t *testing.T) {
 	}
 }
 
+func TestWorkbookWithTimesOfDayAndSpans(t *testing.T) {
+	file := excelize.NewFile()
+	style, err := file.NewStyle(&excelize.Style{NumFmt: 46})
+	for i, row := range [][]any{{"arrival", "due_in", "cut", "weld"}, {0.75, 20.0 / 86400, 1, 1}, {1.25, 0.5, 1, 1}} {
+		err = errors.Join(err, file.SetSheetRow("Sheet1", fmt.Sprint("A", i+1), &row))
+	}
+	var saved strings.Builder
+	if err := errors.Join(err, file.SetCellStyle("Sheet1", "A2", "B3", style), file.Write(&saved)); err != nil {
+		t.Fatal(err)
+	}
+	got, err := read(t, saved.String(), Options{})
+	if want := []Task{{"1", 0, 20, []float64{1, 1}}, {"2", 43200, 86400, []float64{1, 1}}}; err != nil || !reflect.DeepEqual(got.Tasks, want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
 func TestOrderIdsAndDue(t *testing.T) {
 	got, err := read(t, "arrival,cut,weld\n7,1,1\n5,2,2\n7,3,3\n5,4,4\n", Options{Due: 1500 * time.Millisecond})
 	want := &Trace{Origin: 5, Tasks: []Task{{"2", 0, 1.5, []float64{2, 2}}, {"4", 0, 1.5, []float64{4, 4}}, {"1", 2, 3.5, []float64{1, 1}}, {"3", 2, 3.5, []float64{3, 3}}}}
@@ -171,6 +189,7 @@ func TestOrderIdsAndDue(t *testing.T) {
 func mistakes(t testing.TB) []spelling {
 	third := func(row string) string { return clean + "\n" + row + "\n" }
 	return []spelling{
+		{content: rows + header + "c,1,2,3,4\n", opts: Options{ID: "id"}, note: "row 1: has data, but is above the header in row 3"},
 		{content: "", note: "t.csv: is empty"},
 		{content: header, note: "has a header and no rows"},
 		{content: third("c,13,40,n/a,1"), note: `t.csv: row 5, column 4 (cut): "n/a" is not a number`},
@@ -274,19 +293,30 @@ func TestSafeCellsComeBack(t *testing.T) {
 	}
 }
 
-// longTrace has n tasks, a millisecond apart, last first.
-func longTrace(n int, day string) string {
-	var content strings.Builder
-	content.WriteString("id,arrival,cut,weld\n")
-	for i := n - 1; i >= 0; i-- {
-		fmt.Fprintf(&content, "t%d,%s %s,%d,0.5\n", i, day, time.UnixMilli(int64(i)).UTC().Format("15:04:05.000"), i)
+// longTrace saves n tasks, a millisecond apart and last first, and then one more row.
+func longTrace(t testing.TB, n int, day, lastRow string) string {
+	t.Helper()
+	file, err := os.Create(filepath.Join(t.TempDir(), "long.csv"))
+	if err != nil {
+		t.Fatal(err)
 	}
-	return content.String()
+	w := bufio.NewWriter(file)
+	fmt.Fprintln(w, "id,arrival,cut,weld")
+	for i := n - 1; i >= 0; i-- {
+		fmt.Fprintf(w, "t%d,%s %s,%d,0.5\n", i, day, time.UnixMilli(int64(i)).UTC().Format("15:04:05.000"), i)
+	}
+	fmt.Fprintln(w, lastRow)
+	if err := errors.Join(w.Flush(), file.Close()); err != nil {
+		t.Fatal(err)
+	}
+	return file.Name()
 }
+
+var dueInASecond = Options{Stages: []string{"cut", "weld"}, Due: time.Second}
 
 func TestRowsWaitForALastRowThatSettlesThem(t *testing.T) {
 	const n = 5000
-	got, err := read(t, longTrace(n, "03/04/2024")+"last,03/14/2024 00:00,1,1\n", Options{Due: time.Second})
+	got, err := Read(longTrace(t, n, "03/04/2024", "last,03/14/2024 00:00,1,1"), dueInASecond)
 	if err != nil || len(got.Tasks) != n+1 || got.Tasks[n].Arrival != 10*86400 {
 		t.Fatalf("error %v", err)
 	}
@@ -299,7 +329,7 @@ func TestRowsWaitForALastRowThatSettlesThem(t *testing.T) {
 
 func TestMemoryKeptForEachTask(t *testing.T) {
 	const n = 100_000
-	path := save(t, longTrace(n, "2024-03-04"))
+	path := longTrace(t, n, "2024-03-04", "")
 	heap := func() int64 {
 		var stats runtime.MemStats
 		runtime.GC()
@@ -307,7 +337,7 @@ func TestMemoryKeptForEachTask(t *testing.T) {
 		return int64(stats.HeapAlloc)
 	}
 	before := heap()
-	got, err := Read(path, Options{Stages: []string{"cut", "weld"}, Due: time.Second})
+	got, err := Read(path, dueInASecond)
 	if kept := (heap() - before) / n; err != nil || kept > 90 {
 		t.Errorf("%d bytes for each task, %v", kept, err)
 	}
@@ -315,10 +345,10 @@ func TestMemoryKeptForEachTask(t *testing.T) {
 }
 
 func BenchmarkMillionRows(b *testing.B) {
-	path := save(b, longTrace(1_000_000, "2024-03-04"))
+	path := longTrace(b, 1_000_000, "2024-03-04", "")
 	b.ReportAllocs()
 	for b.Loop() {
-		if _, err := Read(path, Options{Stages: []string{"cut", "weld"}, Due: time.Second}); err != nil {
+		if _, err := Read(path, dueInASecond); err != nil {
 			b.Fatal(err)
 		}
 	}

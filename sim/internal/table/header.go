@@ -71,13 +71,7 @@ func (w Want) needsHeader() bool {
 // no header or title, and otherwise 0.
 func (t *Table) BareWidth() int {
 	cells := t.head[0].Cells[:filledWidth(t.head[0].Cells)]
-	values := 0
-	for _, cell := range cells {
-		if looksLikeValue(cell) {
-			values++
-		}
-	}
-	if values < max(2, len(cells)-1) { // one cell may be an id
+	if countValues(cells) < max(2, len(cells)-1) { // one cell may be an id
 		return 0
 	}
 	return len(cells)
@@ -103,6 +97,11 @@ func (t *Table) Locate(wants []Want) ([]Column, error) {
 		columns[i] = Column{Index: index, text: want.Text}
 		if index >= 0 && index < len(t.header) {
 			columns[i].Header = t.header[index]
+		}
+	}
+	for _, row := range t.head[:max(headerAt, 0)] {
+		if cells := valueCells(row, columns); countValues(cells) == len(cells) {
+			return nil, t.Errorf("row %d: has data, but is above the header in row %d; move the header up", row.Number, t.head[headerAt].Number)
 		}
 	}
 	if t.head = t.head[headerAt+1:]; !t.numbers.typed && t.header != nil {
@@ -134,22 +133,62 @@ func (t *Table) findHeader(wants []Want) int {
 	if best >= 0 {
 		return best
 	}
-	return max(0, slices.IndexFunc(t.head, func(row Row) bool { return startsData(row, wants) })) - 1
+	return t.rowBeforeData(wants)
 }
 
-// startsData asks for only one value among the numbered columns, so that a
-// first row with a bad cell is reported, not taken for a header.
-func startsData(row Row, wants []Want) bool {
-	var cells []string
+// rowBeforeData finds the header by the numbered columns. Below the last row of
+// labels, one value is enough to make a row data, so that a first row with a
+// bad cell is reported, not dropped.
+func (t *Table) rowBeforeData(wants []Want) int {
+	var numbered []Column
 	for _, want := range wants {
-		if n, numbered := want.number(); numbered && !want.Text {
-			cells = append(cells, row.Cell(Column{Index: n - 1}))
+		if n, ok := want.number(); ok {
+			numbered = append(numbered, Column{Index: n - 1, text: want.Text})
 		}
 	}
-	if cells == nil {
-		cells = row.Cells
+	labels, firstValue := -1, -1
+	for i, row := range t.head {
+		cells := row.Cells
+		if numbered != nil {
+			cells = valueCells(row, numbered)
+		}
+		values := countValues(cells)
+		if values > 0 && firstValue < 0 {
+			firstValue = i
+		}
+		if values == len(cells) || values > 0 && numbered == nil {
+			break
+		}
+		if values == 0 && !slices.Contains(cells, "") {
+			labels, firstValue = i, -1
+		}
 	}
-	return slices.ContainsFunc(cells, looksLikeValue)
+	switch {
+	case firstValue < 0:
+		return min(labels, 0)
+	case labels >= 0:
+		return labels
+	}
+	return firstValue - 1
+}
+
+// valueCells returns the cells that should hold numbers or times.
+func valueCells(row Row, columns []Column) (cells []string) {
+	for _, c := range columns {
+		if !c.text && c.Found() {
+			cells = append(cells, row.Cell(c))
+		}
+	}
+	return cells
+}
+
+func countValues(cells []string) (values int) {
+	for _, cell := range cells {
+		if looksLikeValue(cell) {
+			values++
+		}
+	}
+	return values
 }
 
 func (t *Table) indexOf(want Want, widest int) (int, error) {

@@ -169,5 +169,9 @@ func (w *workbook) date(days float64) string {
 	if rounded := clock.Round(time.Millisecond); (clock - rounded).Abs() <= 10*time.Microsecond {
 		clock = rounded
 	}
+	if whole < 366 { // a time of day or an elapsed time, as no one logs the year 1900
+		hours := int(whole)*24 + int(clock/time.Hour)
+		return strconv.Itoa(hours) + time.Time{}.Add(clock).Format(":04:05.999999")
+	}
 	return w.epoch.AddDate(0, 0, int(whole)).Add(clock).Format("2006-01-02 15:04:05.999999")
 }
