@@ -126,3 +126,39 @@ func (c *ctda) settle(k knot) {
 	block[len(block)-1].finish = k.time
 	c.apex = k
 }
+
+// proposeSingle solves a grid of one stage outright. The string ignores the
+// rate limits: reachable deadlines keep it within the top rate, and where it
+// is slower than the economic rate the stage idles and no flow passes.
+func (g *grid) proposeSingle(single *ctda) {
+	single.jobs = resize(single.jobs, g.n)
+	for i := range single.jobs {
+		c := &g.cells[i]
+		single.jobs[i] = job{work: c.work, ready: larger(g.ready[i], g.gate(i, 0)), due: c.aim()}
+	}
+	single.solve()
+
+	// The flow falls only at a deadline, and rises only at an arrival.
+	cv := &g.curves[0]
+	var next, deadline *cell
+	nextReady := math.Inf(1)
+	for i := g.n - 1; i >= 0; i-- {
+		c, job := &g.cells[i], &single.jobs[i]
+		c.guess = guess{}
+		if finite(c.due) {
+			deadline = c
+		}
+		if c.work == 0 {
+			c.above = 1 // whatever passes comes from above
+			continue
+		}
+		c.pace, c.flow = job.pace, cv.saving(job.pace)
+		passed := 0.0
+		if nextReady < job.due {
+			passed = smaller(c.flow, next.flow)
+			next.left, next.above = next.flow-passed, passed
+		}
+		deadline.out += c.flow - passed
+		next, nextReady = c, job.ready
+	}
+}

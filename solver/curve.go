@@ -114,6 +114,15 @@ func (c *curve) at(pace float64) (cost, saving float64) {
 	return from.cost - from.saving*(pace-from.pace), from.saving
 }
 
+// saving is what a second is worth at a pace: 0 beyond the economic rate.
+func (c *curve) saving(pace float64) float64 {
+	if pace >= c.slowest {
+		return 0
+	}
+	_, saving := c.at(larger(pace, c.fastest))
+	return larger(saving, 0)
+}
+
 // cornerAt finds the slowest corner that is at least as fast as pace.
 func (c *curve) cornerAt(pace float64) int {
 	n := len(c.corners) - 1

@@ -22,6 +22,9 @@ type cell struct {
 	rate, service, finish float64
 }
 
+// latest is the last moment at which the cell can finish; see findFloats.
+func (c *cell) latest() float64 { return smaller(c.earliest+c.float, c.due) }
+
 // grid is a piece of a problem: a run of tasks, after which the line is sure
 // to be empty. Its times count from its first arrival, so that they keep their
 // precision whatever the caller's frame.
@@ -57,8 +60,8 @@ func (g *grid) gate(i, j int) float64 {
 	return 0
 }
 
-// load takes the piece that starts at task base.
-func (g *grid) load(p *Problem, base int) *InputError {
+// load takes the piece that starts at task base, or all the rest unless split.
+func (g *grid) load(p *Problem, base int, split bool) *InputError {
 	m := len(g.curves)
 	g.m, g.base, g.origin, g.hasFloats = m, base, p.Tasks[base].Arrival, false
 	g.first, g.opens, g.row = resize(g.first, m), resize(g.opens, m), resize(g.row, m)
@@ -77,8 +80,7 @@ func (g *grid) load(p *Problem, base int) *InputError {
 		if i+1 == len(tasks) {
 			break
 		}
-		// FreeBy on the last task may bind any before it, until the line drains.
-		if next := tasks[i+1].Arrival - g.origin; next >= smaller(last.due, g.row[m-1]) {
+		if next := tasks[i+1].Arrival - g.origin; split && next >= smaller(last.due, g.row[m-1]) {
 			break
 		}
 	}

@@ -17,10 +17,27 @@ func (s *Solver) solvePiece(p *Problem) {
 		s.accept()
 		return
 	}
+	if g.m == 1 {
+		s.steps++
+		if g.proposeSingle(&s.single); s.accept() {
+			return
+		}
+	}
+	if s.opts.Method == VDA {
+		s.solveVDA(p)
+		return
+	}
 	if s.opts.WarmStart && s.last.recall(g, p.Tasks) && s.polish(warmBudget) {
 		return
 	}
 	s.result.Warm = false
+	if !s.isWindow {
+		steps, ok := s.windows.propose(g, p, s.opts.Tolerance)
+		s.steps += steps
+		if ok && (s.accept() || s.polish(polishBudget)) {
+			return
+		}
+	}
 	s.solveCold()
 }
 
@@ -99,6 +116,7 @@ func (s *Solver) accept() (proven bool) {
 	g, dst := &s.grid, s.dst
 	s.remember()
 	v := g.certify()
+	s.judged = v
 	proven = v.proves(s.opts.Tolerance)
 	if !proven && !(finite(v.cost) && v.gap < s.best.gap) {
 		return false

@@ -17,6 +17,10 @@ type Solver struct {
 
 	grid       grid
 	single     ctda
+	vda        vda
+	windows    windows
+	isWindow   bool
+	judged     verdict
 	interior   interior
 	active     activeSet
 	last, next memory
@@ -75,8 +79,9 @@ func (s *Solver) solve(p *Problem) error {
 	g := &s.grid
 	var total verdict
 	late := false
+	split := s.opts.Method != VDA || s.opts.Epsilon == 0 // the paper's rule is a mean over all tasks
 	for base := 0; base < len(p.Tasks); base += g.n {
-		if err := g.load(p, base); err != nil {
+		if err := g.load(p, base, split); err != nil {
 			return err
 		}
 		s.best = verdict{cost: math.Inf(1), gap: math.Inf(1)}

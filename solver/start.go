@@ -26,7 +26,7 @@ func (g *grid) estimate(single *ctda) {
 			work += g.cells[i*m+j].work * unit[j]
 		}
 		last := &g.cells[i*m+m-1]
-		single.jobs[i] = job{work: work / float64(m), ready: g.ready[i], due: last.earliest + last.float}
+		single.jobs[i] = job{work: work / float64(m), ready: g.ready[i], due: last.latest()}
 	}
 	single.solve()
 	for i := range single.jobs {
