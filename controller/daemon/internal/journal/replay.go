@@ -187,7 +187,7 @@ func (r *replayer) settle(how string) {
 
 func (r *replayer) finish() {
 	if r.lostTail {
-		r.Losses = append(r.Losses, strings.Join(r.doubts, "; ")+"; tasks submitted by request in it are lost")
+		r.Losses = append(r.Losses, strings.Join(r.doubts, "; ")+"; if it held tasks submitted by request, they are lost")
 		r.doubts = nil
 	}
 	r.settle("it was rebuilt from the checkpoint and the steps before it")
