@@ -51,16 +51,15 @@ type line struct {
 	stop   context.CancelCauseFunc
 	done   chan struct{}
 
-	spec atomic.Pointer[spec]
-	term atomic.Pointer[term] // nil unless leading
-	// storedSteps is the most that this daemon has been told were stored.
-	storedSteps atomic.Uint64
+	spec        atomic.Pointer[spec]
+	term        atomic.Pointer[term] // nil unless leading
 	stepSeconds stepTimes
 
 	// These belong to the line's goroutine.
 	running    *spec // of the last term that began
 	epoch      uint64
 	acceptLoss bool
+	watermark  *watermark
 	devices    lineDevices
 
 	mu      sync.Mutex
@@ -90,6 +89,8 @@ func (d *Daemon) startLine(s *spec) {
 // run stands by until the lease is free, leads while it lasts, and starts over.
 func (l *line) run(ctx context.Context) {
 	defer close(l.done)
+	l.watermark = openWatermark(&l.daemon.settings, l.name)
+	defer l.watermark.close()
 	defer l.devices.close(l, false)
 	for ctx.Err() == nil {
 		link := l.daemon.link.Load()

@@ -35,7 +35,7 @@ func (d *Daemon) connect() error {
 	options := []nats.Option{
 		nats.Name("takt " + d.self.Name),
 		nats.RetryOnFailedConnect(d.embedded == nil),
-		nats.ReconnectBufSize(-1),            // a command that cannot go now must not go later
+		nats.ReconnectBufSize(-1),             // a command that cannot go now must not go later
 		nats.CustomInboxPrefix("_TAKT_INBOX"), // others may read _INBOX.>, and the journal passes through ours
 		nats.NoCallbacksAfterClientClose(),
 		nats.ConnectHandler(connected),

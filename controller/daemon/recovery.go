@@ -52,7 +52,7 @@ func (t *term) adopt(state *journal.State) (err error) {
 	for _, loss := range state.Losses {
 		t.remark(wire.NoticeLoss, "%s", loss)
 	}
-	if known := t.line.storedSteps.Load(); state.Position.Steps < known {
+	if known := t.line.watermark.steps; state.Position.Steps < known {
 		t.remark(wire.NoticeLoss, "the store is older than this daemon's last write: its journal ends at step %d of %d, and tasks accepted since may be lost",
 			state.Position.Steps, known)
 	}

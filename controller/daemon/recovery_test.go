@@ -3,6 +3,7 @@ package daemon
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -116,6 +117,19 @@ func TestBrokerRestoredFromABackup(t *testing.T) {
 	if after.Pending != 1 || after.Epoch <= before.Epoch || !strings.Contains(after.Losses[0], "store is older") {
 		t.Errorf("%+v", after)
 	}
+}
+
+func TestJournalCutShortWhileDown(t *testing.T) {
+	t.Parallel()
+	dir, older := t.TempDir(), t.TempDir()
+	check(t, started(t, settingsOf(t, older, "")).Stop())
+	d := started(t, settingsOf(t, dir, ""))
+	connectPlant(t, d.NATSURL(), "press").submit(task("a", 1000))
+	check(t, d.Stop())
+	check(t, os.RemoveAll(filepath.Join(dir, "jetstream")))
+	check(t, os.Rename(filepath.Join(older, "jetstream"), filepath.Join(dir, "jetstream")))
+	p := connectPlant(t, started(t, settingsOf(t, dir, "")).NATSURL(), "press")
+	p.awaitStatus("a loss", func(s wire.Status) bool { return strings.Contains(strings.Join(s.Losses, ""), "store is older") })
 }
 
 func TestSettingsChangedAcrossARestart(t *testing.T) {

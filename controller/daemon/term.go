@@ -135,7 +135,7 @@ func (t *term) begin(writing context.Context, helpers *sync.WaitGroup) (err erro
 	if err := t.writer.Flush(t.ctx); err != nil {
 		return err
 	}
-	t.line.storedSteps.Store(t.position.Steps)
+	t.line.watermark.set(t.position.Steps)
 	t.line.running, t.line.acceptLoss = t.spec, false
 	t.line.devices.open(t.line, t.spec)
 	return nil
@@ -309,7 +309,7 @@ func (t *term) announcer(steps uint64, replies []reply, notices []wire.Notice) f
 			t.send(r)
 		}
 		if err == nil {
-			t.line.storedSteps.Store(steps)
+			t.line.watermark.set(steps)
 			t.announce(notices)
 		}
 	}

@@ -213,7 +213,7 @@ func explainWrite(err error) error {
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
 		switch refusal.ErrorCode {
 		case 10071, 10164: // wrong last sequence
-			return fmt.Errorf("the journal has changed under this leader: %w", err)
+			return fmt.Errorf("the journal has changed under this leader (if this goes on, the broker has a damaged file: restart it): %w", err)
 		case 10002, 10023, 10047, 10077: // account, resources, storage, store
 			return fmt.Errorf("the store is full or failing; free some space, or lower store.history_mb: %w", err)
 		}
