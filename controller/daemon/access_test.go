@@ -181,7 +181,7 @@ func TestShippedPermissions(t *testing.T) {
 		t.Fatalf("a role cannot do its job: %v", <-denied)
 	}
 
-	internal := []string{"takt.press.command.cut", "takt.press.notice", "takt-journal.press.steps", "takt-peers", "$KV.TAKT_LEASES.line.press", "$JS.API.INFO"}
+	internal := []string{"takt.press.command.cut", "takt.press.notice", "takt-journal.0.press", "takt-peers", "$KV.TAKT_LEASES.line.press", "$JS.API.INFO"}
 	for conn, own := range map[*nats.Conn]string{producer: "takt.press.request.plan", actuator: "takt.press.event.arrival", viewer.conn: "takt.press.request.submit"} {
 		for _, subject := range append(internal, own) {
 			check(t, conn.Publish(subject, []byte("{}")))

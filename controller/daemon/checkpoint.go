@@ -7,13 +7,13 @@ import (
 )
 
 // A checkpoint is taken when replaying the steps since the last one would take
-// too long. That bounds start-up, and the stored events with it.
+// too long. That bounds start-up.
 const (
 	restartBudget  = 1500 * time.Millisecond
 	failoverBudget = 300 * time.Millisecond // while another daemon stands by
 	// readCost is roughly what recovery spends on fetching one entry.
 	readCost = 300 * time.Microsecond
-	// eventCost stands for the disk that even the cheapest event takes.
+	// eventCost stands for the decoding that even the cheapest event takes.
 	eventCost = 10 * time.Microsecond
 	// checkpointShare keeps snapshots of a huge backlog to a tenth of the work.
 	checkpointShare = 10
@@ -42,13 +42,7 @@ func (t *term) checkpointDue() bool {
 func (t *term) checkpoint(first bool) []byte {
 	began := time.Now()
 	snapshot := t.core.Snapshot()
-	// Events are kept one checkpoint longer than need be, in case this one is lost.
-	obsolete := t.saved.at.Cursor.Seq
 	t.saved = checkpoints{at: t.position, took: time.Since(began)}
-	t.writer.Checkpoint(&journal.Checkpoint{Position: t.position, Config: t.spec.core, Restored: first, Snapshot: snapshot}, func(err error) {
-		if err == nil {
-			t.intake.dropBefore(obsolete)
-		}
-	})
+	t.writer.Checkpoint(&journal.Checkpoint{Position: t.position, Config: t.spec.core, Restored: first, Snapshot: snapshot})
 	return snapshot
 }

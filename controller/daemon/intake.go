@@ -51,14 +51,33 @@ func (in *intake) openStream() (jetstream.Stream, error) {
 	})
 }
 
-// dropBefore frees the events that a stored checkpoint covers. What it fails
-// to drop, the next call will.
-func (in *intake) dropBefore(seq uint64) {
-	if seq > 1 && in.term.live.Load() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(in.term.ctx), time.Second)
-		defer cancel()
-		_ = in.stream.Purge(ctx, jetstream.WithPurgeSequence(seq))
+// sweep frees the events up to a cursor that the journal has stored. What it
+// fails to drop, the next call will.
+func (in *intake) sweep(through uint64) {
+	ctx, cancel := context.WithTimeout(in.term.ctx, time.Second)
+	defer cancel()
+	_ = in.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1))
+}
+
+// sweepDue says whether to sweep once the current step is stored. A stream that
+// is swept empty starts a new block, and the broker keeps a stream's current
+// block in memory: so sweeping often keeps hundreds of quiet lines small.
+func (t *term) sweepDue(now moment, cursor uint64) bool {
+	const events, seconds = 500, 1
+	if cursor < t.swept.through {
+		t.swept.through = 0 // the stream was replaced
 	}
+	if cursor < t.swept.through+events || now.now < t.swept.at+seconds {
+		return false
+	}
+	t.swept = sweeps{cursor, now.now}
+	return true
+}
+
+// sweeps is a term's account of its last sweep.
+type sweeps struct {
+	through uint64
+	at      float64
 }
 
 // run reads until the term ends, starting over from the cursor after any trouble.

@@ -11,7 +11,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
-	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 )
 
@@ -101,7 +100,7 @@ func (d *Daemon) warnOfUnknownLines() {
 	}
 	var unknown []string
 	for stream := range d.link.Load().js.StreamNames(d.ctx).Name() {
-		if name, ok := strings.CutPrefix(stream, journal.StreamPrefix); ok && d.line(name) == nil {
+		if name, ok := strings.CutPrefix(stream, eventsStreamPrefix); ok && d.line(name) == nil {
 			unknown = append(unknown, name)
 		}
 	}

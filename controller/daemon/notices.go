@@ -44,8 +44,21 @@ func (t *term) notices(now moment, fromCore []controller.Notice) []wire.Notice {
 	return notices
 }
 
-// announce publishes, logs and remembers notices. It may block.
-func (t *term) announce(notices []wire.Notice) {
+// announce sends a step's answers and notices once it is stored, or its
+// refusals if it cannot be. It may block.
+func (t *term) announce(steps uint64, replies []reply, notices []wire.Notice, storing error) {
+	if storing == nil {
+		t.line.watermark.set(steps)
+	}
+	for _, r := range replies {
+		if storing != nil {
+			r.body = errUnavailable
+		}
+		t.send(r)
+	}
+	if storing != nil {
+		return
+	}
 	subject := wire.NoticeSubject(t.line.name)
 	for i := range notices {
 		t.line.note(&notices[i])

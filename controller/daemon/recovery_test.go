@@ -53,6 +53,28 @@ func TestEventsWhileDownTakeEffectOnce(t *testing.T) {
 	}
 }
 
+func TestEventsAreSweptOnceJournalled(t *testing.T) {
+	t.Parallel()
+	broker := brokertest.Start(t, "")
+	d, p := started(t, settingsFor(t, broker)), connectPlant(t, broker.URL, "press")
+	events, err := p.js.Stream(patient(t), "TAKT_EVENTS_press")
+	check(t, err)
+	sent := 0
+	await(t, "a sweep", func() bool {
+		for range 5 {
+			p.publish(wire.Cancel{Task: "absent"})
+			sent++
+		}
+		return must(events.Info(patient(t))).State.FirstSeq > 1
+	})
+	check(t, d.Stop())
+	broker.Restart()
+	started(t, settingsFor(t, broker))
+	if s := p.status(); s.Totals.Events != uint64(sent) || len(s.Losses) > 0 {
+		t.Errorf("%d were sent; %+v", sent, s)
+	}
+}
+
 func TestLossesAreReported(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
@@ -66,11 +88,6 @@ func TestLossesAreReported(t *testing.T) {
 		}},
 		"a shorter stream": {mention: "older than our cursor", pending: 3, harm: func(p *plant, events jetstream.Stream) { p.replaceStream(events, "x") }},
 		"a longer stream":  {mention: "older than our cursor", pending: 5, harm: func(p *plant, events jetstream.Stream) { p.replaceStream(events, "x", "y", "z") }},
-		"a purged journal": {mention: "has been emptied", pending: 2, harm: func(p *plant, _ jetstream.Stream) {
-			log, err := p.js.Stream(patient(p.t), "TAKT_JOURNAL_press")
-			check(p.t, err)
-			check(p.t, log.Purge(patient(p.t)))
-		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			broker := brokertest.Start(t, "")
@@ -170,7 +187,7 @@ func TestFullStoreAcceptsNothingThatItCannotKeep(t *testing.T) {
 	d, p := started(t, settingsFor(t, broker)), connectPlant(t, broker.URL, "press")
 	p.submit(task("a", 1000))
 	limit := func(bytes int64) {
-		log, err := p.js.Stream(patient(t), "TAKT_JOURNAL_press")
+		log, err := p.js.Stream(patient(t), <-p.js.StreamNames(patient(t), jetstream.WithStreamListSubject("takt-journal.>")).Name())
 		check(t, err)
 		settings := log.CachedInfo().Config
 		if settings.MaxBytes, settings.Discard = bytes, jetstream.DiscardNew; bytes > 0 {

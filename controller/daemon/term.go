@@ -60,6 +60,7 @@ type term struct {
 	repeatAt float64
 	seq      uint64
 	saved    checkpoints
+	swept    sweeps
 	skew     skew
 	remarks  []wire.Notice // the daemon's own, to go out with the next step
 	batch    []*input
@@ -129,7 +130,6 @@ func (t *term) begin(writing context.Context, helpers *sync.WaitGroup) (err erro
 		return errors.New("the lease lapsed during recovery")
 	}
 	t.outbox = newOutbox(t)
-	t.saved.at = t.position
 	t.checkpoint(true)
 	helpers.Go(func() { t.end(t.writer.Run(writing)) })
 	if err := t.writer.Flush(t.ctx); err != nil {
@@ -274,8 +274,13 @@ func (t *term) step(now moment) {
 	step.Digest = journal.Digest(out)
 	replies, notices := t.replies(now, out.Answers), t.notices(now, out.Notices)
 	var then func(error)
-	if len(replies)+len(notices) > 0 {
-		then = t.announcer(t.position.Steps+1, replies, notices)
+	if sweep := t.sweepDue(now, step.Cursor.Seq); sweep || len(replies)+len(notices) > 0 {
+		steps, cursor := t.position.Steps+1, step.Cursor.Seq
+		then = func(err error) {
+			if t.announce(steps, replies, notices, err); sweep && err == nil {
+				t.intake.sweep(cursor)
+			}
+		}
 	}
 	t.writer.Step(t.position.Steps, &step, then)
 	if len(replies) > 0 {
@@ -297,22 +302,6 @@ func recycle[T any](s []T) []T {
 	}
 	clear(s)
 	return s[:0]
-}
-
-// announcer returns what to do once a step is stored, or cannot be.
-func (t *term) announcer(steps uint64, replies []reply, notices []wire.Notice) func(error) {
-	return func(err error) {
-		for _, r := range replies {
-			if err != nil {
-				r.body = errUnavailable
-			}
-			t.send(r)
-		}
-		if err == nil {
-			t.line.watermark.set(steps)
-			t.announce(notices)
-		}
-	}
 }
 
 // call runs f on the line's goroutine, between steps.

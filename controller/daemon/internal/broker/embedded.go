@@ -21,6 +21,8 @@ const (
 	startTimeout = 2 * time.Minute // a large store is checked at start
 	// syncInterval bounds what a power cut loses with store.sync: interval.
 	syncInterval = 10 * time.Second
+	// burstEvents may wait for the disk, for each line; past that they are dropped.
+	burstEvents = 1_000_000
 )
 
 // ErrLocked means that another process has the store's directory.
@@ -67,6 +69,7 @@ func serverOptions(settings *config.Settings) (options *server.Options, err erro
 	options.Host, options.Port = hostPort(settings.NATS.Listen)
 	options.NoSigs = true
 	options.NoFastProducerStall = true // a slow subscriber loses messages, and delays nobody
+	options.StreamMaxBufferedMsgs = max(options.StreamMaxBufferedMsgs, burstEvents)
 	options.JetStream, options.DisableJetStreamBanner = true, true
 	options.StoreDir = settings.Store.Dir
 	options.SyncAlways, options.SyncInterval = settings.Store.Sync == "always", syncInterval

@@ -15,12 +15,10 @@ import (
 // carries a version of its own.
 const formatVersion = 1
 
-// The last token of a message's subject. An entry's first frame has the entry's
-// kind, and the rest have kindMore.
+// The kinds of entry.
 const (
-	kindCheckpoint = "checkpoint"
-	kindSteps      = "steps"
-	kindMore       = "more"
+	kindCheckpoint = iota + 1
+	kindSteps
 )
 
 const (
@@ -39,17 +37,20 @@ var (
 	errNewer   = errors.New("a newer takt wrote it")
 )
 
-// frame is one message: magic, version, epoch, index and count as varints, a
-// piece of the entry, and a CRC-32 of all that.
+// frame is one message: magic, then the version and these numbers as varints,
+// a piece of an entry, and a CRC-32 of all that.
 type frame struct {
-	epoch        uint64
-	index, count uint64
-	piece        []byte
+	epoch, kind  uint64
+	index, count uint64 // among its entry's frames
+	offset       uint64 // bytes in the line's earlier pieces, which shows a gap
+	// newest and older are where the last two checkpoints start; 0 if unknown.
+	newest, older uint64
+	piece         []byte
 }
 
 func (f frame) append(dst []byte) []byte {
 	dst = append(dst, magic...)
-	for _, field := range [...]uint64{formatVersion, f.epoch, f.index, f.count} {
+	for _, field := range [...]uint64{formatVersion, f.epoch, f.kind, f.index, f.count, f.offset, f.newest, f.older} {
 		dst = binary.AppendUvarint(dst, field)
 	}
 	dst = append(dst, f.piece...)
@@ -68,7 +69,7 @@ func parseFrame(data []byte) (frame, error) {
 	if version := d.uint(); version > formatVersion {
 		return frame{}, fmt.Errorf("%w (format %d; this one reads %d)", errNewer, version, formatVersion)
 	}
-	f := frame{epoch: d.uint(), index: d.uint(), count: d.uint()}
+	f := frame{epoch: d.uint(), kind: d.uint(), index: d.uint(), count: d.uint(), offset: d.uint(), newest: d.uint(), older: d.uint()}
 	f.piece = d.data
 	return f, d.err
 }

@@ -1,16 +1,18 @@
 // Package journal stores what a line's core was told, so that its state and
 // its commands can be had again.
 //
-// A journal is one JetStream stream of entries. A checkpoint entry holds the
-// settings and a snapshot; a steps entry holds the time and the events of some
-// calls of Step. Every write names the sequence number that it follows, so once
-// a new leader has written, the old one cannot.
+// A journal is the entries on one subject of a JetStream stream. A checkpoint
+// entry holds the settings and a snapshot; a steps entry holds the time and the
+// events of some calls of Step. Every write names the message that it follows,
+// so once a new leader has written, the old one cannot.
 package journal
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/crc32"
+	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -57,62 +59,84 @@ type Checkpoint struct {
 	// Restored says that the core went on from Restore, not from Snapshot.
 	Restored bool   `json:"restored"`
 	Snapshot []byte `json:"-"`
+	// Cuts are where the journal before it may be trimmed, oldest first. The
+	// writer fills them in.
+	Cuts []Cut `json:"cuts"`
 }
 
-// Journal is one line's stream.
+// Cut is the start of a checkpoint.
+type Cut struct {
+	Seq    uint64 `json:"seq"`
+	Offset uint64 `json:"offset"` // bytes of the line's entries before it, ever
+}
+
+// shards is how many streams the journals share. A broker keeps up to 8 MB of
+// each stream that is being written in memory, which rules out one for each
+// line; with only one, the lines would queue for each other's syncs.
+const shards = 8
+
+// Journal is one line's subject, as it was when opened.
 type Journal struct {
-	js     jetstream.JetStream
-	stream jetstream.Stream
-	prefix string
-	// first and last bound the stream as it was when opened.
-	first, last uint64
-	// Epoch is the highest that has been read.
-	Epoch uint64
-	// base is where the checkpoint that recovery began from starts.
-	base uint64
+	js      jetstream.JetStream
+	stream  jetstream.Stream
+	subject string
+	last    *jetstream.RawStreamMsg // nil if there is none
+
+	// What reading has found, and the writer goes on from.
+	Epoch  uint64 // the highest
+	offset uint64
+	whole  Cut   // the last whole checkpoint
+	cuts   []Cut // those before it
 }
 
-// StreamPrefix and a line's name make the name of its journal's stream.
-const StreamPrefix = "TAKT_JOURNAL_"
+// locate names a line's stream, and the start of the subjects in it. They lie
+// outside takt.>, where any token could be a line's name.
+func locate(line string) (stream, prefix string) {
+	shard := strconv.Itoa(int(crc32.ChecksumIEEE([]byte(line)) % shards))
+	return "TAKT_JOURNAL_" + shard, "takt-journal." + shard + "."
+}
 
-// The subjects lie outside takt.>, which viewers may read.
-func subjectPrefix(line string) string { return "takt-journal." + line + "." }
-
-// Ensure opens a line's journal, creating it if there is none.
+// Ensure opens a line's journal, creating its stream if there is none.
 func Ensure(ctx context.Context, js jetstream.JetStream, line string, replicas int) (*Journal, error) {
+	name, prefix := locate(line)
 	stream, err := broker.EnsureStream(ctx, js, jetstream.StreamConfig{
-		Name:        StreamPrefix + line,
-		Description: "takt: a line's checkpoints and steps",
-		Subjects:    []string{subjectPrefix(line) + "*"},
-		Replicas:    replicas,
+		Name: name, Description: "takt: the checkpoints and steps of some lines", Subjects: []string{prefix + "*"}, Replicas: replicas,
 	})
 	if err != nil {
 		return nil, err
 	}
-	return opened(js, stream, line), nil
+	return open(ctx, js, stream, prefix+line)
 }
 
 // Open opens a journal that exists.
-func Open(ctx context.Context, js jetstream.JetStream, line string) (*Journal, error) {
-	stream, err := js.Stream(ctx, StreamPrefix+line)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
+func Open(ctx context.Context, js jetstream.JetStream, line string) (j *Journal, err error) {
+	name, prefix := locate(line)
+	stream, err := js.Stream(ctx, name)
+	if err == nil {
+		j, err = open(ctx, js, stream, prefix+line)
+	}
+	if errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && j.last == nil {
 		return nil, fmt.Errorf("line %s has no journal in this store", line)
 	}
-	if err != nil {
-		return nil, err
+	return j, err
+}
+
+func open(ctx context.Context, js jetstream.JetStream, stream jetstream.Stream, subject string) (*Journal, error) {
+	last, err := absentAsNil(stream.GetLastMsgForSubject(ctx, subject))
+	return &Journal{js: js, stream: stream, subject: subject, last: last}, err
+}
+
+func (j *Journal) lastSeq() uint64 {
+	if j.last == nil {
+		return 0
 	}
-	return opened(js, stream, line), nil
+	return j.last.Sequence
 }
 
-func opened(js jetstream.JetStream, stream jetstream.Stream, line string) *Journal {
-	state := stream.CachedInfo().State
-	return &Journal{js: js, stream: stream, prefix: subjectPrefix(line), first: max(state.FirstSeq, 1), last: state.LastSeq}
-}
-
-// next returns the first message of a kind, or of "*", at or after seq; nil if
-// there is none. The stream's leader answers, so it is never stale.
-func (j *Journal) next(ctx context.Context, seq uint64, kind string) (*jetstream.RawStreamMsg, error) {
-	return absentAsNil(j.stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(j.prefix+kind)))
+// next returns the first message at or after seq, or nil. The stream's leader
+// answers, so it is never stale.
+func (j *Journal) next(ctx context.Context, seq uint64) (*jetstream.RawStreamMsg, error) {
+	return absentAsNil(j.stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(j.subject)))
 }
 
 func absentAsNil(msg *jetstream.RawStreamMsg, err error) (*jetstream.RawStreamMsg, error) {
@@ -125,20 +149,22 @@ func absentAsNil(msg *jetstream.RawStreamMsg, err error) (*jetstream.RawStreamMs
 	return msg, nil
 }
 
-// trim drops the oldest history, a checkpoint at a time, until the journal is
-// within its size or begins at keep.
-func (j *Journal) trim(ctx context.Context, size, keep uint64) error {
-	for {
-		info, err := j.stream.Info(ctx)
-		if err != nil || info.State.Bytes <= size {
-			return err
-		}
-		second, err := j.next(ctx, info.State.FirstSeq+1, kindCheckpoint)
-		if err != nil || second == nil || second.Sequence > keep {
-			return err
-		}
-		if err := j.stream.Purge(ctx, jetstream.WithPurgeSequence(second.Sequence)); err != nil {
-			return err
-		}
+// trim drops the oldest history, down to about size bytes, but nothing from the
+// last cut on. What it fails to drop, the next call will.
+func (j *Journal) trim(ctx context.Context, size uint64) {
+	first := 0
+	for first+1 < len(j.cuts) && j.offset-j.cuts[first].Offset > size {
+		first++
+	}
+	if first > 0 && j.stream.Purge(ctx, jetstream.WithPurgeSubject(j.subject), jetstream.WithPurgeSequence(j.cuts[first].Seq)) == nil {
+		j.cuts = j.cuts[first:]
+	}
+}
+
+// noteCut makes the last whole checkpoint a cut, unless one is close before it.
+func (j *Journal) noteCut(size uint64) {
+	const cutsInHistory = 16
+	if n := len(j.cuts); j.whole.Seq > 0 && (n == 0 || j.whole.Offset-j.cuts[n-1].Offset > size/cutsInHistory) {
+		j.cuts = append(j.cuts, j.whole)
 	}
 }

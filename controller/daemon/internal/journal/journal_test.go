@@ -56,7 +56,7 @@ func lead(t *testing.T, js jetstream.JetStream, history uint64) *leader {
 }
 
 func (l *leader) checkpoint(first bool) {
-	l.writer.Checkpoint(&Checkpoint{l.position, lineConfig(), first, l.core.Snapshot()}, nil)
+	l.writer.Checkpoint(&Checkpoint{Position: l.position, Config: lineConfig(), Restored: first, Snapshot: l.core.Snapshot()})
 	check(l.t, l.writer.Flush(l.t.Context()))
 }
 
@@ -85,30 +85,25 @@ func recovered(t *testing.T, js jetstream.JetStream) (*State, error) {
 	return log.Recover(t.Context())
 }
 
-type message struct {
-	Subject string
-	Data    []byte
-}
-
-func messagesOf(t *testing.T, js jetstream.JetStream) (messages []message) {
+func messagesOf(t *testing.T, js jetstream.JetStream) (messages [][]byte) {
 	log, err := Open(t.Context(), js, "press")
 	check(t, err)
-	for seq := log.first; seq <= log.last; seq++ {
-		msg, err := log.next(t.Context(), seq, "*")
+	for seq := uint64(1); seq <= log.lastSeq(); {
+		msg, err := log.next(t.Context(), seq)
 		check(t, err)
-		messages = append(messages, message{msg.Subject, msg.Data})
+		messages, seq = append(messages, msg.Data), msg.Sequence+1
 	}
 	return messages
 }
 
-// storeOf makes a journal of messages. One without data is stored and then deleted.
-func storeOf(t *testing.T, messages []message) jetstream.JetStream {
+// storeOf makes a journal of messages. A nil one is stored and then deleted.
+func storeOf(t *testing.T, messages [][]byte) jetstream.JetStream {
 	js := newStore(t)
 	log, err := Ensure(t.Context(), js, "press", 1)
 	check(t, err)
-	for _, m := range messages {
-		ack, err := js.Publish(t.Context(), m.Subject, m.Data)
-		if check(t, err); m.Data == nil {
+	for _, data := range messages {
+		ack, err := js.Publish(t.Context(), log.subject, data)
+		if check(t, err); data == nil {
 			check(t, log.stream.DeleteMsg(t.Context(), ack.Sequence))
 		}
 	}
@@ -130,34 +125,36 @@ func TestDamage(t *testing.T) {
 		}
 	}
 	whole, want := messagesOf(t, js), l.core.Snapshot()
-	flip := func(m *message) { m.Data[len(m.Data)/2] ^= 1 }
+	flip := func(m []byte) { m[len(m)/2] ^= 1 }
 	for name, c := range map[string]struct {
-		harm            func([]message) []message
+		harm            func([][]byte) [][]byte
 		repairs, losses int
 		tasks           uint64
 		unusable        string
 	}{
-		"none":                      {harm: func(m []message) []message { return m }, tasks: 6},
-		"the last checkpoint":       {harm: func(m []message) []message { flip(&m[4]); return m }, repairs: 1, tasks: 6},
-		"an old checkpoint":         {harm: func(m []message) []message { flip(&m[0]); return m }, tasks: 6},
-		"a stranger's message":      {harm: func(m []message) []message { return append(m, message{m[0].Subject, []byte("{}")}) }, tasks: 6},
-		"steps in the middle":       {harm: func(m []message) []message { flip(&m[6]); return m }, losses: 1, tasks: 5},
-		"steps dropped by a broker": {harm: func(m []message) []message { m[6].Data = nil; return m }, losses: 1, tasks: 5},
-		"the last steps":            {harm: func(m []message) []message { m[7].Data = nil; return m }, losses: 1, tasks: 5},
-		"a checkpoint cut short": {tasks: 6, harm: func(m []message) []message {
-			return append(m, message{m[0].Subject, frame{epoch: 2, count: 3, piece: []byte("x")}.append(nil)})
+		"none":                      {harm: func(m [][]byte) [][]byte { return m }, tasks: 6},
+		"the last checkpoint":       {harm: func(m [][]byte) [][]byte { flip(m[4]); return m }, repairs: 1, tasks: 6},
+		"a checkpoint dropped":      {harm: func(m [][]byte) [][]byte { m[4] = nil; return m }, repairs: 1, tasks: 6},
+		"an old checkpoint":         {harm: func(m [][]byte) [][]byte { flip(m[0]); return m }, tasks: 6},
+		"a stranger's message":      {harm: func(m [][]byte) [][]byte { return append(m, []byte("{}")) }, tasks: 6},
+		"steps in the middle":       {harm: func(m [][]byte) [][]byte { flip(m[6]); return m }, losses: 1, tasks: 5},
+		"steps dropped by a broker": {harm: func(m [][]byte) [][]byte { m[6] = nil; return m }, losses: 1, tasks: 5},
+		"the last steps":            {harm: func(m [][]byte) [][]byte { flip(m[7]); return m }, losses: 1, tasks: 5},
+		"a checkpoint cut short": {tasks: 6, harm: func(m [][]byte) [][]byte {
+			last, _ := parseFrame(m[7])
+			return append(m, frame{epoch: 2, kind: kindCheckpoint, count: 3, offset: last.offset + uint64(len(last.piece)), newest: 5, piece: []byte("x")}.append(nil))
 		}},
-		"every checkpoint": {harm: func(m []message) []message { flip(&m[0]); flip(&m[4]); return m }, unusable: "no checkpoint is whole"},
-		"a newer format": {unusable: "a newer takt", harm: func(m []message) []message {
-			m[7].Data[len(magic)]++
-			m[7].Data = resealed(m[7].Data)
+		"every checkpoint": {harm: func(m [][]byte) [][]byte { flip(m[0]); flip(m[4]); return m }, unusable: "no checkpoint is whole"},
+		"a newer format": {unusable: "a newer takt", harm: func(m [][]byte) [][]byte {
+			m[7][len(magic)]++
+			m[7] = resealed(m[7])
 			return m
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			messages := slices.Clone(whole)
 			for i := range messages {
-				messages[i].Data = bytes.Clone(messages[i].Data)
+				messages[i] = bytes.Clone(messages[i])
 			}
 			state, err := recovered(t, storeOf(t, c.harm(messages)))
 			if c.unusable != "" {
@@ -208,15 +205,27 @@ func TestReplayNoticesAnotherDecision(t *testing.T) {
 	}
 }
 
-func TestHistoryIsTrimmedToTwoCheckpoints(t *testing.T) {
-	js := newStore(t)
-	l := lead(t, js, 0)
-	for range 10 {
-		check(t, l.arrivals(1))
-		l.checkpoint(false)
-	}
-	if messages := messagesOf(t, js); len(messages) != 3 || !strings.HasSuffix(messages[0].Subject, kindCheckpoint) {
-		t.Errorf("%d messages are left, starting with %s", len(messages), messages[0].Subject)
+func TestHistoryIsTrimmed(t *testing.T) {
+	for _, history := range []int{0, 20_000} {
+		js := newStore(t)
+		neighbour, err := Ensure(t.Context(), js, "press", 1)
+		check(t, err)
+		_, err = js.Publish(t.Context(), neighbour.subject+"2", []byte("another line's"))
+		check(t, err)
+		for range 30 { // each leader learns from the last checkpoint where to cut
+			l := lead(t, js, uint64(history))
+			check(t, l.arrivals(1))
+			l.checkpoint(false)
+		}
+		messages := messagesOf(t, js)
+		first, _ := parseFrame(messages[0])
+		size := len(bytes.Join(messages, nil))
+		if first.kind != kindCheckpoint || first.offset == 0 || history == 0 && len(messages) != 3 || history > 0 && (size < history/2 || size > 2*history) {
+			t.Errorf("history %d: %d messages of %d bytes are left", history, len(messages), size)
+		}
+		if _, err := neighbour.stream.GetMsg(t.Context(), 1); err != nil {
+			t.Errorf("another line's message: %v", err)
+		}
 	}
 }
 
@@ -270,7 +279,7 @@ func FuzzEntries(f *testing.F) {
 	check(f, err)
 	f.Add(checkpoint)
 	f.Add(encoded(1, everyField))
-	f.Add(frame{1, 0, 1, []byte("piece")}.append(nil))
+	f.Add(frame{epoch: 1, count: 1, piece: []byte("piece")}.append(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = parseFrame(data)
 		_, _ = decodeCheckpoint(data)

@@ -32,53 +32,41 @@ type Visitor func(state *State, step *Step, out *controller.Output) error
 // Recover returns the line's latest state, from the newest checkpoint that is
 // whole and the steps after it.
 func (j *Journal) Recover(ctx context.Context) (*State, error) {
-	newest, err := absentAsNil(j.stream.GetLastMsgForSubject(ctx, j.prefix+kindCheckpoint))
-	if err != nil {
-		return nil, err
-	}
-	if newest == nil {
-		return j.Replay(ctx, nil)
-	}
-	state, err := j.replay(ctx, newest.Sequence, nil)
-	if err != nil || state.Core != nil {
-		return state, err
-	}
-	older, err := j.checkpointsBefore(ctx, newest.Sequence)
-	if err != nil {
-		return nil, err
-	}
-	for _, start := range slices.Backward(older) {
-		if state, err = j.replay(ctx, start, nil); err != nil || state.Core != nil {
+	for _, start := range j.recentCheckpoints() {
+		if state, err := j.replay(ctx, start, nil); err != nil || state.Core != nil {
 			return state, err
 		}
 	}
 	return j.Replay(ctx, nil)
 }
 
+// recentCheckpoints returns those that the last message points to, newest first.
+func (j *Journal) recentCheckpoints() []uint64 {
+	if j.last == nil {
+		return nil
+	}
+	f, err := parseFrame(j.last.Data)
+	if err != nil {
+		return nil
+	}
+	starts := []uint64{f.newest, f.older}
+	if f.kind == kindCheckpoint && f.index == 0 {
+		starts = slices.Insert(starts, 0, j.last.Sequence)
+	}
+	return slices.DeleteFunc(starts, func(seq uint64) bool { return seq == 0 })
+}
+
 // Replay runs the whole journal through the core. visit may be nil.
 func (j *Journal) Replay(ctx context.Context, visit Visitor) (*State, error) {
-	state, err := j.replay(ctx, j.first, visit)
+	state, err := j.replay(ctx, 1, visit)
 	if err == nil && state.Core == nil && len(state.Losses) > 0 {
 		return nil, fmt.Errorf("%w: no checkpoint is whole: %s", ErrUnusable, strings.Join(append(state.Repairs, state.Losses...), "; "))
-	}
-	if err == nil && state.Core == nil && j.first > 1 {
-		state.Losses = append(state.Losses, "the journal has been emptied, and the tasks in it are lost")
 	}
 	return state, err
 }
 
-func (j *Journal) checkpointsBefore(ctx context.Context, end uint64) (starts []uint64, err error) {
-	for seq := j.first; ; {
-		msg, err := j.next(ctx, seq, kindCheckpoint)
-		if err != nil || msg == nil || msg.Sequence >= end {
-			return starts, err
-		}
-		starts, seq = append(starts, msg.Sequence), msg.Sequence+1
-	}
-}
-
 func (j *Journal) replay(ctx context.Context, from uint64, visit Visitor) (*State, error) {
-	r := replayer{visit: visit}
+	r := replayer{visit: visit, journal: j}
 	for entries := (reader{journal: j, seq: from}); ; {
 		entry, err := entries.read(ctx)
 		if err != nil {
@@ -86,7 +74,6 @@ func (j *Journal) replay(ctx context.Context, from uint64, visit Visitor) (*Stat
 		}
 		if entry == nil {
 			r.finish()
-			j.base = r.base
 			return &r.State, nil
 		}
 		if err := r.take(entry); err != nil {
@@ -98,8 +85,8 @@ func (j *Journal) replay(ctx context.Context, from uint64, visit Visitor) (*Stat
 // replayer folds entries into a State.
 type replayer struct {
 	State
-	visit Visitor
-	base  uint64 // where the last whole checkpoint starts
+	visit   Visitor
+	journal *Journal
 	// doubts tell of unreadable entries. The next readable one shows, by its
 	// count of steps, whether they held any.
 	doubts   []string
@@ -121,11 +108,8 @@ func (r *replayer) take(e *entry) error {
 		}
 	}
 	if err != nil {
-		r.doubts = append(r.doubts, fmt.Sprintf("%s at message %d of the journal: %v", e.kind, e.seq, err))
+		r.doubts = append(r.doubts, fmt.Sprintf("message %d of the journal: %v", e.start.Seq, err))
 		r.lostTail = r.lostTail || e.kind != kindCheckpoint || r.Core == nil
-		if e.kind == kindCheckpoint && r.Core != nil {
-			r.Core.Snapshot() // as the leader did, which left the solver cold
-		}
 	}
 	return nil
 }
@@ -144,7 +128,8 @@ func (r *replayer) takeCheckpoint(e *entry) error {
 		}
 		r.Core = core
 	}
-	r.Config, r.Position, r.Epoch, r.base = checkpoint.Config, checkpoint.Position, e.epoch, e.seq
+	r.Config, r.Position, r.Epoch = checkpoint.Config, checkpoint.Position, e.epoch
+	r.journal.cuts, r.journal.whole = checkpoint.Cuts, e.start
 	r.settle("a later checkpoint makes up for it")
 	r.orphans = false
 	return nil
@@ -156,6 +141,9 @@ func (r *replayer) takeSteps(before uint64, steps []Step) error {
 		r.orphans = true
 		return nil
 	case before == r.Position.Steps:
+		if len(r.doubts) > 0 {
+			r.Core.Snapshot() // no step is missing, so a checkpoint is, and taking it left the solver cold
+		}
 		r.settle("it was rebuilt from the checkpoint and the steps before it")
 	default:
 		r.Losses = append(r.Losses, fmt.Sprintf("steps %d to %d are missing from the journal, with the tasks and reports in them (%s)",

@@ -19,10 +19,11 @@ const gather = 25 * time.Millisecond
 // Writer stores entries in order on a goroutine of its own, so adding one never
 // blocks. After one failure it stores no more: the leader must recover anew.
 type Writer struct {
-	journal *Journal
-	epoch   uint64
-	history uint64 // bytes to keep
-	last    uint64 // the sequence number that the next write follows
+	journal       *Journal
+	epoch         uint64
+	history       uint64 // bytes to keep
+	last          uint64 // the sequence number that the next write follows
+	newest, older uint64 // as in a frame
 
 	mu    sync.Mutex
 	queue []*pending
@@ -45,7 +46,7 @@ type pending struct {
 // about history bytes, and always the last two checkpoints.
 func (j *Journal) Writer(epoch, history uint64) *Writer {
 	return &Writer{
-		journal: j, epoch: epoch, history: history, last: j.last,
+		journal: j, epoch: epoch, history: history, last: j.lastSeq(), newest: j.whole.Seq,
 		queued: make(chan struct{}, 1), hurried: make(chan struct{}, 1),
 	}
 }
@@ -66,9 +67,9 @@ func (w *Writer) Step(before uint64, step *Step, then func(error)) {
 }
 
 // Checkpoint queues a checkpoint, and hurries it.
-func (w *Writer) Checkpoint(checkpoint *Checkpoint, then func(error)) {
+func (w *Writer) Checkpoint(checkpoint *Checkpoint) {
 	w.backlog.Add(int64(len(checkpoint.Snapshot)))
-	w.add(then, func(*pending) *pending { return &pending{checkpoint: checkpoint} })
+	w.add(nil, func(*pending) *pending { return &pending{checkpoint: checkpoint} })
 	w.Hurry()
 }
 
@@ -131,7 +132,7 @@ func signal(c chan struct{}) {
 // Run stores entries until one fails or ctx ends, and returns why it stopped.
 func (w *Writer) Run(ctx context.Context) (err error) {
 	// A store that is full may have room once a lowered history takes effect.
-	_ = w.journal.trim(ctx, w.history, w.journal.base)
+	w.journal.trim(ctx, w.history)
 	for err == nil {
 		select {
 		case <-w.queued:
@@ -175,36 +176,39 @@ func (w *Writer) store(ctx context.Context, entry *pending) error {
 	}
 	defer w.backlog.Add(-int64(len(entry.checkpoint.Snapshot)))
 	w.entries.Store(0)
+	w.journal.noteCut(w.history)
+	entry.checkpoint.Cuts = w.journal.cuts
 	data, err := entry.checkpoint.encode()
 	if err != nil {
 		return err
 	}
-	start := w.last + 1
+	offset := w.journal.offset
 	if err := w.publish(ctx, kindCheckpoint, data); err != nil {
 		return err
 	}
-	// What this fails to trim, the next checkpoint will.
-	_ = w.journal.trim(ctx, w.history, w.journal.base)
-	w.journal.base = start
+	w.journal.whole = Cut{w.newest, offset}
+	w.journal.trim(ctx, w.history)
 	return nil
 }
 
-func (w *Writer) publish(ctx context.Context, kind string, data []byte) error {
+func (w *Writer) publish(ctx context.Context, kind uint64, data []byte) error {
 	const overhead = 1024 // of a frame and its headers
-	size := max(overhead, min(frameBytes, int(w.journal.js.Conn().MaxPayload())-overhead))
-	f := frame{epoch: w.epoch, count: uint64((len(data) + size - 1) / size)}
+	j := w.journal
+	size := max(overhead, min(frameBytes, int(j.js.Conn().MaxPayload())-overhead))
 	var buffer []byte
-	for ; len(data) > 0; f.index, kind = f.index+1, kindMore {
-		f.piece = data[:min(size, len(data))]
-		data = data[len(f.piece):]
+	for f := (frame{epoch: w.epoch, kind: kind, count: uint64((len(data) + size - 1) / size)}); len(data) > 0; f.index++ {
+		f.offset, f.newest, f.older, f.piece = j.offset, w.newest, w.older, data[:min(size, len(data))]
 		buffer = f.append(buffer[:0])
 		attempt, cancel := context.WithTimeout(ctx, broker.Timeout)
-		ack, err := w.journal.js.Publish(attempt, w.journal.prefix+kind, buffer, jetstream.WithExpectLastSequence(w.last))
+		ack, err := j.js.Publish(attempt, j.subject, buffer, jetstream.WithExpectLastSequencePerSubject(w.last))
 		cancel()
 		if err != nil {
 			return explainWrite(err)
 		}
-		w.last = ack.Sequence
+		data, w.last, j.offset = data[len(f.piece):], ack.Sequence, j.offset+uint64(len(f.piece))
+		if kind == kindCheckpoint && f.index == 0 {
+			w.newest, w.older = ack.Sequence, w.newest
+		}
 	}
 	return nil
 }
