@@ -45,7 +45,7 @@ func (c *Controller) takeArrival(a Arrival) Answer {
 		c.arrive(t)
 		c.link.sawLag = c.link.sawLag || t.arrival < c.now
 		if c.cfg.Forecast {
-			c.forecast.observe(c.now, t.work, t.deadline-t.arrival)
+			c.forecast.observe(t)
 		}
 	}
 	c.serve(0)

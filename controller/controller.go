@@ -14,7 +14,9 @@ var never = math.Inf(1)
 
 // Controller runs one line.
 type Controller struct {
-	cfg    Config
+	cfg       Config
+	unlimited bool // some stage has no top rate
+
 	now    float64
 	wake   float64
 	mode   Mode
@@ -64,9 +66,10 @@ func newController(cfg Config) *Controller {
 		wake:      never,
 		reviewAt:  never,
 		mode:      ModeOptimal,
+		unlimited: slices.ContainsFunc(cfg.Stages, func(s Stage) bool { return s.TopRate() == never }),
 		stages:    make([]stage, m),
 		byID:      map[string]*task{},
-		forecast:  newForecast(m),
+		forecast:  newForecast(cfg.Stages),
 		tail:      newTail(m),
 		workspace: newWorkspace(solver.New(cfg.Solver), m),
 	}

@@ -2,43 +2,48 @@ package controller
 
 import "math"
 
-// drive models how a stage's real rate follows the commanded one.
+// drive models how a stage's real rate follows the commanded one. With a ramp
+// it errs on the slow side, so that the plant is never behind the model: the
+// rate falls at once, and rises no faster in a pause than at work.
 type drive struct {
 	rate         float64 // commanded for the task in hand
-	actual       float64 // 0 at rest; behind rate only while it ramps
+	actual       float64 // below rate while it ramps up
 	held         float64 // the last rate other than 0
 	changedAt    float64 // when held last changed
 	stalledUntil float64 // the end of a switch between levels
+	resting      bool    // time has passed since it last worked
 }
 
 func (s *stage) setRate(now, rate float64) {
-	if rate > 0 && rate != s.held {
+	s.rate = rate
+	if rate == 0 {
+		return
+	}
+	if rate != s.held {
 		s.held, s.changedAt = rate, now
-		if s.actual > 0 && s.levels != nil {
+		if !s.resting && s.levels != nil {
 			s.cost += s.SwitchEnergy
 			s.stalledUntil = now + s.SwitchTime
 		}
 	}
-	s.rate = rate
-	if rate > 0 && (s.Ramp == 0 || s.actual == 0) {
+	if s.Ramp == 0 || s.actual > rate {
 		s.actual = rate
 	}
 }
 
 // run accounts for the time between two instants.
 func (s *stage) run(from, to float64) {
-	if to > from && (s.serving == nil || s.rate == 0) {
-		s.actual = 0
-		return
-	}
 	seconds := to - max(from, s.stalledUntil)
-	if !(seconds > 0) {
+	if s.resting = s.rate == 0; s.resting {
+		s.actual = min(s.actual+s.Ramp*(to-from), s.top)
+	}
+	if s.resting || seconds <= 0 {
 		return
 	}
-	if gap := s.rate - s.actual; gap != 0 {
-		ramping, reached := math.Abs(gap)/s.Ramp, s.rate
+	if s.actual < s.rate {
+		ramping, reached := (s.rate-s.actual)/s.Ramp, s.rate
 		if ramping > seconds {
-			ramping, reached = seconds, s.actual+math.Copysign(s.Ramp*seconds, gap)
+			ramping, reached = seconds, min(s.actual+s.Ramp*seconds, s.rate)
 		}
 		mean := (s.actual + reached) / 2
 		s.effort += mean * ramping
@@ -60,11 +65,11 @@ func (s *stage) timeOfEffort(now, effort float64) float64 {
 		return now + left/s.rate
 	}
 	now = max(now, s.stalledUntil)
-	if gap := s.rate - s.actual; gap != 0 {
-		ramping := math.Abs(gap) / s.Ramp
+	if s.actual < s.rate {
+		ramping := (s.rate - s.actual) / s.Ramp
 		inRamp := ramping * (s.actual + s.rate) / 2
-		if left < inRamp { // left = actual·t ± ramp·t²/2
-			return now + 2*left/(s.actual+math.Sqrt(max(s.actual*s.actual+2*math.Copysign(s.Ramp, gap)*left, 0)))
+		if left < inRamp { // left = actual·t + ramp·t²/2
+			return now + 2*left/(s.actual+math.Sqrt(s.actual*s.actual+2*s.Ramp*left))
 		}
 		now, left = now+ramping, left-inRamp
 	}

@@ -51,10 +51,10 @@ func (c *Controller) levelInService(s *stage, run []*task) (level, until float64
 		}
 		return s.held, until
 	}
-	if level < s.held && s.held <= s.top && s.actual > 0 && !c.worthSlowing(s, run, level) {
+	if level < s.held && s.held <= s.top && !s.resting && !c.worthSlowing(s, run, level) {
 		return s.held, until
 	}
-	if s.SwitchTime > 0 && s.actual > 0 {
+	if s.SwitchTime > 0 && !s.resting {
 		c.reviewAt = min(c.reviewAt, c.now+s.SwitchTime) // the plan did not count on this pause
 	}
 	return level, until

@@ -15,22 +15,24 @@ type planner interface {
 // workspace is memory that each solve reuses. Nothing in it is state, apart
 // from the solver's warm start.
 type workspace struct {
-	solver  planner
-	problem solver.Problem
-	plan    solver.Plan
-	owners  []*task // for each row of the problem; nil for an expected task
-	work    []float64
-	next    []Setpoint
+	solver   planner
+	problem  solver.Problem
+	plan     solver.Plan
+	owners   []*task // for each row of the problem; nil for an expected task
+	work     []float64
+	expected []float64 // for each coming bin and stage
+	next     []Setpoint
 
 	free, other, tops []float64 // for each stage, during a pass
 }
 
 func newWorkspace(s planner, stages int) workspace {
 	return workspace{
-		solver:  s,
-		problem: solver.Problem{Stages: make([]solver.Stage, stages), FreeFrom: make([]float64, stages)},
-		free:    make([]float64, stages),
-		other:   make([]float64, stages),
+		solver:   s,
+		problem:  solver.Problem{Stages: make([]solver.Stage, stages), FreeFrom: make([]float64, stages)},
+		expected: make([]float64, leadBins*stages),
+		free:     make([]float64, stages),
+		other:    make([]float64, stages),
 	}
 }
 
@@ -42,7 +44,7 @@ func (c *Controller) replan() {
 		return
 	}
 	endangered := c.buildProblem()
-	c.addExpectedTasks()
+	c.lookAhead()
 	if err := c.solve(); err != nil {
 		c.workspace.solver.Reset()
 		c.totals.Fallbacks++
@@ -86,7 +88,7 @@ func (c *Controller) race(free []float64, t *task) float64 {
 
 // reachable is the deadline to give the solver, once t.earliest is known.
 func (c *Controller) reachable(t *task, aim float64) float64 {
-	if aim > t.earliest+sameShare*t.window() || !slices.ContainsFunc(c.cfg.Stages, unlimited) {
+	if aim > t.earliest+sameShare*t.window() || !c.unlimited {
 		return aim
 	}
 	// With no top rate the earliest finish would take an infinite one.
@@ -95,8 +97,6 @@ func (c *Controller) reachable(t *task, aim float64) float64 {
 	}
 	return t.earliest + t.window()/100
 }
-
-func unlimited(s Stage) bool { return s.TopRate() == never }
 
 // buildProblem states the horizon for the solver. It returns how many tasks at
 // the front must run at full speed whatever the solver says.

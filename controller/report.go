@@ -97,7 +97,7 @@ func (c *Controller) reportedStart(s *stage, at float64) {
 }
 
 func (c *Controller) reportedRemaining(s *stage, at, remaining float64) {
-	effort := max(s.effort-s.actual*(c.now-at), 0)
+	effort := max(s.effort-s.rate*(c.now-at), 0)
 	if s.measured {
 		s.pace.observeSpeed(s.remaining-remaining, effort-s.effortAt)
 	}
@@ -111,7 +111,7 @@ func (c *Controller) reportedRemaining(s *stage, at, remaining float64) {
 func (c *Controller) reportedFinish(s *stage, at float64) {
 	delay, took := c.now-at, at-s.since
 	if s.effort > 0 {
-		kept := max(1-s.actual*delay/s.effort, 0)
+		kept := max(1-s.rate*delay/s.effort, 0)
 		s.effort, s.energy = s.effort*kept, s.energy*kept
 	}
 	// After an outage nobody knows at what rate the stage ran.

@@ -150,7 +150,7 @@ func (a *Answer) transfer(x *codec) {
 }
 
 func (s *stage) transfer(x *codec) {
-	x.flags(&s.down, &s.reported, &s.measured)
+	x.flags(&s.down, &s.reported, &s.measured, &s.resting)
 	x.floats(&s.derated, &s.until, &s.freeAt, &s.cost)
 	x.floats(&s.since, &s.effort, &s.energy, &s.target, &s.heardAt, &s.remaining, &s.effortAt)
 	x.floats(&s.rate, &s.actual, &s.held, &s.changedAt, &s.stalledUntil)
@@ -170,6 +170,38 @@ func (s *stage) transfer(x *codec) {
 	for i := range s.sent.Next {
 		x.texts(&s.sent.Next[i].Task)
 		x.floats(&s.sent.Next[i].Rate)
+	}
+}
+
+func (f *forecast) transfer(x *codec) {
+	x.floats(&f.began, &f.window, &f.windows, &f.at, &f.binEnd)
+	x.rows(f.covered[:])
+	for i := range f.bins {
+		b := &f.bins[i]
+		x.floats(&b.start, &b.flow, &b.tasks, &b.offsets, &b.due)
+		x.rows(b.features[:])
+	}
+	for k := range scales {
+		x.rows(f.mix.gram[k][:])
+	}
+	for lead := range leadBins {
+		x.rows(f.mix.moments[lead][:], f.mix.weights[lead][:])
+	}
+	for j := range f.stages {
+		s := &f.stages[j]
+		x.rows(s.averages[:])
+		x.floats(&s.inBin, &s.foretold, &s.squaredMiss, &s.work)
+		s.ledger.transfer(x)
+	}
+}
+
+func (l *ledger) transfer(x *codec) {
+	x.floats(&l.plain.done, &l.plain.cost, &l.ahead.done, &l.ahead.cost, &l.floor)
+	if n := x.length(len(l.due)); x.reading {
+		l.due = make([]debt, n)
+	}
+	for i := range l.due {
+		x.floats(&l.due[i].by, &l.due[i].work)
 	}
 }
 

@@ -54,6 +54,10 @@ func newStage(index int, settings Stage) stage {
 	s.sent.Stage = index
 	s.stopRisk = fmt.Sprintf("stage %q is down with no known end", s.Name)
 	s.applyDerating()
+	s.resting = true
+	if s.Ramp > 0 {
+		s.actual = s.top
+	}
 	return s
 }
 
@@ -126,7 +130,7 @@ func (c *Controller) setCondition(s *stage, down bool, derated, until float64) {
 
 	message := fmt.Sprintf("stage %q is up", s.Name)
 	if s.down {
-		s.rate, s.actual = 0, 0
+		s.rate = 0
 		message = fmt.Sprintf("stage %q is down", s.Name)
 	} else if derated > 0 {
 		s.rate, s.actual = min(s.rate, s.top), min(s.actual, s.top)

@@ -1,0 +1,147 @@
+package controller
+
+import (
+	"math"
+
+	"github.com/takt-control/takt/solver"
+)
+
+// ledgerWindows is how long gains and losses are remembered.
+const ledgerWindows = 200
+
+// ledger measures whether working ahead pays. It runs two fluid models of one
+// stage on the same arrivals: plain does only what the deadlines call for, and
+// ahead also keeps to the floor that the forecast and the reserve set.
+type ledger struct {
+	law           *solver.Stage
+	economic, top float64
+
+	// due is the upper convex hull of the work owed by each deadline. The
+	// cheapest way to do that work is a string pulled taut over it.
+	due          []debt
+	plain, ahead fluid
+	floor        float64
+}
+
+type debt struct{ by, work float64 } // work is cumulative
+
+type fluid struct{ done, cost float64 }
+
+func newLedger(law *solver.Stage) ledger {
+	return ledger{law: law, economic: law.EconomicRate(), top: law.TopRate()}
+}
+
+func (l *ledger) owed() float64 {
+	if len(l.due) == 0 {
+		return 0
+	}
+	return l.due[len(l.due)-1].work
+}
+
+func (l *ledger) backlog() float64 { return l.owed() - l.ahead.done }
+
+func (l *ledger) add(deadline, work float64) {
+	next := debt{deadline, l.owed() + work}
+	for n := len(l.due); n > 0; n-- {
+		last := l.due[n-1]
+		if last.by < next.by && (n == 1 || slope(l.due[n-2], last) > slope(last, next)) {
+			break
+		}
+		l.due = l.due[:n-1]
+	}
+	l.due = append(l.due, next)
+}
+
+func slope(from, to debt) float64 { return (to.work - from.work) / (to.by - from.by) }
+
+// run follows the taut string between two times, at no less than floor.
+func (l *ledger) run(f fluid, from, to, floor float64) fluid {
+	floor = max(floor, l.economic)
+	for ahead := l.due; from < to; {
+		var rate float64
+		touched := -1
+		for i, d := range ahead {
+			if r := slope(debt{from, f.done}, d); d.by > from && r > rate {
+				rate, touched = r, i
+			} else if touched >= 0 {
+				break // along a hull the slope rises, then falls
+			}
+		}
+		if touched < 0 {
+			break
+		}
+		target := ahead[touched]
+		ahead = ahead[touched+1:]
+		if rate < floor {
+			rate, target = floor, debt{from + (l.owed()-f.done)/floor, l.owed()}
+		}
+		if target.by > to {
+			target = debt{to, f.done + rate*(to-from)}
+		}
+		rate = min(rate, l.top)
+		f.cost += (target.work - f.done) / rate * math.Abs(l.law.BusyPower(rate))
+		from, f.done = target.by, target.work
+	}
+	return f
+}
+
+// advance runs both models on, and keeps a share of their costs so far.
+func (l *ledger) advance(from, to, kept float64) {
+	l.plain, l.ahead = l.run(l.plain, from, to, 0), l.run(l.ahead, from, to, l.floor)
+	l.plain.cost, l.ahead.cost = kept*l.plain.cost, kept*l.ahead.cost
+
+	// Count from what is done, so that the sums stay small.
+	base, live := min(l.plain.done, l.ahead.done), l.due[:0]
+	for _, d := range l.due {
+		if d.by > to {
+			live = append(live, debt{d.by, d.work - base})
+		}
+	}
+	l.due, l.plain.done, l.ahead.done = live, l.plain.done-base, l.ahead.done-base
+	if len(live) == 0 {
+		l.plain.done, l.ahead.done = 0, 0
+	}
+}
+
+// costIfNoMore is a model's cost in all if it keeps to floor for so many
+// seconds, and nothing more arrives.
+func (l *ledger) costIfNoMore(f fluid, now, seconds, floor float64) float64 {
+	return l.run(l.run(f, now, now+seconds, floor), now+seconds, never, 0).cost
+}
+
+// account is the ledgers of all the stages, at one moment.
+type account struct {
+	*forecast
+	safe    float64 // the cost of ahead, if it stopped working ahead now
+	balance float64 // how much more than that it may come to
+}
+
+// account allows ahead to end a given share dearer than plain.
+func (f *forecast) account(allowance float64) account {
+	a := account{forecast: f}
+	for j := range f.stages {
+		l := &f.stages[j].ledger
+		a.safe += l.costIfNoMore(l.ahead, f.at, 0, 0)
+		a.balance += (1 + allowance) * l.costIfNoMore(l.plain, f.at, 0, 0)
+	}
+	a.balance -= a.safe
+	return a
+}
+
+// affordable is the share, from 0 to 1, of the ledgers' floors that the
+// balance covers for so many seconds. The loss, should nothing arrive, grows
+// as the square of the speed added.
+func (a account) affordable(seconds float64) float64 {
+	stake := -a.safe
+	for j := range a.stages {
+		l := &a.stages[j].ledger
+		stake += l.costIfNoMore(l.ahead, a.at, seconds, l.floor)
+	}
+	switch {
+	case stake <= a.balance:
+		return 1
+	case a.balance > 0 && stake < never:
+		return math.Sqrt(a.balance / stake)
+	}
+	return 0
+}
