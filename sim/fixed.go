@@ -28,7 +28,7 @@ func (s *Scenario) runFixed(ctx context.Context, observer Observer) (Result, err
 		return Result{}, err
 	}
 	result, err := s.runLocal(ctx, atShare(share), math.MaxInt, observer)
-	result.Note = fmt.Sprintf("at least %.1f%% of the top rates", 100*share)
+	result.Note = fmt.Sprintf("at least %.3g%% of the top rates", 100*share)
 	return result, err
 }
 

@@ -2,6 +2,8 @@ package sim
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -16,7 +18,7 @@ func (s *Scenario) runOptimal(ctx context.Context, observer Observer) (Result, e
 	began := time.Now()
 	solved, err := solveOrAbandon(ctx, s.Line.Solver.Tolerance, &plan, problem)
 	if err != nil {
-		return Result{}, err
+		return Result{}, s.nameTask(err)
 	}
 	b := &books{Observer: observer}
 	b.solved(1, time.Since(began))
@@ -33,6 +35,19 @@ func (s *Scenario) runOptimal(ctx context.Context, observer Observer) (Result, e
 	}
 	result.Note = strings.Join(notes, "; ")
 	return result, nil
+}
+
+// nameTask adds the id of the task, if any, that the solver knows only by its place.
+func (s *Scenario) nameTask(err error) error {
+	bad, ok := errors.AsType[*solver.InputError](err)
+	if !ok || bad.Task < 0 {
+		return err
+	}
+	var id string
+	for task := range s.Stream.First(bad.Task + 1).All() {
+		id = task.ID
+	}
+	return fmt.Errorf("task %q: %w", id, err)
 }
 
 func (s *Scenario) clairvoyantProblem() *solver.Problem {

@@ -1,6 +1,7 @@
 # The line that `takt demo` runs. Its rates and powers are invented.
 lines:
   - name: demo
+    margin: 50ms # the plant shares a computer that may be busy with other things
     stages:
       - name: cut
         cost: {model: power, k: 20, alpha: 3, base: 12}
