@@ -205,7 +205,7 @@ func (g Generator) Stream(line controller.Config) (Stream, error) {
 	if err != nil {
 		return Stream{}, err
 	}
-	stream := Stream{cmp.Or(g.Tasks, maxGeneratedTasks), func(yield func(Task) bool) {
+	stream := Stream{cmp.Or(g.Tasks, maxGeneratedTasks), len(g.Work), func(yield func(Task) bool) {
 		nextArrival := g.arrivals(newRandom(g.Seed, forArrivals))
 		random := newRandom(g.Seed, forTasks)
 		first := nextArrival()

@@ -11,6 +11,7 @@ import (
 	"reflect"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -216,6 +217,22 @@ func TestEmptyStreamAndCancelledRun(t *testing.T) {
 		}
 		if _, err := generated(t, line, Generator{Kind: Poisson}).Run(cancelled, policy, Observer{}); !errors.Is(err, context.Canceled) {
 			t.Errorf("%s: error %v", policy, err)
+		}
+	}
+}
+
+func TestScenarioRefusesNonsense(t *testing.T) {
+	one := Recorded([]Task{task("a", 0, 9, 1)})
+	for want, s := range map[string]Scenario{
+		"work for each":     {Stream: Recorded([]Task{task("a", 0, 9, 1), task("b", 1, 9, 1, 1)})},
+		"losing a message":  {Stream: one, Conditions: Conditions{Loss: 2}},
+		"mean repair time":  {Stream: one, Conditions: Conditions{MeanUptime: 5}},
+		"breakdown's stage": {Stream: one, Conditions: Conditions{Breakdowns: []Breakdown{{Stage: 1, For: 1}}}},
+		"slowest rate is 1": {Stream: one, Conditions: Conditions{Breakdowns: []Breakdown{{For: 1, MaxRate: 0.5}}}},
+	} {
+		s.Line = lineOf(stepped("s"))
+		if _, err := s.Run(t.Context(), Max, Observer{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("error %v, want one about %q", err, want)
 		}
 	}
 }

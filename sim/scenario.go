@@ -53,10 +53,8 @@ func (s Scenario) Validate() error {
 	if s.Line.Fallback != nil && len(s.Line.Fallback) != stages {
 		return errors.New("the line needs one fallback rate for each stage")
 	}
-	for task := range s.Stream.All() {
-		if len(task.Work) != stages {
-			return fmt.Errorf("task %q has work for %d stages, but the line has %d", task.ID, len(task.Work), stages)
-		}
+	if s.Stream.count > 0 && s.Stream.stages != stages {
+		return fmt.Errorf("every task needs work for each of the line's %d stages", stages)
 	}
 	if err := s.Conditions.validate(stages); err != nil {
 		return err

@@ -152,6 +152,7 @@ func (s *Scenario) runSplit(ctx context.Context, observer Observer) (Result, err
 	// The stages' controllers sit beside them, see all that they do, and turn nothing away.
 	s.Conditions = s.Conditions.direct()
 	s.Line.Feedback, s.Line.Overload, s.Line.Envelope, s.Line.Fallback = controller.Reports, controller.RunLate, nil, nil
+	s.Line.RememberedIDs = 1 // nothing is sent twice
 	observer.Step = nil
 
 	_, meanWork := s.Stream.meanTask(len(s.Line.Stages))

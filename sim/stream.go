@@ -14,8 +14,9 @@ type Task = trace.Task
 // Stream is a sequence of tasks that can be played any number of times. Its
 // first task arrives at time 0.
 type Stream struct {
-	count int
-	tasks iter.Seq[Task]
+	count  int
+	stages int // how many each task has work for; -1 if they differ
+	tasks  iter.Seq[Task]
 }
 
 // Recorded makes a stream of the given tasks, in order of arrival. Ties keep
@@ -23,11 +24,18 @@ type Stream struct {
 func Recorded(tasks []Task) Stream {
 	tasks = slices.Clone(tasks)
 	slices.SortStableFunc(tasks, func(a, b Task) int { return cmp.Compare(a.Arrival, b.Arrival) })
+	stream := Stream{count: len(tasks), tasks: slices.Values(tasks)}
+	if len(tasks) > 0 {
+		stream.stages = len(tasks[0].Work)
+	}
 	for i := range slices.Backward(tasks) {
+		if len(tasks[i].Work) != stream.stages {
+			stream.stages = -1
+		}
 		tasks[i].Deadline -= tasks[0].Arrival
 		tasks[i].Arrival -= tasks[0].Arrival
 	}
-	return Stream{len(tasks), slices.Values(tasks)}
+	return stream
 }
 
 // Len is the number of tasks.
@@ -67,7 +75,7 @@ func (s Stream) Before(seconds float64) Stream {
 }
 
 func (s Stream) prefixed(prefix string) Stream {
-	return Stream{s.count, func(yield func(Task) bool) {
+	return Stream{s.count, s.stages, func(yield func(Task) bool) {
 		for task := range s.All() {
 			if task.ID = prefix + task.ID; !yield(task) {
 				return
