@@ -43,7 +43,8 @@ func (c *Controller) lookAhead() {
 		c.addExpectedTasks(trust)
 	}
 	if trust > 0 || clearIn < never { // look again if nothing comes
-		c.reviewAt = min(c.reviewAt, c.now+f.binLength()/2)
+		busyFor := c.queue[0].earliest - c.now
+		c.reviewAt = min(c.reviewAt, c.now+max(f.binLength()/2, busyFor/4))
 	}
 }
 

@@ -12,7 +12,7 @@ const (
 	scales        = 6
 
 	dispersionBins = 128 // the memory of each stage's forecast errors
-	windowBins     = 16  // the memory of the usual window
+	windowTasks    = 64  // the memory of the usual window
 )
 
 // scaleBins is each average's time constant.
@@ -54,9 +54,6 @@ type bin struct {
 	start    float64
 	features vector // the averages at its start
 	flow     float64
-	tasks    float64
-	offsets  float64 // Σ (arrival − start)
-	due      float64 // its earliest deadline
 }
 
 func newForecast(stages []Stage) forecast {
@@ -81,8 +78,6 @@ func (f *forecast) observe(t *task) {
 	if t.deadline <= f.at {
 		return
 	}
-	b := &f.bins[0]
-	b.tasks, b.offsets, b.due = b.tasks+1, b.offsets+f.at-b.start, min(b.due, t.deadline)
 	for j, work := range t.work {
 		s := &f.stages[j]
 		s.inBin += work
@@ -162,27 +157,22 @@ func (f *forecast) closeBin() {
 	// Errors cost the most when the line is busy.
 	x := f.bins[leadBins].features
 	f.mix.observe(x, outcomes, (x[overHalfWindow]+x[overTwoWindows])/2)
-	f.learnWindow()
 }
 
 func (f *forecast) openBin(features vector) {
-	f.bins[0] = bin{start: f.at, due: never, features: features}
+	f.bins[0] = bin{start: f.at, features: features}
 	f.binEnd = max(f.at+f.binLength(), math.Nextafter(f.at, never))
 }
 
-// learnWindow takes a sample from the oldest bin. Tasks keep their order, so
-// the deadline that counts is the earliest of any task from there on.
-func (f *forecast) learnWindow() {
-	oldest := &f.bins[leadBins]
-	if oldest.tasks == 0 {
+// learnWindow takes the time that a task turned out to have: tasks keep their
+// order, so the earliest deadline behind it counted as well as its own.
+func (f *forecast) learnWindow(window float64) {
+	if f.window == 0 || window <= 0 {
 		return
 	}
-	due := oldest.due
-	for i := range leadBins {
-		due = min(due, f.bins[i].due)
-	}
-	// The first of n arrivals comes, on average, at 2/(n + 1) of their mean offset.
-	first := oldest.start + oldest.offsets/oldest.tasks*2/(oldest.tasks+1)
 	f.windows++
-	f.window *= math.Pow(min(max((due-first)/f.window, 1.0/8), 8), 1/min(f.windows+1, windowBins))
+	f.window *= math.Pow(window/f.window, 1/min(f.windows, windowTasks))
+	if end := f.bins[0].start + f.binLength(); end < f.binEnd {
+		f.binEnd = max(end, math.Nextafter(f.at, never))
+	}
 }

@@ -22,24 +22,42 @@ func (s *stage) mayLeaveLevel(now float64) bool {
 	return s.held == 0 || s.held > s.top || now >= max(s.changedAt+s.MinDwell, s.stalledUntil)
 }
 
-// levelInService picks the level for run[0], the task in hand, and says how
-// long it holds. The faster level comes first: a lost or late command then
-// costs energy, not a deadline.
-func (c *Controller) levelInService(s *stage, run []*task) (level, until float64) {
-	t := run[0]
+// timeLevels splits the rest of the task in hand between the levels on either
+// side of its planned rate. It returns the level for now, and how long it holds.
+//
+// The faster level comes first, so that a lost or late command costs energy
+// and not a deadline. A stage whose switches are dear starts where it is,
+// unless the line is in a hurry.
+func (s *stage) timeLevels(now float64, hurrying bool) (level, until float64) {
+	t := s.serving
 	low, high := s.bracket(t.rate[s.index])
-	level, until = high, never
-	if low < high {
-		// high·x + low·(left − x) = work, for x seconds at the faster level
-		start := max(c.now, s.stalledUntil)
-		left := t.finish[s.index] - start
-		x := (s.target - s.effort - low*left) / (high - low)
-		if x < left && x <= sameShare*(t.finish[s.index]-s.since) {
-			level = low
-		} else if x < left {
-			until = start + x
-		}
+	if low == high {
+		return high, never
 	}
+	start := max(now, s.stalledUntil)
+	left, blur := t.finish[s.index]-start-s.SwitchTime, sameShare*(t.finish[s.index]-s.since)
+	// high·fast + low·(left − fast) = the work that remains
+	fast := (s.target - s.effort - low*left) / (high - low)
+	switch {
+	case s.switchesSlowly() && s.held == low && !s.resting && !hurrying:
+		if (fast*(high-low)-low*s.SwitchTime)/low <= s.SwitchTime+blur {
+			return low, never // it falls behind by less than a switch would take
+		}
+		if left-fast > blur {
+			return low, start + left - fast
+		}
+	case fast <= blur:
+		return low, never
+	case left-fast > blur:
+		return high, start + fast
+	}
+	return high, never
+}
+
+// levelInService is timeLevels within the dwell and the price of switching.
+// run starts with the task in hand.
+func (c *Controller) levelInService(s *stage, run []*task) (level, until float64) {
+	level, until = s.timeLevels(c.now, c.hurrying)
 	if !s.switchesSlowly() || level == s.held {
 		return level, until
 	}
@@ -77,6 +95,6 @@ func (c *Controller) worthSlowing(s *stage, run []*task, level float64) bool {
 	}
 	seconds := end - c.now
 	saving := seconds * (s.BusyPower(s.held)*level/s.held - s.BusyPower(level))
-	return (switches == 1 || seconds >= s.MinDwell) && seconds > switches*s.SwitchTime &&
+	return seconds > switches*(s.MinDwell/2+s.SwitchTime) &&
 		saving >= switches*(s.SwitchEnergy+s.SwitchTime*s.BusyPower(s.held))
 }

@@ -46,7 +46,11 @@ func (c *Controller) jitter(window float64) float64 {
 	return min(jitterShare*window, maxJitter)
 }
 
+// sluggishness is the time kept for the ramps and switches from a stage on.
 func (c *Controller) sluggishness(from int) float64 {
+	if c.cfg.Feedback == NoFeedback {
+		from = 0 // nothing says how much the stages behind have used
+	}
 	var seconds float64
 	for j := from; j < len(c.stages); j++ {
 		seconds += c.stages[j].sluggishness()

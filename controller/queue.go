@@ -64,6 +64,15 @@ func (c *Controller) firstAnnounced() int {
 	return sort.Search(len(c.queue), func(i int) bool { return !c.queue[i].arrived })
 }
 
+// earliestDeadline looks no further than the horizon.
+func (c *Controller) earliestDeadline() float64 {
+	earliest := never
+	for _, t := range c.queue[:min(len(c.queue), c.cfg.Horizon)] {
+		earliest = min(earliest, t.deadline)
+	}
+	return earliest
+}
+
 // placeFor is the index at which a task that arrives at the given time joins:
 // in order of arrival, but behind every task that is known to have begun.
 func (c *Controller) placeFor(arrival float64) int {

@@ -57,7 +57,7 @@ func (c *Controller) replan() {
 		if t := s.serving; t != nil {
 			s.target = s.effort + c.left(t, j)
 			if s.down && s.until == never { // the plan has it running
-				c.reviewAt = min(c.reviewAt, c.now+t.window()/32)
+				c.reviewAt = min(c.reviewAt, c.now+max(t.window()/32, (c.now-t.deadline)/8))
 			}
 		}
 	}

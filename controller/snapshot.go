@@ -178,7 +178,7 @@ func (f *forecast) transfer(x *codec) {
 	x.rows(f.covered[:])
 	for i := range f.bins {
 		b := &f.bins[i]
-		x.floats(&b.start, &b.flow, &b.tasks, &b.offsets, &b.due)
+		x.floats(&b.start, &b.flow)
 		x.rows(b.features[:])
 	}
 	for k := range scales {

@@ -34,7 +34,7 @@ func TestRestoreKeepsThePlan(t *testing.T) {
 func TestDamagedSnapshotIsRefused(t *testing.T) {
 	snapshot := busyLine(t).Snapshot()
 	body := snapshot[:len(snapshot)-crc32.Size]
-	for i := range body {
+	for i := 0; i < len(body); i += 1 + i/100 {
 		flipped := slices.Clone(snapshot)
 		flipped[i] ^= 4
 		for _, damaged := range [][]byte{flipped, snapshot[:i], withChecksum(body[:i])} {

@@ -216,6 +216,9 @@ func (c *Controller) moveOn(s *stage, at float64) {
 		return
 	}
 	c.noticeDone(t, at)
+	if c.cfg.Forecast {
+		c.forecast.learnWindow(c.earliestDeadline() - t.arrival)
+	}
 	c.forget(0)
 }
 
