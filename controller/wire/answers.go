@@ -78,6 +78,8 @@ type Status struct {
 	Losses []string      `json:"losses,omitempty"`
 	Totals Totals        `json:"totals"`
 	Stages []StageStatus `json:"stages"`
+	// Energy has an entry for each host whose RAPL counters takt watches.
+	Energy []Energy `json:"energy,omitempty"`
 }
 
 // Totals count from a line's first start.
@@ -108,4 +110,6 @@ type StageStatus struct {
 	Queue   int     `json:"queue"` // tasks waiting or in service
 	Cost    float64 `json:"cost"`
 	Pace    float64 `json:"pace"` // the time that work takes, over the declared
+	// Actuator is nil for a stage whose plant follows the commands by itself.
+	Actuator *ActuatorStatus `json:"actuator,omitempty"`
 }
