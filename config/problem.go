@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"github.com/spf13/pflag"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/solver"
@@ -102,7 +103,7 @@ func (f *problemFile) validateStages() error {
 	}
 	for j := range f.Stages {
 		stage := &f.Stages[j].Stage
-		stage.Name = cmp.Or(stage.Name, "s"+strconv.Itoa(j+1))
+		stage.Name = cmp.Or(norm.NFC.String(stage.Name), "s"+strconv.Itoa(j+1))
 		if err := stage.Validate(); err != nil {
 			return within(indexed("stages", j), err)
 		}
@@ -114,7 +115,7 @@ func (f *problemFile) validateTasks(name string) error {
 	named := make(map[string]int, len(f.Tasks))
 	for i := range f.Tasks {
 		task := &f.Tasks[i]
-		task.ID = cmp.Or(task.ID, strconv.Itoa(i+1))
+		task.ID = cmp.Or(norm.NFC.String(task.ID), strconv.Itoa(i+1))
 		err := task.validate(len(f.Stages))
 		if earlier, taken := named[task.ID]; taken {
 			err = fmt.Errorf("id: %s is also the id of tasks[%d]", text.Quote(task.ID), earlier)

@@ -11,7 +11,7 @@ import (
 const oneStage = `{"stages": [{"name": "cut", "cost": {"model": "power", "k": 1, "alpha": 3}}],` + "\n"
 
 const unsortedProblem = oneStage + `"tasks": [
-	{"id": "late", "arrival": 5, "deadline": 9, "work": [1]},
+	{"id": "cafe\u0301", "arrival": 5, "deadline": 9, "work": [1]},
 	{"id": 70, "arrival": "-1", "deadline": 4, "work": [2]},
 	{"arrival": 5, "deadline": 8, "work": [0]}]}`
 
@@ -19,7 +19,7 @@ func TestProblemIsInServiceOrder(t *testing.T) {
 	want := []solver.Task{{Arrival: -1, Deadline: 4, Work: []float64{2}}, {Arrival: 5, Deadline: 9, Work: []float64{1}}, {Arrival: 5, Deadline: 8, Work: []float64{0}}}
 	for _, content := range []string{unsortedProblem, "\ufeff" + strings.Replace(unsortedProblem, "tasks", "Tasks", 1)} {
 		p, err := parseProblem("p.json", []byte(content))
-		if err != nil || !reflect.DeepEqual(p.Tasks, want) || strings.Join(p.IDs, " ") != "70 late 3" {
+		if err != nil || !reflect.DeepEqual(p.Tasks, want) || strings.Join(p.IDs, " ") != "70 café 3" {
 			t.Errorf("got %+v, %v", p, err)
 		}
 	}

@@ -143,6 +143,7 @@ func spellings(t testing.TB) []spelling {
 			`{"id":"é","arrival":"2024-03-04T10:00:02.25Z","due_in":22.75,"work":[2,0]}` + "\n")},
 		{name: "JSON array", content: "[\n {\"id\": \"a\", \"arrival\": 10,\n \"deadline\": 30, \"work\": [\n1.5,\n1200\n]\n},\n" +
 			`{"id": "é", "arrival": 12.25, "deadline": 35, "work": [2, 0]}]`},
+		{name: "fenced array", content: "```json\n" + `[{"id":"a","arrival":0,"due_in":20,"work":[1.5,1200]},{"id":"é","arrival":2.25,"due_in":22.75,"work":[2,0]}]` + "\n```\n"},
 		{name: "code fence", content: "```csv\n" + clean + "```\n"},
 		{name: "xlsx", content: workbook(t)},
 		{name: "chosen sheet", content: gzipped(workbook(t)), opts: Options{Format: Format{Sheet: "orders"}}},

@@ -15,8 +15,8 @@ import (
 )
 
 var (
-	// jsonStart matches JSON Lines, or with its group an array of objects.
-	jsonStart = regexp.MustCompile("\\A(?:(\\s*\\[)|(?:\\s*(?:```|//|#).*\\n)*)\\s*\\{\\s*\"")
+	// jsonStart matches JSON Lines, or an array of objects with its bracket as the group.
+	jsonStart = regexp.MustCompile(`\A(?:\s*(?:\x60{3}|//|#).*\n)*\s*(\[)?\s*\{\s*"`)
 	jsonAside = regexp.MustCompile("^(```|//|#)")
 
 	errCutArray = errors.New("is missing or cut short, and the array is not closed")
@@ -83,12 +83,21 @@ func arrayEntries(r io.Reader) func() (object, error) {
 		default:
 			if _, err = decoder.Token(); err != nil {
 				err = errCutArray
-			} else if _, err = decoder.Token(); err == nil {
-				err = errors.New("is outside the array")
+			} else {
+				err = endOfArray(io.MultiReader(decoder.Buffered(), budget))
 			}
 		}
 		return object{number, string(entry)}, err
 	}
+}
+
+// endOfArray returns io.EOF if no more than a code fence is left.
+func endOfArray(r io.Reader) error {
+	rest, err := io.ReadAll(r)
+	if len(bytes.Trim(rest, " \t\n`")) > 0 {
+		return errors.New("is outside the array")
+	}
+	return cmp.Or(err, io.EOF)
 }
 
 func (o *objects) next() (Row, error) {

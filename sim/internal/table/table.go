@@ -126,10 +126,11 @@ func (t *Table) openSource(file *bufio.Reader, format Format) (err error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	if start := jsonStart.FindSubmatch(sample); start != nil {
-		t.numbers.typed = true
-		t.source = newObjects(content, len(start[1]) > 0)
-		return nil
+	if start := jsonStart.FindSubmatchIndex(sample); start != nil {
+		bracket := start[2]
+		_, err = content.Discard(max(bracket, 0))
+		t.numbers.typed, t.source = true, newObjects(content, bracket >= 0)
+		return err
 	}
 	t.numbers.separator = findSeparator(sample)
 	t.source = newDelimited(content, t.numbers.separator)
