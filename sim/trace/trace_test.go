@@ -1,12 +1,14 @@
 package trace
 
 import (
+	"archive/zip"
 	"bufio"
 	"bytes"
 	"compress/gzip"
 	"encoding/csv"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -89,6 +91,29 @@ func workbook(t testing.TB) string {
 	saved, err := file.WriteToBuffer()
 	must(err)
 	return saved.String()
+}
+
+// editedSheets returns a workbook whose sheets' XML has passed through edit.
+func editedSheets(t testing.TB, saved string, edit func(xml string) string) string {
+	t.Helper()
+	archive, err := zip.NewReader(strings.NewReader(saved), int64(len(saved)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var out strings.Builder
+	w := zip.NewWriter(&out)
+	for _, part := range archive.File {
+		content, _ := fs.ReadFile(archive, part.Name)
+		if strings.HasPrefix(part.Name, "xl/worksheets/sheet") {
+			content = []byte(edit(string(content)))
+		}
+		entry, _ := w.CreateHeader(&zip.FileHeader{Name: part.Name})
+		_, _ = entry.Write(content)
+	}
+	if err := w.Close(); err != nil {
+		t.Fatal(err)
+	}
+	return out.String()
 }
 
 type spelling struct {
@@ -238,6 +263,7 @@ func mistakes(t testing.TB) []spelling {
 		{content: `[{"arrival":1,"deadline":2,"work":[1,1]}] [{}]`, note: "is outside the array"},
 		{content: `{"arrival":1,"deadline":2,"cut":1.234,"weld":"1,5"}`, note: "may be a stored number or text"},
 		{content: `{"arrival":1,"deadline":2,"work":[1,1]}` + "\n" + `{"id":"b","arrival":1,"deadline":2,"work":[1,1]}`, note: "row 1, column 5 (id): is empty"},
+		{content: editedSheets(t, workbook(t), strings.NewReplacer(`<row r="6"`, `&<row r="6"`).Replace), note: "is a damaged workbook"},
 		{content: workbook(t)[:2000], note: "is not a readable .xlsx"},
 		{content: workbook(t), opts: Options{Format: Format{Sheet: "3"}}, note: "from: Sheet1, Orders"},
 		{content: "\xd0\xcf\x11\xe0....", note: "old .xls"},

@@ -1,8 +1,10 @@
 package table
 
 import (
+	"archive/zip"
 	"bytes"
 	"cmp"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
@@ -25,6 +27,7 @@ var shownAsTime = regexp.MustCompile(`\d:\d\d|\d[-/.]\d+[-/.]\d|\d[- ][A-Z][a-z]
 
 // workbook reads one sheet's stored values, as formats round what they show.
 type workbook struct {
+	saved  []byte
 	rows   *excelize.Rows
 	number int
 	epoch  time.Time    // day 0 of its dates
@@ -51,7 +54,7 @@ func (t *Table) openWorkbook(r io.Reader, chosen string) (err error) {
 	if err != nil {
 		return err
 	}
-	w := &workbook{epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
+	w := &workbook{saved: data, epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
 	if props, err := file.GetWorkbookProps(); err == nil && props.Date1904 != nil && *props.Date1904 {
 		w.epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
@@ -144,7 +147,7 @@ func datedColumns(file *excelize.File, sheet string) (map[int]bool, error) {
 func (w *workbook) next() (row Row, err error) {
 	defer recoverDamage(&err)
 	if !w.rows.Next() {
-		return row, cmp.Or(w.rows.Error(), io.EOF)
+		return row, cmp.Or(w.rows.Error(), checkSheets(w.saved), io.EOF)
 	}
 	w.number++
 	row.Number = w.number
@@ -159,6 +162,39 @@ func (w *workbook) next() (row Row, err error) {
 		}
 	}
 	return row, err
+}
+
+// checkSheets looks for broken XML, at which the library ends a sheet with no error.
+func checkSheets(saved []byte) error {
+	archive, err := zip.NewReader(bytes.NewReader(saved), int64(len(saved)))
+	if err != nil {
+		return err
+	}
+	for _, part := range archive.File {
+		if name := strings.ToLower(part.Name); strings.Contains(name, "worksheets") && strings.HasSuffix(name, ".xml") {
+			if err := checkXML(part); err != nil {
+				return fmt.Errorf("is a damaged workbook: %s: %s", text.Printable(part.Name), text.Quote(err.Error()))
+			}
+		}
+	}
+	return nil
+}
+
+func checkXML(part *zip.File) error {
+	content, err := part.Open()
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	decoder := xml.NewDecoder(content)
+	decoder.CharsetReader = func(charset string, r io.Reader) (io.Reader, error) { return text.NewReader(r, charset) }
+	for err == nil {
+		_, err = decoder.Token()
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
 }
 
 // date spells out a count of days. Its 15 digits resolve about 10 µs, and
