@@ -9,7 +9,7 @@ const (
 	softness = 1e-10
 	// nudge moves a pace off a corner, onto the piece of curve beside it.
 	nudge     = 1e-11
-	boldSteps = 40
+	boldSteps = 16
 )
 
 // activeSet is the warm solve, and the last phase of a cold one. It takes the
@@ -24,7 +24,8 @@ type activeSet struct {
 	mesh  mesh
 	worst []violation // for each stage, and then the deadlines
 
-	flowScale float64
+	releases []release
+	noise    float64 // a flow too small to act on
 }
 
 // violation is the worst of a run of broken constraints.
@@ -47,8 +48,7 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 			s.build(g)
 		}
 		steps++
-		s.newton(g)
-		o := s.advance(g)
+		o := s.advance(g, s.newton(g))
 		if !finite(o.size) {
 			break
 		}
@@ -61,24 +61,24 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 	return steps, false
 }
 
-// newton finds the step of every flow in the network.
-func (s *activeSet) newton(g *grid) {
-	scale := 0.0
+// newton finds the step of every flow in the network. The step is wild if
+// rigid blocks do not fit their ties, which calls for an all but endless flow.
+func (s *activeSet) newton(g *grid) (wild bool) {
+	// A typical flow and time, for what has to be small beside them.
+	var scale, flows, moments float64
 	for k := range s.blocks {
 		b := &s.blocks[k]
 		b.linearise()
 		scale = larger(scale, b.flow)
+		flows += math.Abs(b.flow)
+		moments += math.Abs(b.flow * s.times[b.to])
 	}
-	if scale == 0 {
-		for j := range g.curves {
-			scale = larger(scale, g.curves[j].savingAtEconomic)
-		}
-		if scale == 0 {
-			scale = 1
-		}
+	span := moments / flows
+	if !(span > 0 && scale > 0) {
+		span, scale = g.horizon(), g.typicalFlow()
 	}
-	s.flowScale = scale
-	rigid := softness * g.horizon() / scale
+	s.noise = 1e-11 * scale
+	rigid := softness * span / scale
 	stiff := 1 / rigid
 
 	s.mesh.reset(len(s.times), g.m+1)
@@ -104,184 +104,25 @@ func (s *activeSet) newton(g *grid) {
 	for k := range s.blocks {
 		b := &s.blocks[k]
 		b.step -= b.weight * (nodes[b.to].x - nodes[b.from].x)
+		wild = wild || math.Abs(b.step) > 1e4*scale
 	}
 	for k := range s.anchors {
 		a := &s.anchors[k]
 		a.step -= stiff * nodes[a.instant].x
 	}
+	return wild
 }
 
-// outcome describes a step.
-type outcome struct {
-	length   float64 // the share of the Newton step that was taken
-	size     float64 // the largest relative change on a smooth curve
-	untied   bool
-	switched bool // some block moved to another piece of its curve
-}
-
-// advance takes the Newton step, or in careful mode as much of it as crosses
-// no boundary.
-func (s *activeSet) advance(g *grid) outcome {
-	s.divide(g)
-	o := outcome{length: 1}
-	wild := false // rigid blocks that do not fit their ties call for an endless flow
-	for k := range s.blocks {
-		b := &s.blocks[k]
-		wild = wild || math.Abs(b.step) > 1e4*s.flowScale
+// typicalFlow is for a network that carries none yet.
+func (g *grid) typicalFlow() float64 {
+	flow := 0.0
+	for j := range g.curves {
+		flow = larger(flow, g.curves[j].savingAtEconomic)
 	}
-	if s.careful || wild {
-		o.length = s.firstBoundary(g)
+	if flow == 0 {
+		return 1
 	}
-	t := o.length
-	for k := range s.times {
-		s.times[k] += t * s.mesh.nodes[k].x
-	}
-	for k := range s.anchors {
-		s.anchors[k].flow += t * s.anchors[k].step
-	}
-	for k := range s.blocks {
-		s.blocks[k].advance(&o, s.noise())
-	}
-	for k := range s.ports {
-		o.untied = s.advancePort(g, &s.ports[k], t) || o.untied
-	}
-	return o
-}
-
-// noise is a flow too small to act on.
-func (s *activeSet) noise() float64 { return 1e-11 * s.flowScale }
-
-// divide works out the flows at each port after a full step. The ties at an
-// instant form a path, so each follows from the one before.
-func (s *activeSet) divide(g *grid) {
-	carry := 0.0
-	for k := range s.ports {
-		p := &s.ports[k]
-		p.left, p.above, p.out = 0, 0, 0
-		taken := 0.0
-		if p.after >= 0 {
-			b := &s.blocks[p.after]
-			switch flow := b.flow + b.step; g.cells[p.cell].ties & tiedBoth {
-			case tiedLeft:
-				p.left = flow
-			case tiedAbove:
-				p.above = flow
-			default:
-				if p.arrival >= 0 {
-					carry = s.anchors[p.arrival].flow + s.anchors[p.arrival].step
-				}
-				p.left, p.above = carry, flow-carry
-			}
-			if p.gate < 0 {
-				taken = p.above
-			}
-		}
-		if p.before >= 0 {
-			if p.due >= 0 {
-				p.out = -s.anchors[p.due].flow - s.anchors[p.due].step
-			}
-			b := &s.blocks[p.before]
-			carry = b.flow + b.step - taken - p.out
-		}
-	}
-}
-
-// firstBoundary is the share of the step at which a tie first loses its flow
-// or a block first leaves its piece of curve.
-func (s *activeSet) firstBoundary(g *grid) float64 {
-	t, noise := 1.0, s.noise()
-	// limit stops x + t·dx from falling more than slack below 0.
-	limit := func(x, dx, slack float64) {
-		if x = larger(x, 0) + slack; x+t*dx < 0 {
-			t = -x / dx
-		}
-	}
-	for k := range s.blocks {
-		b := &s.blocks[k]
-		if b.give == 0 {
-			limit(b.flow-b.lo, b.step, 2*noise)
-			limit(b.hi-b.flow, -b.step, 2*noise)
-			continue
-		}
-		change := b.drift - b.give*b.step
-		limit(b.pace-b.lo, change, nudge*b.pace)
-		if !b.curve.easesOff {
-			limit(b.hi-b.pace, -change, nudge*b.pace)
-		}
-	}
-	for k := range s.ports {
-		p := &s.ports[k]
-		if p.after >= 0 {
-			if c := &g.cells[p.cell]; c.ties&tiedBoth == tiedBoth {
-				limit(c.left, p.left-c.left, 2*noise)
-				limit(c.above, p.above-c.above, 2*noise)
-			}
-		}
-		if p.due >= 0 {
-			c := &g.cells[int(p.cell)-g.m]
-			limit(c.out, p.out-c.out, 2*noise)
-		}
-	}
-	return t
-}
-
-// advance moves a block along its curve, but no further than the next piece.
-func (b *block) advance(o *outcome, noise float64) {
-	cv, step := b.curve, o.length*b.step
-	target := b.flow + b.step
-	b.flow += step
-	if b.give == 0 {
-		switch {
-		case b.flow < b.lo+noise && target < b.lo-noise:
-			b.pace, o.switched = larger(b.pace*(1+nudge), nudge*cv.offset), true
-		case b.flow > b.hi-noise && target > b.hi+noise:
-			b.pace, o.switched = b.pace*(1-nudge), true
-		}
-		return
-	}
-	change := o.length*b.drift - b.give*step
-	sigma := b.pace + cv.offset
-	if cv.smooth() {
-		o.size = max(o.size, math.Abs(change)/sigma, math.Abs(step)*b.give/sigma)
-		if change < -sigma/2 { // the tangent overshoots a steep rise in flow
-			change = clamp(cv.paceFor(b.flow)-b.pace, change, -sigma/2)
-		}
-	}
-	b.pace += change
-	if b.pace >= b.hi && cv.easesOff {
-		b.pace = b.hi
-	} else if b.pace <= b.lo || b.pace >= b.hi {
-		b.pace, o.switched = clamp(b.pace, b.lo, b.hi), true
-	}
-}
-
-// advancePort moves the flows of the ties at a port, and reports whether it
-// undid any.
-func (s *activeSet) advancePort(g *grid, p *port, t float64) (untied bool) {
-	noise := s.noise()
-	if p.after >= 0 {
-		c := &g.cells[p.cell]
-		c.left += t * (p.left - c.left)
-		c.above += t * (p.above - c.above)
-		if c.ties&tiedBoth == tiedBoth {
-			left, above := c.left <= noise && p.left < -noise, c.above <= noise && p.above < -noise
-			if left && (!above || p.left < p.above) {
-				c.ties, untied = c.ties&^tiedLeft, true
-			} else if above {
-				c.ties, untied = c.ties&^tiedAbove, true
-			}
-		}
-		c.left, c.above = larger(c.left, 0), larger(c.above, 0)
-	}
-	if p.due >= 0 {
-		c := &g.cells[int(p.cell)-g.m]
-		if c.out += t * (p.out - c.out); c.out <= noise && p.out < -noise {
-			c.ties &^= tiedDue
-			untied = true
-		}
-		c.out = larger(c.out, 0)
-	}
-	return untied
+	return flow
 }
 
 // spread gives each cell its block's pace and flow. If check is set, it also
@@ -292,9 +133,9 @@ func (s *activeSet) spread(g *grid, check bool) (tied bool) {
 	s.worst = resize(s.worst, m+1)
 	worst, above := s.worst, g.fillRow(0)
 	clear(worst)
-	slack := 1e-12 * g.horizon()
+	tolerance := 1e-12 // of a time
 	if !check {
-		slack = math.Inf(1)
+		tolerance = math.Inf(1)
 	}
 	flush := func(j int, tie ties) {
 		g.cells[worst[j].cell].ties |= tie
@@ -309,7 +150,7 @@ func (s *activeSet) spread(g *grid, check bool) (tied bool) {
 			if i == g.first[j] {
 				above[j] = g.opens[j]
 			}
-			early := 0.0
+			early, slack := 0.0, tolerance*larger(time, above[j])
 			switch c.ties & tiedBoth {
 			case tiedAbove:
 				c.left, c.above = 0, b.flow
@@ -333,7 +174,7 @@ func (s *activeSet) spread(g *grid, check bool) (tied bool) {
 			time += c.work * b.pace
 			above[j] = time
 			if c.due <= math.MaxFloat64 {
-				if late := time - c.due; late > slack && c.ties&tiedDue == 0 {
+				if late := time - c.due; late > tolerance*time && c.ties&tiedDue == 0 {
 					if j < m-1 {
 						c.ties |= tiedDue
 						tied = true

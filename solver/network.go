@@ -54,9 +54,12 @@ type anchor struct {
 // port is a place in a stage's queue where one block ends, the next begins,
 // or both. Indices are −1 where there is no such thing.
 type port struct {
-	cell               int32 // the first cell after it, perhaps beyond the grid
-	before, after      int32 // blocks
-	arrival, gate, due int32 // anchors
+	cell          int32 // the first cell after it, perhaps beyond the grid
+	diagonal      int32
+	before, after int32 // blocks
+	arrival, due  int32 // anchors
+	tied          bool  // the cell is tied both ways
+	joined        bool  // it starts as the block before it ends
 
 	left, above, out float64 // the flows that a full step would give
 }
@@ -90,7 +93,7 @@ func (w *network) build(g *grid) {
 // addPort ends the block above cell (i, j), and begins one with that cell.
 func (w *network) addPort(g *grid, i, j int) {
 	k := i*g.m + j
-	w.ports = append(w.ports, port{cell: int32(k), before: -1, after: -1, arrival: -1, gate: -1, due: -1})
+	w.ports = append(w.ports, port{cell: int32(k), diagonal: int32(i + j), before: -1, after: -1, arrival: -1, due: -1})
 	p := &w.ports[len(w.ports)-1]
 	end := 0.0
 	if i > 0 {
@@ -104,7 +107,6 @@ func (w *network) addPort(g *grid, i, j int) {
 		}
 		end = w.times[b.from] + b.work*b.pace
 	}
-	joined := false
 	if i < g.n {
 		c := &g.cells[k]
 		if j == 0 || c.ties&tiedLeft == 0 {
@@ -114,10 +116,11 @@ func (w *network) addPort(g *grid, i, j int) {
 			p.arrival = w.addAnchor(g.ready[i], c.left)
 		}
 		if c.ties&tiedAbove != 0 {
-			if joined = g.linked(i, j); !joined {
-				p.gate = w.addAnchor(g.gate(i, j), c.above)
+			if p.joined = g.linked(i, j); !p.joined {
+				w.addAnchor(g.gate(i, j), c.above)
 			}
 		}
+		p.tied = c.ties&tiedBoth == tiedBoth
 		p.after = int32(len(w.blocks))
 		w.open[j], c.block = p.after, p.after
 		w.blocks = append(w.blocks, block{})
@@ -125,7 +128,7 @@ func (w *network) addPort(g *grid, i, j int) {
 		b.curve, b.from, b.work, b.pace, b.flow = &g.curves[j], int32(len(w.times)-1), c.work, c.pace, c.flow
 	}
 	if i > 0 {
-		if !joined {
+		if !p.joined {
 			w.times = append(w.times, end)
 		}
 		w.blocks[p.before].to = int32(len(w.times) - 1)

@@ -1,7 +1,10 @@
 package solver
 
-// windowCells is the size of a window that fits a processor's cache.
-const windowCells = 2048
+const (
+	windowCells  = 4096 // about what fits a processor's cache
+	minOverlap   = 16   // tasks
+	overlapSpans = 7    // times from arrival to deadline
+)
 
 // windows solves a long piece a stretch at a time. A task's influence fades
 // within a few deadline spans, so each window looks that far beyond the tasks
@@ -21,8 +24,8 @@ func (g *grid) cut(lo int) (keep, hi int) {
 	for size := max(windowCells/g.m, 128); lo+size+size/2 < g.n; size *= 2 {
 		keep = lo + size
 		span := g.cells[keep*g.m-1].latest() - g.ready[keep-1]
-		for hi = keep + 16; hi < keep+size/2; hi++ {
-			if g.ready[hi] > g.ready[keep-1]+3*span {
+		for hi = keep + minOverlap; hi < keep+size/2; hi++ {
+			if g.ready[hi] > g.ready[keep-1]+overlapSpans*span {
 				return keep, hi
 			}
 		}
@@ -67,7 +70,7 @@ func (w *windows) propose(g *grid, p *Problem, tolerance float64) (steps int, ok
 		if err != nil {
 			return steps, false
 		}
-		w.keep(g, lo, keep)
+		w.copy(g, lo, hi)
 		for j := range m {
 			sub.FreeFrom[j] = larger(sub.FreeFrom[j], w.plan.Finish[(keep-lo-1)*m+j])
 		}
@@ -76,9 +79,15 @@ func (w *windows) propose(g *grid, p *Problem, tolerance float64) (steps int, ok
 	return steps, true
 }
 
-// keep copies tasks lo to hi from the window's solution.
-func (w *windows) keep(g *grid, lo, hi int) {
-	for i := lo; i < hi; i++ {
+// copy writes the window's solution to the grid. Its first arrivals are left to
+// the window before, which alone can tell the flow that enters with them from
+// the flow that comes down the queue.
+func (w *windows) copy(g *grid, lo, hi int) {
+	from := lo
+	for lo > 0 && from < lo+minOverlap && g.ready[from] == g.ready[lo] {
+		from++
+	}
+	for i := from; i < hi; i++ {
 		left := g.ready[i]
 		for j := range g.m {
 			k := i*g.m + j

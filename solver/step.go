@@ -1,0 +1,202 @@
+package solver
+
+import "math"
+
+// outcome describes a step of the active-set method.
+type outcome struct {
+	length   float64 // the share of the Newton step that was taken
+	size     float64 // the largest relative change on a smooth curve
+	untied   bool
+	switched bool // some block moved to another piece of its curve
+}
+
+// release is a tie whose flow the Newton step would reverse.
+type release struct {
+	cell, diagonal int32
+	tie            ties
+	at             float64 // the share of the step at which its flow runs out
+}
+
+// advance takes the Newton step, or as much of it as crosses no boundary if
+// the method is careful or the step is wild.
+func (s *activeSet) advance(g *grid, wild bool) outcome {
+	s.divide(g)
+	o := outcome{length: 1}
+	if s.careful || wild {
+		o.length = s.firstBoundary()
+	}
+	t := o.length
+	for k := range s.times {
+		s.times[k] += t * s.mesh.nodes[k].x
+	}
+	for k := range s.anchors {
+		s.anchors[k].flow += t * s.anchors[k].step
+	}
+	for k := range s.blocks {
+		s.blocks[k].advance(&o, s.noise)
+	}
+	for k := range s.ports {
+		p := &s.ports[k]
+		if p.tied {
+			c := &g.cells[p.cell]
+			c.left, c.above = larger(c.left+t*(p.left-c.left), 0), larger(c.above+t*(p.above-c.above), 0)
+		}
+		if p.due >= 0 {
+			c := &g.cells[int(p.cell)-g.m]
+			c.out = larger(c.out+t*(p.out-c.out), 0)
+		}
+	}
+	o.untied = s.untie(g, t)
+	return o
+}
+
+// divide works out the flows in the ties after a full step, and lists those
+// that would reverse. The ties at an instant form a path, so each flow follows
+// from the one before.
+func (s *activeSet) divide(g *grid) {
+	s.releases = s.releases[:0]
+	carry := 0.0
+	for k := range s.ports {
+		p := &s.ports[k]
+		taken := 0.0
+		if p.after >= 0 {
+			b := &s.blocks[p.after]
+			flow := b.flow + b.step
+			if p.tied {
+				if p.arrival >= 0 {
+					carry = s.anchors[p.arrival].flow + s.anchors[p.arrival].step
+				}
+				p.left, p.above = carry, flow-carry
+				flow = p.above
+				if c := &g.cells[p.cell]; p.left < p.above {
+					s.watch(p, p.cell, tiedLeft, c.left, p.left)
+				} else {
+					s.watch(p, p.cell, tiedAbove, c.above, p.above)
+				}
+			}
+			if p.joined {
+				taken = flow
+			}
+		}
+		if p.before >= 0 {
+			if p.due >= 0 {
+				cell := p.cell - int32(g.m)
+				p.out = -s.anchors[p.due].flow - s.anchors[p.due].step
+				taken += p.out
+				s.watch(p, cell, tiedDue, g.cells[cell].out, p.out)
+			}
+			b := &s.blocks[p.before]
+			carry = b.flow + b.step - taken
+		}
+	}
+}
+
+func (s *activeSet) watch(p *port, cell int32, tie ties, flow, target float64) {
+	if target < -s.noise {
+		s.releases = append(s.releases, release{cell, p.diagonal, tie, (flow + s.noise) / (flow - target)})
+	}
+}
+
+// untie undoes the ties whose flow ran out within the step. Of neighbours, a
+// full step undoes only the first to run out, which often relieves the others.
+func (s *activeSet) untie(g *grid, length float64) (untied bool) {
+	for k, r := range s.releases {
+		c := &g.cells[r.cell]
+		if length == 1 {
+			if s.outrun(k) {
+				continue
+			}
+		} else if r.at > length && c.flowIn(r.tie) > s.noise {
+			continue
+		}
+		c.ties &^= r.tie
+		untied = true
+	}
+	return untied
+}
+
+func (c *guess) flowIn(tie ties) float64 {
+	switch tie {
+	case tiedLeft:
+		return c.left
+	case tiedAbove:
+		return c.above
+	}
+	return c.out
+}
+
+// outrun reports whether a tie within one anti-diagonal of release k runs out
+// before it.
+func (s *activeSet) outrun(k int) bool {
+	r := &s.releases[k]
+	for _, way := range [2]int{-1, 1} {
+		for n := k + way; n >= 0 && n < len(s.releases) && way*int(s.releases[n].diagonal-r.diagonal) <= 1; n += way {
+			if s.releases[n].at < r.at-1e-6 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// firstBoundary is the share of the step at which a tie first loses its flow
+// or a block first leaves its piece of curve.
+func (s *activeSet) firstBoundary() float64 {
+	t := 1.0
+	for _, r := range s.releases {
+		t = smaller(t, r.at)
+	}
+	// limit stops x + t·dx from falling more than slack below 0.
+	limit := func(x, dx, slack float64) {
+		if x = larger(x, 0) + slack; x+t*dx < 0 {
+			t = -x / dx
+		}
+	}
+	for k := range s.blocks {
+		b := &s.blocks[k]
+		if b.give == 0 {
+			limit(b.flow-b.lo, b.step, 2*s.noise)
+			limit(b.hi-b.flow, -b.step, 2*s.noise)
+			continue
+		}
+		change := b.drift - b.give*b.step
+		limit(b.pace-b.lo, change, nudge*b.pace)
+		if !b.curve.easesOff {
+			limit(b.hi-b.pace, -change, nudge*b.pace)
+		}
+	}
+	return t
+}
+
+// advance moves a block along its curve, but no further than the next piece.
+func (b *block) advance(o *outcome, noise float64) {
+	cv, step, target := b.curve, o.length*b.step, b.flow+b.step
+	b.flow += step
+	if b.give == 0 {
+		switch {
+		case b.flow < b.lo+noise && target < b.lo-noise:
+			b.pace, o.switched = larger(b.pace*(1+nudge), nudge*cv.offset), true
+		case b.flow > b.hi-noise && target > b.hi+noise:
+			b.pace, o.switched = b.pace*(1-nudge), true
+		}
+		return
+	}
+	change := o.length*b.drift - b.give*step
+	if cv.smooth() {
+		sigma := b.pace + cv.offset
+		if moved := larger(math.Abs(change), math.Abs(step)*b.give); !(moved <= o.size*sigma) {
+			o.size = moved / sigma
+		}
+		// The tangent overshoots a large change.
+		if change < -sigma/2 {
+			change = clamp(cv.paceFor(b.flow)-b.pace, change, -sigma/2)
+		}
+		change = smaller(change, 2*sigma)
+	}
+	b.pace += change
+	if b.pace >= b.hi && cv.easesOff {
+		b.pace = b.hi
+	} else if b.pace <= b.lo || b.pace >= b.hi {
+		b.pace, o.switched = clamp(b.pace, b.lo, b.hi), true
+	}
+}
