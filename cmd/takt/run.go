@@ -4,7 +4,6 @@ import (
 	"errors"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -64,9 +63,7 @@ func runDaemon(cmd *cobra.Command, file *settingsFlags, options daemon.Options) 
 	log, flush := daemon.NewLog(settings.Log, cmd.ErrOrStderr())
 	defer flush()
 	options.Log = log
-	if build, ok := debug.ReadBuildInfo(); ok {
-		options.Version = build.Main.Version
-	}
+	options.Version = thisBuild().Version
 	running, err := daemon.Start(settings, options)
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -85,4 +86,13 @@ func newStepTimes(line string) stepTimes {
 		Name: "takt_solve_duration_seconds", Help: "Time that the core took over each step in which it solved.",
 		ConstLabels: prometheus.Labels{"line": line}, Buckets: prometheus.ExponentialBuckets(10e-6, 4, 10),
 	})
+}
+
+// forEachLine visits the lines side by side, so that a slow one delays no other.
+func forEachLine(lines []*line, visit func(i int, l *line)) {
+	var visits sync.WaitGroup
+	for i, l := range lines {
+		visits.Go(func() { visit(i, l) })
+	}
+	visits.Wait()
 }

@@ -1,0 +1,139 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"runtime"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+// scrapePatience is well within Prometheus's default time-out of 10 s.
+const scrapePatience = 3 * time.Second
+
+var (
+	allRoles = []role{roleLeader, roleStandby, roleWaiting, roleBlocked}
+	allModes = []controller.Mode{controller.ModeOptimal, controller.ModeOverload, controller.ModeStageDown, controller.ModeFullSpeed}
+)
+
+func (d *Daemon) metricsHandler() http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector{d}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: "takt"}))
+	// A line that is being replaced must not cost the scrape its other lines.
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
+}
+
+// collector reads the lines at each scrape, so a removed line leaves no series.
+// Label values come only from the settings and from fixed lists.
+type collector struct{ *Daemon }
+
+// Describe sends nothing: the lines, and so the series, change with a reload.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	all := samples{out: out}
+	all.with("version", cmp.Or(c.options.Version, "unknown")).with("goversion", runtime.Version()).
+		gauge("build_info", "Always 1; the labels tell of the build.", 1)
+	all.gauge("ready", "1 if /readyz passes.", oneIf(len(c.problems()) == 0))
+	all.gauge("nats_connected", "1 if the daemon is connected to its broker.", oneIf(c.link.Load().conn.IsConnected()))
+
+	ctx, cancel := context.WithTimeout(c.ctx, scrapePatience)
+	defer cancel()
+	forEachLine(c.allLines(), func(_ int, l *line) { all.with("line", l.name).line(ctx, l) })
+}
+
+// samples sends values under a set of labels.
+type samples struct {
+	out           chan<- prometheus.Metric
+	names, values []string
+}
+
+func (s samples) with(name, value string) samples {
+	n := len(s.names)
+	return samples{s.out, append(s.names[:n:n], name), append(s.values[:n:n], value)}
+}
+
+func (s samples) gauge(name, help string, value float64) {
+	s.send(name, help, prometheus.GaugeValue, value)
+}
+
+func (s samples) counter(name, help string, value float64) {
+	s.send(name+"_total", help, prometheus.CounterValue, value)
+}
+
+func (s samples) send(name, help string, kind prometheus.ValueType, value float64) {
+	// A label that is not UTF-8 is the only failure, and names have been validated.
+	if metric, err := prometheus.NewConstMetric(prometheus.NewDesc("takt_"+name, help, s.names, nil), kind, value, s.values...); err == nil {
+		s.out <- metric
+	}
+}
+
+// line gives a line's figures only on its leader, so that sums over daemons count them once.
+func (s samples) line(ctx context.Context, l *line) {
+	current := l.standing().Role
+	for _, r := range allRoles {
+		s.with("role", string(r)).gauge("line_role", "1 for this daemon's part in the line.", oneIf(r == current))
+	}
+	s.out <- l.stepSeconds
+	answered := false
+	if t := l.leading(); t != nil {
+		if status, err := t.status(ctx); err == nil {
+			answered = true
+			s.status(&status)
+		}
+	}
+	s.gauge("line_controlled", "1 if this daemon leads the line, and the line answered the scrape.", oneIf(answered))
+}
+
+func (s samples) status(status *wire.Status) {
+	for _, mode := range allModes {
+		s.with("mode", string(mode)).gauge("line_mode", "1 for the way in which the line is being run.", oneIf(string(mode) == status.Mode))
+	}
+	s.gauge("line_shadow", "1 if the line plans but commands nothing.", oneIf(status.Shadow))
+	s.gauge("line_epoch", "The epoch of the line's commands, which rises with each leader and each reload.", float64(status.Epoch))
+	s.gauge("tasks_pending", "Tasks accepted and not yet done.", float64(status.Pending))
+	s.gauge("tasks_at_risk", "Pending tasks that are expected to be late.", float64(status.AtRisk))
+	s.gauge("margin_seconds", "How early plans aim.", status.Margin)
+	s.gauge("clock_skew_seconds", "How far ahead a producer's clock was, if one was found off in the last minute.", status.ClockSkew)
+	s.gauge("store_losses", "Losses from the store that this daemon has found since it started, up to 10.", float64(len(status.Losses)))
+
+	totals := &status.Totals
+	s.counter("tasks_accepted", "Tasks taken on.", float64(totals.Accepted))
+	s.counter("tasks_done", "Tasks that have left the line, on time or not.", float64(totals.Done))
+	s.counter("tasks_late", "Tasks that left after their deadline.", float64(totals.Late))
+	s.counter("tasks_rejected", "Tasks that admission turned away.", float64(totals.Rejected))
+	s.counter("tasks_cancelled", "Tasks withdrawn by their producer.", float64(totals.Cancelled))
+	s.counter("events", "Events and submits read.", float64(totals.Events))
+	s.counter("events_invalid", "Events and submits refused.", float64(totals.Invalid))
+	s.counter("solves", "Solves run.", float64(totals.Solves))
+	s.counter("solve_fallbacks", "Solves that gave no checked plan, so that the line ran at full speed.", float64(totals.Fallbacks))
+	s.counter("cost", "Modelled energy above idle, in the settings' unit of power times seconds.", totals.Cost)
+	s.counter("full_speed_cost", "What the same work would have cost at the top rates.", totals.FullSpeedCost)
+	for j := range status.Stages {
+		s.with("stage", status.Stages[j].Name).stage(&status.Stages[j])
+	}
+}
+
+func (s samples) stage(stage *wire.StageStatus) {
+	s.gauge("stage_up", "0 while the stage is reported down.", oneIf(!stage.Down))
+	s.gauge("stage_rate", "The commanded rate, in work per second; 0 when idle.", stage.Rate)
+	s.gauge("stage_min_rate", "The least rate at which the stage may run.", stage.MinRate)
+	s.gauge("stage_top_rate", "The greatest rate at which the stage may run, as derated.", stage.TopRate)
+	s.gauge("stage_tasks", "Tasks at the stage, waiting or in service.", float64(stage.Queue))
+	s.gauge("stage_pace_ratio", "The time that work takes at the stage, over the declared.", stage.Pace)
+	s.counter("stage_cost", "The stage's part of takt_cost_total.", stage.Cost)
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
