@@ -14,6 +14,10 @@ import (
 
 func init() { commands = append(commands, newRunCommand) }
 
+// manyLines have a heap that is large and steady, and need not let it double
+// between collections.
+const manyLines = 100
+
 func newRunCommand() *cobra.Command {
 	var file settingsFlags
 	var options daemon.Options
@@ -59,6 +63,9 @@ func runDaemon(cmd *cobra.Command, file *settingsFlags, options daemon.Options) 
 	}
 	if err != nil {
 		return badInput(err)
+	}
+	if len(settings.Lines) >= manyLines && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(20)
 	}
 	log, flush := daemon.NewLog(settings.Log, cmd.ErrOrStderr())
 	defer flush()

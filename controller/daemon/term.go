@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	queuedInputs = 1024
+	queuedInputs = 512
 	// maxBatch is the most inputs that share a step. A backlog is taken in far
 	// larger bites, lest a task be called late whose report is still unread.
 	maxBatch        = 4096
