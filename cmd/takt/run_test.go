@@ -99,6 +99,28 @@ func statusAt(t *testing.T, reach string) (status wire.Status) {
 	return status
 }
 
+func awaitDone(t *testing.T, reach string, tasks uint64) (status wire.Status) {
+	t.Helper()
+	for began := time.Now(); status.Totals.Done < tasks; status = statusAt(t, reach) {
+		if time.Since(began) > time.Minute {
+			t.Fatalf("the line has stalled: %+v", status)
+		}
+	}
+	return status
+}
+
+// connectTo waits for the line, and connects as a plant.
+func connectTo(t *testing.T, reach string) *nats.Conn {
+	t.Helper()
+	statusAt(t, reach)
+	conn, err := nats.Connect(strings.TrimPrefix(reach, "--nats-url="), nats.Timeout(time.Minute))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(conn.Close)
+	return conn
+}
+
 func TestRunFromSubmitToReplay(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
@@ -174,26 +196,33 @@ func TestRunReloadsOnHangup(t *testing.T) {
 func TestRunOutlastsItsLogReader(t *testing.T) {
 	t.Parallel()
 	daemon, reach := startRun(t, "--log-level=debug", "-c", writeFile(t, "line.yaml", fmt.Sprintf(pressSettings, t.TempDir(), "feedback: none")))
-	statusAt(t, reach)
-	conn, err := nats.Connect(strings.TrimPrefix(reach, "--nats-url="), nats.Timeout(time.Minute))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer conn.Close()
+	conn := connectTo(t, reach)
 	const tasks = 1000 // each is logged, which is far more than a pipe holds
 	for i := range tasks {
 		_ = conn.Publish("takt.press.event.arrival", fmt.Appendf(nil, `{"id":"%0100d","work":[0],"due_in":1}`, i))
 	}
-	for began := time.Now(); statusAt(t, reach).Totals.Done < tasks; {
-		if time.Since(began) > time.Minute {
-			t.Fatal("the line stalled behind its log")
-		}
-	}
+	awaitDone(t, reach, tasks)
 	succeed(t, "submit", reach, "--line=press", "--work=1", "--due=1h")
 	_ = daemon.pipe.Close()
 	succeed(t, "submit", reach, "--line=press", "--work=1", "--due=1h")
 	if code := daemon.end(syscall.SIGTERM); code != 0 {
 		t.Errorf("exit %d", code)
+	}
+}
+
+func TestRunGoesOnAfterAPause(t *testing.T) {
+	t.Parallel()
+	daemon, reach := startRun(t, "-c", writeFile(t, "line.yaml", fmt.Sprintf(pressSettings, t.TempDir(), "")))
+	conn := connectTo(t, reach)
+	succeed(t, "submit", reach, "--line=press", "--id=a", "--work=1", "--due=100s")
+	succeed(t, "submit", reach, "--line=press", "--id=b", "--work=1", "--due=200s")
+	_ = daemon.cmd.Process.Signal(syscall.SIGSTOP)
+	time.Sleep(200 * time.Millisecond)
+	_ = conn.Publish("takt.press.event.report", fmt.Appendf(nil, `{"task":"a","stage":"cut","state":"finished","at":%q}`, time.Now().Format(time.RFC3339Nano)))
+	time.Sleep(3 * time.Second) // longer than a clock may be off
+	_ = daemon.cmd.Process.Signal(syscall.SIGCONT)
+	if s := awaitDone(t, reach, 1); s.ClockSkew != 0 || s.Mode != "optimal" || s.Pending != 1 {
+		t.Errorf("%+v", s)
 	}
 }
 

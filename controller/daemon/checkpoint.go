@@ -9,7 +9,7 @@ import (
 // A checkpoint is taken when replaying the steps since the last one would take
 // too long. That bounds start-up.
 const (
-	restartBudget  = 1500 * time.Millisecond
+	restartBudget  = time.Second
 	failoverBudget = 300 * time.Millisecond // while another daemon stands by
 	// readCost is roughly what recovery spends on fetching one entry.
 	readCost = 300 * time.Microsecond

@@ -62,6 +62,29 @@ func (m moment) stepSince(earlier moment) time.Duration {
 
 func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
 
+// absence is the last spell in which the line was down or paused. Messages from
+// then come late, and say nothing of their producer's clock.
+type absence struct {
+	from, to float64
+	awake    float64 // when the line last read its clock
+}
+
+// explains says whether a message dated at, and stored later, was held up by it.
+func (a absence) explains(at, stored float64) bool {
+	const reconnecting = 10 // seconds for a producer to come back and empty its buffer
+	return a.to > 0 && at < stored && at > a.from-clockTolerance.Seconds() && stored < a.to+reconnecting
+}
+
+// readClock is called at least once for each repeat, unless the line is absent.
+func (t *term) readClock() moment {
+	now := t.clock.at(time.Now())
+	if now.now-t.absence.awake > (t.spec.CommandTTL/repeatsPerTTL + clockTolerance/2).Seconds() {
+		t.absence.from, t.absence.to = t.absence.awake, now.now
+	}
+	t.absence.awake = now.now
+	return now
+}
+
 // brokerClock turns the broker's stamp on a message into our own time. A
 // message that seems old may have waited, or the clocks may differ; only then
 // is the broker's clock read, to tell which.

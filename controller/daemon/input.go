@@ -80,15 +80,15 @@ func (t *term) convert(event wire.Event, stored float64, now moment) (controller
 	case wire.Arrival:
 		arrival, err := convertArrival(event, stored, now)
 		if err == nil && event.DueIn != nil {
-			t.checkSkew(min(0, arrival.At-stored), "arrival", event.ID)
+			t.checkSkew(min(arrival.At, stored), stored, "arrival", event.ID)
 		} else if err == nil {
-			t.checkSkew(min(0, arrival.Deadline-stored), "deadline", event.ID)
+			t.checkSkew(min(arrival.Deadline, stored), stored, "deadline", event.ID)
 		}
 		return arrival, err
 	case wire.Report:
 		stage, err := event.Stage.Index(t.spec.stages)
 		report := controller.Report{Task: event.Task, Stage: stage, State: controller.Progress(event.State), At: stored, Remaining: event.Remaining}
-		if at := now.seconds(event.At); !event.At.IsZero() && t.checkSkew(at-stored, "report", event.Task) {
+		if at := now.seconds(event.At); !event.At.IsZero() && t.checkSkew(at, stored, "report", event.Task) {
 			report.At = min(at, stored)
 		}
 		return report, err
@@ -128,10 +128,10 @@ func checkInstant(field string, instant time.Time, now moment) error {
 	return nil
 }
 
-// checkSkew reports whether a producer's time, so many seconds after the
-// message was stored, can be believed.
-func (t *term) checkSkew(seconds float64, what, task string) bool {
-	if math.Abs(seconds) <= clockTolerance.Seconds() {
+// checkSkew reports whether the time that a producer gave can be believed.
+func (t *term) checkSkew(at, stored float64, what, task string) bool {
+	seconds := at - stored
+	if math.Abs(seconds) <= clockTolerance.Seconds() || t.absence.explains(at, stored) {
 		return true
 	}
 	t.skew.seconds, t.skew.foundAt = seconds, time.Now()

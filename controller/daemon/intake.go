@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -29,6 +30,7 @@ type intake struct {
 	stream   jetstream.Stream // as first opened, for other goroutines
 	cursor   journal.Cursor
 	caughtUp bool
+	failing  atomic.Bool // between a failure and the next reader
 }
 
 func newIntake(t *term) (in *intake, err error) {
@@ -86,7 +88,7 @@ func (in *intake) run() {
 		if err == nil {
 			err = in.read(stream)
 		}
-		if !sleep(in.term.ctx, quickRetry) {
+		if in.failing.Store(true); !sleep(in.term.ctx, 4*quickRetry) {
 			return
 		}
 		in.term.line.seldom.Warn().Err(err).Msg("reading events failed; trying again")
@@ -124,6 +126,7 @@ func (in *intake) read(stream jetstream.Stream) error {
 	if err != nil {
 		return err
 	}
+	in.failing.Store(false)
 	closed := reading.Closed()
 	<-ctx.Done()
 	reading.Stop()

@@ -21,6 +21,8 @@ const (
 	// quickRetry follows a term's failure, and doubles up to slowRetry.
 	quickRetry = 50 * time.Millisecond
 	slowRetry  = time.Second
+	// maxFailures in a row, and a standby gets its turn: the fault may be ours.
+	maxFailures = 10
 	// blockedRetry is how often a blocked line looks whether it has been mended.
 	blockedRetry = 5 * time.Second
 )
@@ -106,6 +108,8 @@ func (l *line) run(ctx context.Context) {
 			sleep(ctx, blockedRetry)
 		case errors.Is(err, errHandover):
 			l.devices.close(l, true)
+		case err != nil && !errors.Is(err, lease.ErrLost):
+			sleep(ctx, slowRetry)
 		}
 	}
 }
@@ -157,7 +161,7 @@ func (l *line) hold(ctx context.Context, link *link, claim *lease.Lease) error {
 }
 
 func (l *line) serveTerms(ctx context.Context, link *link, claim *lease.Lease) error {
-	for pause := quickRetry; ; {
+	for failures := 0; ; {
 		began, s := time.Now(), l.spec.Load()
 		err := l.serveTerm(ctx, link, claim, s)
 		switch {
@@ -176,12 +180,15 @@ func (l *line) serveTerms(ctx context.Context, link *link, claim *lease.Lease) e
 		}
 		l.stand(standing{Role: roleWaiting, Problem: err.Error()})
 		if time.Since(began) > 10*slowRetry {
-			pause = quickRetry
+			failures = 0
 		}
-		if !sleep(ctx, pause) || !claim.Held() {
+		if failures == maxFailures {
+			return err
+		}
+		if !sleep(ctx, min(quickRetry<<failures, slowRetry)) || !claim.Held() {
 			return context.Cause(ctx)
 		}
-		pause = min(2*pause, slowRetry)
+		failures++
 	}
 }
 

@@ -62,6 +62,7 @@ type term struct {
 	saved    checkpoints
 	swept    sweeps
 	skew     skew
+	absence  absence
 	remarks  []wire.Notice // the daemon's own, to go out with the next step
 	batch    []*input
 	decoded  []controller.Event
@@ -176,7 +177,7 @@ func (t *term) loop() {
 		if !t.awaitLease() {
 			return
 		}
-		now := t.clock.at(time.Now())
+		now := t.readClock()
 		if len(t.batch) > 0 || now.now >= t.wake {
 			t.step(now)
 		}
@@ -210,7 +211,7 @@ func (t *term) catchUp() {
 			pending := t.core.Status().Pending
 			t.remark(wire.NoticeMode, "%s leads, in epoch %d, with %d tasks carried over", t.line.daemon.self.Name, t.epoch, pending)
 		}
-		t.step(t.clock.at(time.Now()))
+		t.step(t.readClock())
 		if behind {
 			t.checkpoint(false)
 			_ = t.writer.Flush(t.ctx) // a failure ends the term

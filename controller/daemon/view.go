@@ -38,6 +38,8 @@ func (l *line) standing() standing {
 		return standing{Role: roleWaiting, Problem: "recovering"}
 	case !t.lease.Held():
 		return standing{Role: roleWaiting, Problem: "the lease was not renewed in time"}
+	case t.intake.failing.Load():
+		s.Problem = "events cannot be read"
 	}
 	return s
 }
