@@ -19,48 +19,64 @@ const clockTolerance = 2 * time.Second
 // which a float holds far more finely than Unix time. It runs on the monotonic
 // clock, so a step of the wall clock moves no deadline.
 type lineClock struct {
-	anchor time.Time
-	base   float64 // the reading at anchor
+	zero time.Time // when it read 0, with a monotonic reading
+	// origin is that time by the wall clock. It is held still between steps of
+	// that clock, so that equal instants in two messages stay equal.
+	origin time.Time
 }
 
 // resumeClock goes on from the last step. Only the wall clock can say how long
 // ago that was.
 func resumeClock(last journal.Position, now time.Time) lineClock {
-	if last.Wall.IsZero() {
-		return lineClock{anchor: now}
+	var reading time.Duration
+	if !last.Wall.IsZero() {
+		reading = duration(last.Now) + max(0, now.Sub(last.Wall))
 	}
-	return lineClock{now, last.Now + max(0, now.Sub(last.Wall).Seconds())}
+	return lineClock{now.Add(-reading), now.UTC().Add(-reading)}
 }
 
 // at reads the clock at a time that came from time.Now.
 func (c lineClock) at(t time.Time) moment {
-	return moment{c.base + t.Sub(c.anchor).Seconds(), t.UTC()}
+	reading := t.Sub(c.zero)
+	return moment{reading.Seconds(), c.origin.Add(reading), c.origin}
 }
 
-// moment pairs the two clocks, to carry instants from one to the other.
+// read returns the present, and how far the wall clock has been moved since the
+// last call.
+func (c *lineClock) read() (now moment, moved time.Duration) {
+	const slack = 5 * time.Millisecond
+	// time.Now reads the two clocks in turn, and may have been interrupted between them.
+	for range 2 {
+		t := time.Now()
+		now = c.at(t)
+		if moved = t.Sub(now.wall); moved.Abs() < slack {
+			return now, 0
+		}
+	}
+	c.origin = c.origin.Add(moved)
+	return c.at(time.Now()), moved
+}
+
+// moment is a reading of a lineClock, and carries instants to and from it.
 type moment struct {
-	now  float64
-	wall time.Time
+	now          float64
+	wall, origin time.Time
 }
 
-func (m moment) seconds(instant time.Time) float64 { return m.now + instant.Sub(m.wall).Seconds() }
+func (m moment) seconds(instant time.Time) float64 { return instant.Sub(m.origin).Seconds() }
 
 // instant returns nil for a time that never comes.
 func (m moment) instant(seconds float64) *time.Time {
 	const furthest = 9 * wire.MaxSpan // within a Duration
-	if !(math.Abs(seconds-m.now) < furthest) {
+	if !(math.Abs(seconds) < furthest) {
 		return nil
 	}
-	// Finer digits would only show the gap between reading the two clocks.
-	return new(m.wall.Add(duration(seconds - m.now)).Round(time.Microsecond))
+	return new(m.origin.Add(duration(seconds)))
 }
 
-// stepSince is how far the wall clock has been moved since an earlier moment.
-func (m moment) stepSince(earlier moment) time.Duration {
-	return m.wall.Sub(earlier.wall) - duration(m.now-earlier.now)
+func duration(seconds float64) time.Duration {
+	return time.Duration(math.Round(seconds * float64(time.Second)))
 }
-
-func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
 
 // absence is the last spell in which the line was down or paused. Messages from
 // then come late, and say nothing of their producer's clock.
@@ -77,7 +93,10 @@ func (a absence) explains(at, stored float64) bool {
 
 // readClock is called at least once for each repeat, unless the line is absent.
 func (t *term) readClock() moment {
-	now := t.clock.at(time.Now())
+	now, moved := t.clock.read()
+	if moved.Abs() > clockTolerance {
+		t.remark(wire.NoticeClock, "the wall clock has moved by %v; pending tasks keep the time that they had left", moved.Round(time.Millisecond))
+	}
 	if now.now-t.absence.awake > (t.spec.CommandTTL/repeatsPerTTL + clockTolerance/2).Seconds() {
 		t.absence.from, t.absence.to = t.absence.awake, now.now
 	}

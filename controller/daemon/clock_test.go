@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"math"
+	"strconv"
 	"testing"
 	"time"
 
@@ -16,20 +17,37 @@ func TestSteppedWallClockMovesNoDeadline(t *testing.T) {
 	p := connectPlant(t, d.NATSURL(), "press")
 	p.submit(task("a", 1000))
 	running := d.line("press").leading()
-	var before, after float64
+	// To the line, a wall clock that jumps ahead looks like an origin that has fallen back.
+	var before float64
+	check(t, running.call(patient(t), func(moment) {
+		before = running.core.Plan(0, 1)[0].Deadline
+		running.clock.origin = running.clock.origin.Add(-time.Hour)
+	}))
+	p.awaitNotice(wire.NoticeClock, "the wall clock has moved")
+	p.submit(wire.Arrival{ID: "b", Work: wire.Work{1, 1}, Deadline: time.Now().Add(2000 * time.Second)})
 	check(t, running.call(patient(t), func(now moment) {
-		before = running.core.Plan(0, 1)[0].Deadline - now.now
-		now.wall = now.wall.Add(time.Hour)
-		running.batch = append(running.batch, &input{stored: time.Now(), event: wire.Arrival{ID: "b", Work: wire.Work{1, 1}, Deadline: now.wall.Add(2000 * time.Second)}})
-		running.step(now)
-		plan := running.core.Plan(0, 2)
-		if after = plan[0].Deadline - now.now; math.Abs(plan[1].Deadline-now.now-2000) > 1e-6 {
-			t.Errorf("a deadline by the new clock is %g s away", plan[1].Deadline-now.now)
+		if plan := running.core.Plan(0, 2); plan[0].Deadline != before || math.Abs(plan[1].Deadline-now.now-2000) > 100 {
+			t.Errorf("at %g the deadlines are %g, which was %g, and %g", now.now, plan[0].Deadline, before, plan[1].Deadline)
 		}
 	}))
-	p.awaitNotice(wire.NoticeClock, "moved by 1h0m0")
-	if s := p.status(); before != after || s.Totals.Late > 0 || s.AtRisk > 0 {
-		t.Errorf("%g s were left, and then %g s; %+v", before, after, s)
+	if s := p.status(); s.Totals.Late > 0 || s.AtRisk > 0 {
+		t.Errorf("%+v", s)
+	}
+}
+
+func TestTasksAnnouncedForOneInstantKeepTheirOrder(t *testing.T) {
+	t.Parallel()
+	p := connectPlant(t, started(t, settingsOf(t, t.TempDir(), "")).NATSURL(), "press")
+	instant := time.Now().Add(time.Hour)
+	for i := range 20 {
+		announced := task(strconv.Itoa(i), 1000)
+		announced.Arrival = instant
+		p.submit(announced)
+	}
+	for i, planned := range must(p.Plan(patient(t))) {
+		if planned.ID != strconv.Itoa(i) || planned.Arrival.Sub(instant).Abs() > time.Microsecond {
+			t.Errorf("place %d has task %s, at %v", i, planned.ID, planned.Arrival)
+		}
 	}
 }
 

@@ -75,7 +75,7 @@ type testDaemon struct {
 func launch(t *testing.T, settings *config.Settings, options Options) testDaemon {
 	t.Helper()
 	logged := &logBuffer{}
-	options.Log = zerolog.New(logged)
+	options.Log = zerolog.New(logged).Level(zerolog.InfoLevel)
 	d, err := Start(settings, options)
 	check(t, err)
 	t.Cleanup(func() {

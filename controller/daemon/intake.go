@@ -29,6 +29,7 @@ type intake struct {
 	term     *term
 	stream   jetstream.Stream // as first opened, for other goroutines
 	cursor   journal.Cursor
+	stored   time.Time // of the last message
 	caughtUp bool
 	failing  atomic.Bool // between a failure and the next reader
 }
@@ -155,6 +156,11 @@ func (in *intake) take(ctx context.Context, msg jetstream.Msg, meta *jetstream.M
 	if next.cursor.Seq <= in.cursor.Seq {
 		return
 	}
+	// Tasks are served by time of arrival, which must keep the stream's order.
+	if next.stored.Before(in.stored) {
+		next.stored = in.stored
+	}
+	in.stored = next.stored
 	if next.cursor.Seq > in.cursor.Seq+1 {
 		next.loss = gone(in.cursor.Seq+1, next.cursor.Seq-1)
 	}

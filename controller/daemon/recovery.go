@@ -35,7 +35,7 @@ func (t *term) recover(ctx context.Context) error {
 		t.remark(wire.NoticeClock, "the clock is %v behind that of the line's last step; taking no time to have passed", behind.Round(time.Millisecond))
 	}
 	t.clock = resumeClock(t.position, now)
-	t.last, t.absence.awake = t.clock.at(now), t.position.Now
+	t.absence.awake = t.position.Now
 	// With the time as a floor, epochs still rise when a store is wiped or
 	// restored from a backup, and actuators go on obeying.
 	t.epoch = max(log.Epoch+1, t.line.epoch+1, uint64(max(0, now.Unix())))

@@ -235,7 +235,7 @@ func (t *term) plan(ctx context.Context, page wire.PlanRequest) (wire.Plan, erro
 	plan.At, plan.Tasks = at.wall, make([]wire.PlannedTask, len(tasks))
 	for i, task := range tasks {
 		plan.Tasks[i] = wire.PlannedTask{
-			ID: task.ID, Arrival: at.wall.Add(duration(task.Arrival - at.now)), Deadline: at.wall.Add(duration(task.Deadline - at.now)),
+			ID: task.ID, Arrival: at.origin.Add(duration(task.Arrival)), Deadline: at.origin.Add(duration(task.Deadline)),
 			Stage:  t.spec.stages[min(task.Stage, len(t.spec.stages)-1)],
 			Starts: instants(task.Start), VirtualDeadlines: instants(task.Finish), Rates: task.Rate, Price: task.Price, Risk: task.Risk,
 		}

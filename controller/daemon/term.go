@@ -55,7 +55,6 @@ type term struct {
 	core     *controller.Controller
 	clock    lineClock
 	position journal.Position
-	last     moment  // of the last step
 	wake     float64 // when the core wants its next step
 	repeatAt float64
 	seq      uint64
@@ -178,7 +177,7 @@ func (t *term) loop() {
 			return
 		}
 		now := t.readClock()
-		if len(t.batch) > 0 || now.now >= t.wake {
+		if len(t.batch)+len(t.remarks) > 0 || now.now >= t.wake {
 			t.step(now)
 		}
 		if now.now >= t.repeatAt {
@@ -252,9 +251,6 @@ func (t *term) gather(first *input) {
 // the stream of events, or will be sent again. Answers and notices wait until
 // the step is stored, so that no restart can contradict them.
 func (t *term) step(now moment) {
-	if moved := now.stepSince(t.last); moved.Abs() > clockTolerance {
-		t.remark(wire.NoticeClock, "the wall clock has moved by %v; pending tasks keep the time that they had left", moved.Round(time.Millisecond))
-	}
 	step := journal.Step{Now: now.now, Wall: now.wall, Cursor: t.position.Cursor, Events: t.decoded[:0]}
 	for _, in := range t.batch {
 		if in.loss != "" {
@@ -288,7 +284,7 @@ func (t *term) step(now moment) {
 		t.writer.Hurry()
 	}
 	t.position.Advance(&step)
-	t.last, t.wake = now, out.Wake
+	t.wake = out.Wake
 	t.saved.worked += took
 	if out.Solves > 0 {
 		t.line.stepSeconds.Observe(took.Seconds())
@@ -311,7 +307,7 @@ func (t *term) call(ctx context.Context, f func(now moment)) error {
 	run := func() {
 		var err error = errUnavailable // stands if f panics
 		defer func() { done <- err }()
-		f(t.clock.at(time.Now()))
+		f(t.readClock())
 		err = nil
 	}
 	select {
