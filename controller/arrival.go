@@ -49,7 +49,8 @@ func (c *Controller) takeArrival(a Arrival) Answer {
 		}
 	}
 	c.serve(0)
-	if r, ok := c.early.values[t.id]; ok {
+	// An older report is of an earlier task with the same id.
+	if r, ok := c.early.values[t.id]; ok && c.now-r.At <= t.window() {
 		c.applyReport(t, r)
 	}
 	return Answer{}

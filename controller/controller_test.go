@@ -113,6 +113,13 @@ func TestDisorderlyReportsDoNoHarm(t *testing.T) {
 	}
 }
 
+func TestOldReportIsNotTakenForANewTask(t *testing.T) {
+	l := newLine(t, twoStages())
+	l.step(0, finished("a", 1, 0))
+	l.step(100, job("a", 100, 110, 2, 3))
+	l.wantCommand(0, "a", 0.5)
+}
+
 func TestStageWithNoSensorIsAssumedToFollow(t *testing.T) {
 	l := newLine(t, twoStages())
 	for i, id := range []string{"a", "b"} {

@@ -1,9 +1,6 @@
 package controller
 
-import (
-	"math"
-	"slices"
-)
+import "slices"
 
 // tailRefresh bounds the work of summaries: one is made for every
 // 1/tailRefresh of the tail's length in changes.
@@ -147,51 +144,73 @@ func (c *Controller) summariseTail() {
 	}
 }
 
-// findTailRates finds, within 2%, the slowest rates in proportion to the
-// stages' loads at which the whole queue keeps the tail's deadlines.
+// findTailRates finds the slowest rates, in proportion to the stages' loads,
+// at which the whole queue keeps the tail's deadlines. The horizon will spend
+// whatever slack they leave, so that must be small beside the horizon's length.
 func (c *Controller) findTailRates(load []float64) {
-	s := &c.tail
-	fits := func(seconds float64) bool {
-		flatOut := true
-		for j := range s.rates {
-			s.rates[j] = 0
-			if st := &c.stages[j]; load[j] > 0 {
-				s.rates[j] = min(max(load[j]/seconds, st.model.EconomicRate()), st.top)
-				flatOut = flatOut && s.rates[j] == st.top
-			}
+	slow := max(slices.Max(c.tail.limit[c.planned:])-c.now, 1e-9)
+	late := c.tailLateness(load, slow)
+	fast, early := slow, late
+	for tries := 0; early > 0 && tries < 60; tries++ {
+		slow, late = fast, early
+		fast /= 2
+		early = c.tailLateness(load, fast)
+	}
+	// Regula falsi, in the Illinois form: lateness is nearly linear in the time.
+	slack, enough := -early, float64(c.planned)/float64(len(c.queue))/100
+	for tries := 0; fast < slow && slack > enough*fast && tries < 30; tries++ {
+		seconds := fast + (slow-fast)*(-early-enough*fast/2)/(late-early)
+		if !(seconds > fast) {
+			seconds = (fast + slow) / 2
 		}
-		return flatOut || c.tailFits()
-	}
-	slow := max(slices.Max(s.limit[c.planned:])-c.now, 1e-9)
-	fast := slow / 2
-	for tries := 0; tries < 40 && !fits(fast); tries++ {
-		slow, fast = fast, fast/4
-	}
-	for slow > 1.02*fast {
-		if middle := math.Sqrt(slow * fast); fits(middle) {
-			fast = middle
+		if lateness := c.tailLateness(load, seconds); lateness > 0 {
+			slow, late, early = seconds, lateness, early/2
 		} else {
-			slow = middle
+			fast, early, slack, late = seconds, lateness, -lateness, late/2
 		}
 	}
-	fits(fast)
+	c.setTailRates(load, fast)
 }
 
-func (c *Controller) tailFits() bool {
+// setTailRates has each stage do its load in so many seconds, as far as it can.
+func (c *Controller) setTailRates(load []float64, seconds float64) (flatOut bool) {
+	flatOut = true
+	for j := range c.stages {
+		s, rate := &c.stages[j], 0.0
+		if load[j] > 0 {
+			rate = min(max(load[j]/seconds, s.model.EconomicRate()), s.top)
+			flatOut = flatOut && rate == s.top
+		}
+		c.tail.rates[j] = rate
+	}
+	return flatOut
+}
+
+// tailLateness is the tail's worst lateness at those rates, negative if it has
+// slack. At full speed, where nothing more can be done, it is at most 0.
+func (c *Controller) tailLateness(load []float64, seconds float64) float64 {
 	s, m := &c.tail, len(c.stages)
-	free := c.freeNow(c.workspace.free)
+	flatOut := c.setTailRates(load, seconds)
+	free, from := c.freeNow(c.workspace.free), c.workspace.other
+	for j := range from {
+		from[j] = c.stages[j].freeFrom(c.now)
+	}
+	worst := -never
 	for i, t := range c.queue {
 		at := t.arrival
 		for j, work := range s.work[i*m:][:m] {
 			at = max(at, free[j])
 			if work > 0 {
-				at = max(at, c.stages[j].freeFrom(c.now)) + work/s.rates[j]
+				at = max(at, from[j]) + work/s.rates[j]
 			}
 			free[j] = at
 		}
-		if i >= c.planned && at > s.limit[i] {
-			return false
+		if i >= c.planned {
+			worst = max(worst, at-s.limit[i])
 		}
 	}
-	return true
+	if flatOut {
+		return min(worst, 0)
+	}
+	return worst
 }
