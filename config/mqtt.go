@@ -22,6 +22,9 @@ func (m *MQTT) checkRun(nats *NATS) error {
 	if nats.URL != "" {
 		return errors.New("listen: needs the embedded server; with nats.url, enable MQTT on that server instead")
 	}
+	if nats.NKey != "" && nats.ServerConfig == "" {
+		return errors.New("listen: an MQTT client cannot present an NKey; use nats.password, or give the gateway a user in nats.server_config")
+	}
 	listener := *nats
 	listener.Listen = m.Listen
 	return listener.checkRun()

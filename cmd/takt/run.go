@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/actuator"
 	"github.com/takt-control/takt/controller/daemon"
 )
 
@@ -72,6 +73,9 @@ func runDaemon(cmd *cobra.Command, file *settingsFlags, options daemon.Options) 
 	defer flush()
 	options.Log = log
 	options.Version = thisBuild().Version
+	host := actuator.Host{Log: log, Store: settings.Store.Dir}
+	host.Recover()
+	options.Devices = func(line *config.Line) daemon.Devices { return host.Open(line) }
 	running, err := daemon.Start(settings, options)
 	if err != nil {
 		return err

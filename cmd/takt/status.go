@@ -106,7 +106,7 @@ func printStatus(w io.Writer, s wire.Status) error {
 		}
 		fmt.Fprintf(table, "%s\t%s\t%.4g\t%.4g\t%d\t%.6g\n", text.Plain(stage.Name), task, stage.Rate, stage.TopRate, stage.Queue, stage.Cost)
 	}
-	return table.Flush()
+	return errors.Join(table.Flush(), printDevices(w, s))
 }
 
 func printPending(w io.Writer, tasks []wire.PlannedTask) error {

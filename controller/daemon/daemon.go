@@ -50,7 +50,7 @@ type Options struct {
 	// Version is given to NATS service discovery, if it is a semantic version.
 	Version string
 	// Devices, if set, opens the actuators of a line that this daemon leads.
-	Devices func(*config.Line) (Devices, error)
+	Devices func(*config.Line) Devices
 }
 
 // Daemon runs the lines of one settings file.
@@ -123,7 +123,7 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 	d.workers.Go(d.keepConnected)
 	d.workers.Go(d.shareLines)
 	d.workers.Go(d.warnOfUnknownLines)
-	d.log.Info().Str("nats", d.NATSURL()).Str("http", d.HTTPURL()).Str("daemon", d.self.Name).Int("lines", len(settings.Lines)).Msg("started")
+	d.log.Info().Str("nats", d.NATSURL()).Str("http", d.HTTPURL()).Func(d.logMQTT).Str("daemon", d.self.Name).Int("lines", len(settings.Lines)).Msg("started")
 	return d, nil
 }
 

@@ -131,8 +131,8 @@ func TestLongPlanComesInPages(t *testing.T) {
 // recorder stands for a line's actuators.
 type recorder struct{ applied, closed chan string }
 
-func (r recorder) Describe(*wire.Status) {}
-func (r recorder) Close(bool) error      { r.closed <- "closed"; return nil }
+func (r recorder) Health() wire.Health      { return wire.Health{} }
+func (r recorder) Close(*config.Line) error { r.closed <- "closed"; return nil }
 func (r recorder) Apply(c wire.Command) {
 	if c.Task != nil {
 		select {
@@ -146,7 +146,7 @@ func TestShadowLineCommandsNothing(t *testing.T) {
 	t.Parallel()
 	devices := recorder{make(chan string, 100), make(chan string, 100)}
 	d := launch(t, settingsOf(t, "unused", "", lineYAML("live", ""), lineYAML("trial", "shadow: true, command_ttl: 30ms")), Options{
-		Ephemeral: true, Devices: func(*config.Line) (Devices, error) { return devices, nil },
+		Ephemeral: true, Devices: func(*config.Line) Devices { return devices },
 	})
 	check(t, d.WaitReady(patient(t)))
 	live, trial := connectPlant(t, d.NATSURL(), "live"), connectPlant(t, d.NATSURL(), "trial")

@@ -93,7 +93,7 @@ func (l *line) run(ctx context.Context) {
 	defer close(l.done)
 	l.watermark = openWatermark(&l.daemon.settings, l.name)
 	defer l.watermark.close()
-	defer l.devices.close(l, false)
+	defer l.devices.close(l, nil)
 	for ctx.Err() == nil {
 		link := l.daemon.link.Load()
 		claim := lease.New(link.leases, l.name, l.daemon.self, l.daemon.leaseDuration())
@@ -107,7 +107,7 @@ func (l *line) run(ctx context.Context) {
 			l.daemon.stopIfAllBlocked(fmt.Errorf("line %s: %w", l.name, err))
 			sleep(ctx, blockedRetry)
 		case errors.Is(err, errHandover):
-			l.devices.close(l, true)
+			l.devices.close(l, l.spec.Load().Line)
 		case err != nil && !errors.Is(err, lease.ErrLost):
 			sleep(ctx, slowRetry)
 		}
@@ -127,7 +127,7 @@ func (l *line) acquire(ctx context.Context, link *link, claim *lease.Lease) bool
 		case err != nil:
 			l.stand(standing{Role: roleWaiting, Problem: err.Error() + "; is JetStream enabled, with a quorum?"})
 		case holder.ID != "":
-			l.devices.close(l, true)
+			l.devices.close(l, l.spec.Load().Line)
 			l.stand(standing{Role: roleStandby, Leader: holder.Name})
 		}
 	}) == nil

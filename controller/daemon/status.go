@@ -30,9 +30,7 @@ func (t *term) status(ctx context.Context) (status wire.Status, err error) {
 				TopRate: stage.TopRate, Down: stage.Down, Queue: stage.Queue, Cost: stage.Cost, Pace: stage.Pace,
 			})
 		}
-		if devices := t.line.devices.driven; devices != nil {
-			devices.Describe(&status)
-		}
+		t.line.devices.describe(t, &status)
 	})
 	t.line.mu.Lock()
 	defer t.line.mu.Unlock()

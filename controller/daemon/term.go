@@ -137,8 +137,7 @@ func (t *term) begin(writing context.Context, helpers *sync.WaitGroup) (err erro
 	}
 	t.line.watermark.set(t.position.Steps)
 	t.line.running, t.line.acceptLoss = t.spec, false
-	t.line.devices.open(t.line, t.spec)
-	return nil
+	return t.line.devices.open(t)
 }
 
 // retire leaves the next leader nothing to replay.

@@ -45,9 +45,15 @@ func secure(options *server.Options, settings config.NATS) error {
 	case settings.Token != "":
 		options.Authorization = string(settings.Token)
 	}
+	return checkExposure("nats.listen", settings.Listen, options, settings)
+}
+
+// checkExposure refuses a listener that anyone on the network could use.
+func checkExposure(key, listen string, options *server.Options, settings config.NATS) error {
+	host, _ := hostPort(listen)
 	open := !demandsCredentials(options) || options.NoAuthUser != ""
-	if open && !options.TLSVerify && !settings.AllowUnauthenticated && !isLoopback(options.Host) {
-		return fmt.Errorf("nats.listen: %q is reachable from other hosts, and clients need no credentials; demand some, or set allow_unauthenticated: true", settings.Listen)
+	if open && !options.TLSVerify && !settings.AllowUnauthenticated && !isLoopback(host) {
+		return fmt.Errorf("%s: %q is reachable from other hosts, and clients need no credentials; demand some, or set allow_unauthenticated: true", key, listen)
 	}
 	return nil
 }

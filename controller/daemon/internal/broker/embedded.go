@@ -73,7 +73,10 @@ func serverOptions(settings *config.Settings) (options *server.Options, err erro
 	options.JetStream, options.DisableJetStreamBanner = true, true
 	options.StoreDir = settings.Store.Dir
 	options.SyncAlways, options.SyncInterval = settings.Store.Sync == "always", syncInterval
-	return options, secure(options, settings.NATS)
+	if err := secure(options, settings.NATS); err != nil {
+		return nil, err
+	}
+	return options, addMQTT(options, settings)
 }
 
 // hostPort splits a validated address. Port 0 picks a free one.

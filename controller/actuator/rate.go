@@ -1,0 +1,47 @@
+package actuator
+
+import (
+	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+// rates turns one stage's commands into rates for its device, which cannot
+// know what task it really has.
+type rates struct {
+	idle                   string
+	slowest, top, fallback float64
+	held                   float64 // the last working rate
+}
+
+func newRates(s *config.Stage) rates {
+	slowest := s.MinRate
+	if levels := s.UsefulLevels(); len(levels) > 0 {
+		slowest = levels[0].Rate
+	}
+	return rates{idle: s.Actuator.Idle, slowest: slowest, top: s.TopRate(), fallback: s.Fallback(), held: slowest}
+}
+
+func (r *rates) of(command wire.Command) float64 {
+	presets := r.idle == config.IdleNext || r.idle == config.IdleHold
+	switch {
+	case command.Task != nil && command.Rate == 0: // down, with a task in hand
+		return 0
+	case command.Task != nil:
+		return r.working(command.Rate)
+	case presets && len(command.Next) > 0:
+		return r.working(command.Next[0].Rate)
+	case r.idle == config.IdleHold:
+		return r.held
+	case r.idle == config.IdleFallback:
+		return r.fallback
+	case r.idle == config.IdleStop:
+		return 0
+	}
+	return r.slowest
+}
+
+// working keeps to this host's limits, even if the daemon's settings differ.
+func (r *rates) working(rate float64) float64 {
+	r.held = min(max(rate, r.slowest), r.top)
+	return r.held
+}
