@@ -96,16 +96,15 @@ func (d *lineDevices) hear(t *term, health wire.Health, fromAgent bool) {
 	if len(cpus) == 0 {
 		return
 	}
-	account := d.accounts[cpus[0]]
-	switch {
-	case health.Meter == nil:
-		account = nil
-	case account == nil || !account.first.Since.Equal(health.Meter.Since) || !slices.Equal(account.stages, cpus):
-		account = &energyAccount{stages: cpus, first: *health.Meter, last: *health.Meter, firstCost: costOf(t, cpus)}
-	default:
-		account.last = *health.Meter
+	if health.Meter == nil {
+		d.accounts[cpus[0]] = nil
+		return
 	}
-	d.accounts[cpus[0]] = account
+	account, now := d.accounts[cpus[0]], energyReading{*health.Meter, costOf(t, cpus)}
+	if account == nil || !account.first.Since.Equal(now.Since) || !slices.Equal(account.stages, cpus) {
+		account = &energyAccount{stages: cpus, first: now}
+	}
+	account.last, d.accounts[cpus[0]] = now, account
 }
 
 func (d *lineDevices) describe(t *term, status *wire.Status) {
@@ -138,14 +137,21 @@ func (d *lineDevices) describe(t *term, status *wire.Status) {
 // energyAccount follows a host's meter and its stages' costs from one instant.
 type energyAccount struct {
 	stages      []int
-	first, last wire.Meter
-	firstCost   float64
+	first, last energyReading
 }
 
+type energyReading struct {
+	wire.Meter
+	cost float64
+}
+
+// costOf includes the time since the core's last step, which a long task makes long.
 func costOf(t *term, stages []int) (cost float64) {
-	all := t.core.Status().Stages
+	all, since := t.core.Status().Stages, t.clock.at(time.Now()).now-t.last.now
 	for _, j := range stages {
-		cost += all[j].Cost
+		if cost += all[j].Cost; all[j].Rate > 0 {
+			cost += t.spec.Stages[j].BusyPower(all[j].Rate) * since
+		}
 	}
 	return cost
 }
@@ -158,7 +164,7 @@ func (a *energyAccount) energy(t *term, host string) wire.Energy {
 	}
 	if e.Problem == "" {
 		e.Seconds, e.Measured = max(0, a.last.Seconds-a.first.Seconds), new(max(0, a.last.Joules-a.first.Joules))
-		e.Modelled = costOf(t, a.stages) - a.firstCost + idlePower*e.Seconds
+		e.Modelled = max(0, a.last.cost-a.first.cost) + idlePower*e.Seconds
 	}
 	return e
 }

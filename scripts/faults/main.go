@@ -3,7 +3,7 @@
 // Command faults breaks real daemons and brokers on loopback, and checks what
 // docs/operations.md promises. Run it from the checkout:
 //
-//	go run ./scripts/faults kills outage failover backlog soak
+//	go run ./scripts/faults kills outage failover backlog soak watchdog
 //	go run ./scripts/faults -nats-server /usr/sbin/nats-server outage failover
 package main
 
@@ -16,11 +16,11 @@ import (
 var (
 	killCount  = flag.Int("kills", 100, "kills: how many")
 	separate   = flag.Bool("separate", false, "kills: use a separate broker, which stays up")
-	rounds     = flag.Int("rounds", 3, "failover: how often to inject each fault")
+	rounds     = flag.Int("rounds", 3, "failover, watchdog: how often to inject each fault")
 	soakEvents = flag.Uint64("events", 5_000_000, "soak: how many events")
 	seed       = flag.Uint64("seed", 1, "for the moments of the kills")
 )
 
 func main() {
-	rig.Main(map[string]func(*rig.Rig){"kills": kills, "outage": outage, "failover": failover, "backlog": backlog, "soak": soak})
+	rig.Main(map[string]func(*rig.Rig){"kills": kills, "outage": outage, "failover": failover, "backlog": backlog, "soak": soak, "watchdog": watchdog})
 }
