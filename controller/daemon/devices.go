@@ -53,7 +53,8 @@ func (d *lineDevices) open(t *term) error {
 		*d = lineDevices{spec: t.spec, openedAt: time.Now(), reports: make([]actuatorReport, stages), accounts: make([]*energyAccount, stages)}
 		if open := t.line.daemon.options.Devices; open != nil && !t.spec.Shadow {
 			d.driven = open(t.spec.Line)
-			d.hear(t, d.driven.Health(), false)
+			// The energy account opens once the core has caught up with any downtime.
+			go func() { _ = t.call(t.ctx, func(moment) { d.hear(t, d.driven.Health(), false) }) }()
 		}
 	}
 	agents, err := t.link.conn.Subscribe(wire.HealthSubject(t.line.name), func(msg *nats.Msg) {
@@ -147,7 +148,7 @@ type energyReading struct {
 
 // costOf includes the time since the core's last step, which a long task makes long.
 func costOf(t *term, stages []int) (cost float64) {
-	all, since := t.core.Status().Stages, t.clock.at(time.Now()).now-t.last.now
+	all, since := t.core.Status().Stages, t.clock.at(time.Now()).now-t.position.Now
 	for _, j := range stages {
 		if cost += all[j].Cost; all[j].Rate > 0 {
 			cost += t.spec.Stages[j].BusyPower(all[j].Rate) * since

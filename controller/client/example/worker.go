@@ -1,0 +1,80 @@
+package main
+
+import (
+	"io"
+	"log"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/takt-control/takt/controller/client"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+// chunkBytes are worked on between looks at the command.
+const chunkBytes = 8 << 10
+
+// worker is one stage. It paces itself, so that the example needs no hardware.
+// Under a cpufreq actuator, pin it to the policy's CPUs and let it run flat
+// out: only the reports remain.
+type worker struct {
+	line     *client.Client
+	stage    string
+	fallback float64 // the stage's fallback_rate
+	open     func() io.Writer
+
+	mu      sync.Mutex
+	command wire.Command
+	expires time.Time
+}
+
+// listen keeps the stage's newest command that is fit to apply.
+func (w *worker) listen() error {
+	var gate client.Gate
+	_, err := w.line.Commands(w.stage, func(command wire.Command) {
+		if expires, err := gate.Admit(command, time.Now()); err == nil {
+			w.mu.Lock()
+			defer w.mu.Unlock()
+			w.command, w.expires = command, expires
+		}
+	})
+	return err
+}
+
+// rate is in MB a second. A block that no live command names runs at the fallback.
+func (w *worker) rate(task string) float64 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if rate, named := w.command.RateFor(task); named && rate > 0 && time.Now().Before(w.expires) {
+		return rate
+	}
+	return w.fallback
+}
+
+// serve works on blocks in order. Its output is buffered, as takt's model has
+// no stage wait for room at the next.
+func (w *worker) serve(in <-chan block) <-chan block {
+	out := make(chan block, cap(in))
+	go func() {
+		defer close(out)
+		for b := range in {
+			w.report(b, wire.Started)
+			sink, paced := w.open(), time.Now()
+			for chunk := range slices.Chunk(b.data, chunkBytes) {
+				_, _ = sink.Write(chunk) // neither sink can fail
+				paced = paced.Add(time.Duration(megabytes(chunk) / w.rate(b.id) * float64(time.Second)))
+				time.Sleep(time.Until(paced))
+			}
+			w.report(b, wire.Finished)
+			out <- b
+		}
+	}()
+	return out
+}
+
+// report carries on after a failure: takt copes with a missing report.
+func (w *worker) report(b block, state string) {
+	if err := w.line.Publish(wire.Report{Task: b.id, Stage: wire.StageRef(w.stage), State: state}); err != nil {
+		log.Printf("%s: %v", w.stage, err)
+	}
+}
