@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/takt-control/takt/sim"
+	"github.com/takt-control/takt/sim/report"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -21,6 +22,7 @@ type simFlags struct {
 	policies []string
 	json     bool
 	log      string
+	report   reportFlag
 }
 
 func newSimCommand() *cobra.Command {
@@ -28,7 +30,7 @@ func newSimCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sim --config FILE (--trace FILE | --arrivals KIND)",
 		Short: "Compare takt with other policies on a stream of tasks, in virtual time",
-		Example: `  takt sim --config line.yaml --arrivals bursty
+		Example: `  takt sim --config line.yaml --arrivals bursty --report policies.html
   takt sim --config line.yaml --trace jobs.csv --due 5s --policy takt,max --log rates.csv
   takt sim --config line.yaml --arrivals poisson --work-error 30% --delay 20ms --slow weld=10%`,
 		Args: cobra.NoArgs,
@@ -38,6 +40,7 @@ func newSimCommand() *cobra.Command {
 	offerChoices(cmd, "policy", sim.Policies())
 	cmd.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
 	addLogFlag(cmd, &f.log)
+	f.report.add(cmd)
 	f.add(cmd)
 	return cmd
 }
@@ -55,10 +58,21 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	if err := f.report.check(f.settings.path, f.trace.path, f.log); err != nil {
+		return errors.Join(err, log.close())
+	}
+	var recorder *report.Recorder
+	if f.report != "" {
+		recorder = report.NewRecorder(&s.Scenario)
+	}
 	progress := newProgress(os.Stderr, len(policies)*s.Stream.Len())
 	comparison, err := s.Compare(cmd.Context(), policies, func(policy sim.Policy) sim.Observer {
 		progress.describe(string(policy))
-		return sim.Observer{Stretch: log.recorder(policy), Outcome: func(sim.Outcome) { progress.step() }}
+		observer := sim.Observer{Stretch: log.recorder(policy), Outcome: func(sim.Outcome) { progress.step() }}
+		if recorder != nil {
+			return recorder.Observe(policy, observer)
+		}
+		return observer
 	})
 	progress.close()
 	if _, unsolvable := errors.AsType[*solver.InputError](err); unsolvable {
@@ -68,9 +82,11 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	if f.json {
-		return printJSON(cmd.OutOrStdout(), comparison)
+		err = printJSON(cmd.OutOrStdout(), comparison)
+	} else {
+		err = printComparison(cmd.OutOrStdout(), s.source, comparison)
 	}
-	return printComparison(cmd.OutOrStdout(), s.source, comparison)
+	return errors.Join(err, f.report.write(func() ([]byte, error) { return recorder.HTML(s.source, comparison) }))
 }
 
 // mostCellsByDefault keeps an unasked-for optimum, which holds every task at

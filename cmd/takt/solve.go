@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/sim/report"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -24,6 +26,7 @@ type solveFlags struct {
 	repeat   int
 	asJSON   bool
 	all      bool
+	report   reportFlag
 }
 
 // solution is a problem with its plan.
@@ -44,12 +47,14 @@ func newSolveCommand() *cobra.Command {
 
 Exits 3 if some task is late even at full speed; the plan then has the least lateness.`,
 		Example: `  takt solve examples/problem.json
-  takt solve --config examples/machine-line.yaml --trace examples/orders.csv --json`,
+  takt solve --config examples/machine-line.yaml --trace examples/orders.csv --json
+  takt solve examples/problem.json --report plan.html`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: f.run,
 	}
 	f.settings.addConfigAndLine(cmd)
 	f.trace.add(cmd)
+	f.report.add(cmd)
 	flags := cmd.Flags()
 	flags.String("method", string(solver.Newton), "`METHOD`: newton, or vda for the Virtual Deadline Algorithm")
 	flags.Float64("tol", 1e-6, "relative `GAP` to prove between the cost and the lower bound")
@@ -74,6 +79,9 @@ func (f *solveFlags) run(cmd *cobra.Command, args []string) error {
 	case f.epsilon != 0 && (opts.Method != solver.VDA || !(f.epsilon > 0)):
 		return badInput(errors.New("--epsilon must be above 0, and needs --method vda"))
 	}
+	if err := f.report.check(append(args, f.settings.path, f.trace.path)...); err != nil {
+		return err
+	}
 	if err := s.solve(cmd.Context(), opts, f.repeat); err != nil {
 		return err
 	}
@@ -82,6 +90,9 @@ func (f *solveFlags) run(cmd *cobra.Command, args []string) error {
 	} else {
 		err = s.writeTable(cmd.OutOrStdout(), f.all)
 	}
+	source := filepath.Base(text.Name(append(args, f.trace.path)[0]))
+	drawn := report.Solution{Source: source, IDs: s.IDs, Problem: &s.Problem.Problem, Plan: &s.Plan, Result: s.Result}
+	err = errors.Join(err, f.report.write(drawn.HTML))
 	if late := s.lateTasks(); err == nil && len(late) > 0 {
 		return exitError{exitLate, fmt.Errorf("%d of %d tasks cannot be on time, even at full speed; the worst is %.6g s late", len(late), len(s.Tasks), slices.Max(s.Lateness))}
 	}

@@ -119,6 +119,13 @@ func (s samples) status(status *wire.Status) {
 	for j := range status.Stages {
 		s.with("stage", status.Stages[j].Name).stage(&status.Stages[j])
 	}
+	for _, meter := range status.Energy {
+		if meter.Measured != nil && len(meter.Stages) > 0 {
+			host := s.with("stage", meter.Stages[0])
+			host.counter("host_measured_joules", "RAPL energy of the host whose first stage this is.", *meter.Measured)
+			host.counter("host_modelled_joules", "What the model gives for the stages on that host, over the same span.", meter.Modelled)
+		}
+	}
 }
 
 func (s samples) stage(stage *wire.StageStatus) {
@@ -129,6 +136,12 @@ func (s samples) stage(stage *wire.StageStatus) {
 	s.gauge("stage_tasks", "Tasks at the stage, waiting or in service.", float64(stage.Queue))
 	s.gauge("stage_pace_ratio", "The time that work takes at the stage, over the declared.", stage.Pace)
 	s.counter("stage_cost", "The stage's part of takt_cost_total.", stage.Cost)
+	if a := stage.Actuator; a != nil {
+		// An agent chooses the state's name, so it is no label.
+		s.gauge("actuator_up", "1 if the stage's device is ok, or waiting for its first command.", oneIf(a.State == wire.ActuatorOK || a.State == wire.ActuatorWaiting))
+		s.counter("actuator_writes", "Writes to the stage's device.", float64(a.Writes))
+		s.counter("actuator_failures", "Failures of the stage's device.", float64(a.Failures))
+	}
 }
 
 func oneIf(condition bool) float64 {

@@ -1,0 +1,133 @@
+package daemon
+
+import (
+	"context"
+	"embed"
+	"encoding/json"
+	"io/fs"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/takt-control/takt/controller/page"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+//go:embed dashboard/*.js
+var dashboardScripts embed.FS
+
+const (
+	// viewPatience is how long a page waits for a line before it is told that none answers.
+	viewPatience = 1500 * time.Millisecond
+	// An answer is reused for this long, so many viewers cost a line no more than one.
+	detailLife   = 200 * time.Millisecond
+	overviewLife = 2 * time.Second
+)
+
+// dashboard serves the page, and the state that the page asks for a few times a
+// second. That state is not an API: it changes with the page.
+type dashboard struct {
+	daemon   *Daemon
+	page     func() ([]byte, error)
+	overview cached[[]lineSummary]
+
+	mu      sync.Mutex
+	watches map[*line]*watch
+}
+
+type dashboardState struct {
+	Daemon   string        `json:"daemon"`
+	Version  string        `json:"version"` // a page reloads when it changes
+	Lines    []lineSummary `json:"lines"`
+	Line     *lineDetail   `json:"line"`
+}
+
+// lineSummary is enough to tell whether a line is fine.
+type lineSummary struct {
+	Name    string       `json:"name"`
+	Role    role         `json:"role"`
+	Problem string       `json:"problem,omitempty"`
+	Status  *wire.Status `json:"status"` // nil if no leader answers
+}
+
+func newDashboard(d *Daemon) *dashboard {
+	return &dashboard{daemon: d, watches: map[*line]*watch{}, page: sync.OnceValues(func() ([]byte, error) {
+		scripts, _ := fs.Sub(dashboardScripts, "dashboard") // the name is valid
+		return page.Render("takt", d.options.Version, scripts)
+	})}
+}
+
+func (b *dashboard) servePage(w http.ResponseWriter, _ *http.Request) {
+	html, err := b.page()
+	respond(w, "text/html; charset=utf-8", html, err)
+}
+
+// serveState details the line that is asked for, or else the first.
+func (b *dashboard) serveState(w http.ResponseWriter, r *http.Request) {
+	d := b.daemon
+	state := dashboardState{Daemon: d.self.Name, Version: d.options.Version, Lines: []lineSummary{}}
+	lines, chosen := d.allLines(), d.line(r.URL.Query().Get("line"))
+	if chosen == nil && len(lines) > 0 {
+		chosen = lines[0]
+	}
+	var both sync.WaitGroup
+	if len(lines) > 1 {
+		both.Go(func() { state.Lines = b.overview.get(overviewLife, func() []lineSummary { return d.summarise(lines) }) })
+	}
+	if chosen != nil {
+		state.Line = b.watch(chosen).detail()
+	}
+	both.Wait()
+	body, err := json.Marshal(state)
+	respond(w, "application/json", body, err)
+}
+
+func respond(w http.ResponseWriter, contentType string, body []byte, err error) {
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	_, _ = w.Write(body) // the viewer has gone
+}
+
+func (d *Daemon) summarise(lines []*line) []lineSummary {
+	ctx, cancel := context.WithTimeout(d.ctx, viewPatience)
+	defer cancel()
+	summaries := make([]lineSummary, len(lines))
+	forEachLine(lines, func(i int, l *line) { summaries[i] = l.summary(ctx) })
+	return summaries
+}
+
+func (l *line) summary(ctx context.Context) lineSummary {
+	standing := l.standing()
+	summary := lineSummary{Name: l.name, Role: standing.Role, Problem: standing.Problem}
+	if standing.Problem != "" {
+		return summary
+	}
+	if status, err := l.status(ctx); err != nil {
+		summary.Problem = "its leader does not answer"
+	} else {
+		summary.Status = &status
+	}
+	return summary
+}
+
+// cached holds a value that callers share, and must not change.
+type cached[T any] struct {
+	mu    sync.Mutex
+	value T
+	made  time.Time
+}
+
+func (c *cached[T]) get(life time.Duration, produce func() T) T {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.made) > life {
+		c.value = produce()
+		c.made = time.Now()
+	}
+	return c.value
+}

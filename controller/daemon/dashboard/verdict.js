@@ -1,0 +1,69 @@
+// Whether a line is fine, in a few words.
+
+/** @typedef {{type: string, device: string, host?: string, state: string, message?: string}} Actuator */
+/** @typedef {Limits & {task: string | null, rate: number, down: boolean, queue: number, cost: number, actuator?: Actuator}} Stage */
+/** @typedef {{host?: string, seconds: number, measured: number | null, modelled: number, problem?: string}} Meter */
+/**
+ * Go's wire.Status.
+ * @typedef {object} Status
+ * @property {string} mode
+ * @property {boolean} shadow
+ * @property {string} leader
+ * @property {number} pending
+ * @property {number} at_risk
+ * @property {number} margin
+ * @property {number} [clock_skew]
+ * @property {string[]} [losses]
+ * @property {Record<'accepted' | 'done' | 'late' | 'rejected' | 'invalid' | 'cost' | 'full_speed_cost' | 'saved', number>} totals
+ * @property {Stage[]} stages
+ * @property {Meter[]} [energy]
+ */
+/** @typedef {{at: string, kind: string, task?: string, message: string}} Notice */
+/** @typedef {{name: string, role: string, problem?: string, status: Status | null}} LineSummary */
+/** @typedef {Task & {stage: string}} PendingTask */
+/** @typedef {LineSummary & {at: number, tasks?: PendingTask[], risks?: PendingTask[], exits?: Notice[], notices?: Notice[]}} LineDetail */
+/** @typedef {{daemon: string, version: string, lines: LineSummary[], line: LineDetail | null}} State */
+
+/** A miss or a refusal colours the verdict for this many seconds, so that a glance catches it. */
+const troubleMemory = 60;
+
+/** @param {Notice} notice */
+function noticeTime(notice) {
+  return Date.parse(notice.at) / 1000;
+}
+
+/** @param {string} code such as "stage_down" */
+function words(code) {
+  return code.replaceAll('_', ' ');
+}
+
+/** @param {string} text */
+function capitalised(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/** @param {Actuator} actuator @returns {Tone} */
+function actuatorTone({ state }) {
+  return state === 'ok' ? 'good' : state === 'waiting' ? 'plain' : 'bad';
+}
+
+/** The gravest thing that is true of a line. @param {LineSummary & Partial<LineDetail>} line @returns {Verdict} */
+function judge({ status, problem, notices = [], at = 0 }) {
+  if (!status) return { tone: 'bad', title: 'Not under control', detail: `${capitalised(problem ?? '')}. Stages run at their fallback rates once their commands expire.` };
+  const atRisk = `${figure(status.at_risk)} of ${count(status.pending, 'pending task')}`;
+  const stopped = status.stages.filter((stage) => stage.down).map((stage) => stage.name);
+  if (stopped.length) return { tone: 'bad', title: 'Stage down', detail: `${stopped.join(', ')} stopped, with ${atRisk} at risk.` };
+  for (const { name, actuator } of status.stages) {
+    if (actuator && actuatorTone(actuator) === 'bad') return { tone: 'bad', title: `Actuator: ${words(actuator.state)}`, detail: `${name} may not be running at its commanded rate.` };
+  }
+  if (status.at_risk) return { tone: 'bad', title: `${count(status.at_risk, 'task')} at risk`, detail: `${atRisk} ${status.at_risk === 1 ? 'is' : 'are'} expected to be late.` };
+  if (status.mode === 'full_speed') return { tone: 'warn', title: 'At full speed', detail: 'There is no checked plan, so no energy is being saved.' };
+  for (const [kind, title] of [['loss', 'Stored data lost'], ['late', 'Late just now'], ['rejected', 'Turning tasks away'], ['invalid', 'Refusing events']]) {
+    const last = notices.findLast((notice) => notice.kind === kind);
+    if (last && at - noticeTime(last) < troubleMemory) return { tone: 'warn', title, detail: `Last at ${clockTime(noticeTime(last))}; see the notices. No pending task is at risk.` };
+  }
+  if (status.clock_skew) return { tone: 'warn', title: 'Clocks disagree', detail: `A producer's clock is ${span(Math.abs(status.clock_skew))} ${status.clock_skew > 0 ? 'ahead' : 'behind'}.` };
+  const shadow = status.shadow ? ' In shadow: no commands are sent.' : '';
+  if (!status.pending) return { tone: 'good', title: 'Idle', detail: `Ready, with no task pending.${shadow}` };
+  return { tone: 'good', title: 'On time', detail: `Every pending task is planned to meet its deadline.${shadow}` };
+}

@@ -1,0 +1,130 @@
+// The report of takt solve.
+
+/** @typedef {{cost: number, busy: number, rate: Series, queue: Series}} StageData */
+/** @typedef {{tick: number, id: string[]} & Record<'gap' | 'due' | 'lateness' | 'price', number[]> & Record<'leg' | 'rate' | 'work', number[][]>} Detail */
+/**
+ * @typedef {Record<'cost' | 'lower_bound' | 'full_speed_cost' | 'tasks' | 'late' | 'seconds', number> &
+ *   {status: string, stages: StageData[], latest: ListedTask[], dearest: ListedTask[], detail: Detail | null}} PlanData
+ */
+/** @typedef {Task & {start: number[], finish: number[], work: number[]}} SolvedTask */
+
+/** With more in view, tasks are too thin to tell apart, and the series are drawn instead. */
+const mostTasksDrawn = 1500;
+const planRows = 20;
+
+/** @param {Detail | null} d @returns {SolvedTask[]} */
+function unpack(d) {
+  if (!d) return [];
+  let arrival = 0;
+  const free = d.leg.map(() => 0);
+  return d.id.map((id, i) => {
+    let at = arrival += d.gap[i];
+    const start = d.leg.map((legs, j) => {
+      const begins = Math.max(at, free[j]);
+      free[j] = at += legs[i];
+      return begins * d.tick;
+    });
+    return {
+      id, start, arrival: arrival * d.tick, deadline: (arrival + d.due[i]) * d.tick, finish: free.map((ticks) => ticks * d.tick),
+      rate: d.rate.map((rates) => rates[i]), work: d.work.map((work) => work[i]), price: d.price[i],
+      risk: d.lateness[i] > 0 ? 'it cannot be on time even at full speed' : undefined,
+    };
+  });
+}
+
+/** The number of tasks at stage j, in steps. @param {Chart} chart @param {Lane} lane @param {SolvedTask[]} tasks @param {number} j */
+function drawQueue(chart, lane, tasks, j) {
+  const changes = tasks.flatMap((task) => [[j ? task.finish[j - 1] : task.arrival, 1], [task.finish[j], -1]]).sort((a, b) => a[0] - b[0]);
+  let [length, lastY] = [0, lane.bottom];
+  chart.clipped(() => changes.forEach(([time, change], k) => {
+    length += change;
+    const [x0, x1, y] = [Math.round(chart.x(time)), Math.round(chart.x(changes[k + 1]?.[0] ?? Infinity)), lane.y(length)];
+    if (x1 === x0) return;
+    chart.box(x0, x1, y, lane.bottom, seriesColour(j), 0.3);
+    chart.box(x0, x1, y - 1, y + 1, seriesColour(j));
+    chart.box(x0 - 0.5, x0 + 0.5, lastY, y, seriesColour(j));
+    chart.explain(x0, x1, lane.top, lane.bottom, () => count(length, 'task'));
+    lastY = y;
+  }));
+}
+
+/** @param {PlanData} plan @returns {Verdict} */
+function judgePlan({ tasks, late, status }) {
+  if (!tasks) return { tone: 'plain', title: 'No tasks', detail: 'The input has none, so there is nothing to plan.' };
+  if (late) return { tone: 'bad', title: `${count(late, 'task')} late`, detail: 'Even full speed cannot meet every deadline. This plan has the least lateness.' };
+  if (status === 'inexact') return { tone: 'warn', title: 'On time, not proven best', detail: 'The cost is further from its lower bound than was asked.' };
+  return { tone: 'good', title: 'On time', detail: 'Every deadline is met, at a cost that is proven least.' };
+}
+
+/** @param {PlanData} plan */
+function planSummary(plan) {
+  const gap = Math.max(0, (plan.cost - plan.lower_bound) / Math.abs(plan.cost) || 0);
+  return el('.summary', verdictTile(judgePlan(plan)),
+    tile('Energy saved', plan.full_speed_cost > 0 ? percent(1 - plan.cost / plan.full_speed_cost) : '–',
+      plan.full_speed_cost > 0 ? `against ${figure(plan.full_speed_cost)} at full speed, above idle` : 'needs work, and a top rate at every stage'),
+    tile('Cost', figure(plan.cost), 'energy above idle'),
+    tile('Proven gap', gap ? gap.toExponential(1) : '0', 'the most that any plan could save, as a share'),
+    tile('Tasks', figure(plan.tasks), `on ${count(plan.stages.length, 'stage')}, over ${span(plan.seconds)}`));
+}
+
+/** @param {PlanData} plan @param {Limits[]} stages @returns {Child[]} */
+function planReport(plan, stages) {
+  if (!plan.tasks) return [planSummary(plan)];
+  const tasks = unpack(plan.detail);
+  const zoom = new Zoom(plan.seconds);
+  const inView = () => tasks.filter((task) => departure(task) >= zoom.view.from && task.arrival <= zoom.view.to);
+  /** The tasks in view, if they are few and none is missing. */
+  const oneByOne = () => {
+    const some = inView();
+    return some.length <= mostTasksDrawn && (tasks.length === plan.tasks || zoom.view.to < (tasks.at(-1)?.arrival ?? 0)) ? some : null;
+  };
+
+  const rates = zoom.chart('The rate of each stage over time.', (chart) => {
+    const some = oneByOne();
+    stages.forEach((stage, j) => {
+      const lane = rateLane(chart, j, stages.length, stage, greatest(some ? some.map((task) => task.rate[j]) : plan.stages[j].rate.high));
+      if (some) drawBlocks(chart, lane, some, stages, j, Infinity, (task) => figure(/** @type {SolvedTask} */ (task).work[j]));
+      else drawSeries(chart, lane, plan.stages[j].rate, seriesColour(j), figure);
+    });
+  });
+  rates.setLanes(6, stages.map(({ name }, j) => [swatched(name, j), el('.small.soft', `busy ${percent(plan.stages[j].busy / plan.seconds || 0)} of the time`)]));
+
+  const queues = zoom.chart('The number of tasks at each stage over time.', (chart) => {
+    const some = oneByOne();
+    plan.stages.forEach(({ queue }, j) => {
+      const longest = greatest(queue.high.slice(Math.floor(zoom.view.from / queue.width), Math.ceil(zoom.view.to / queue.width)), 1);
+      const lane = chart.lane(j, stages.length, longest);
+      chart.level(lane, 0);
+      chart.level(lane, longest);
+      if (some) drawQueue(chart, lane, some, j);
+      else drawSeries(chart, lane, queue, seriesColour(j), figure);
+    });
+  });
+  queues.setLanes(4.5, stages.map(({ name }, j) => [swatched(name, j)]));
+
+  const rowsNote = el('span.soft.small');
+  const rows = zoom.chart('Each task across the stages, with its deadline.', (chart) => {
+    const some = inView();
+    const missing = tasks.length < plan.tasks && `only the first ${figure(tasks.length)} tasks are stored one by one`;
+    fill(rowsNote, present([some.length > planRows && `the first ${planRows} of ${figure(some.length)} in view`, missing]).join('; '));
+    some.slice(0, planRows).forEach((task, i) => drawTask(chart, task, stages, (i + 0.5) * taskRowHeight * chart.rem, Infinity));
+  });
+  rows.setHeight(Math.min(planRows, plan.tasks) * taskRowHeight);
+  const closeUp = button('Zoom to these', 'Zoom to the tasks in these rows', () => {
+    const some = inView().slice(0, planRows);
+    if (some.length) zoom.show(some[0].arrival, some[0].arrival + 1.1 * (greatest(some.map(departure)) - some[0].arrival));
+  });
+
+  return [
+    planSummary(plan),
+    el('.pair',
+      card('Cost by stage', 'energy above idle', costBars(stages.map(({ name }, j) => ({ name, cost: plan.stages[j].cost })))),
+      card('Dearest deadlines', 'saved by 1 s more', priceBars(plan.dearest.filter(({ price }) => price > 1e-3 * plan.dearest[0].price), Infinity)),
+      plan.late > 0 && card('Latest tasks', `of ${figure(plan.late)}`, latenessBars(plan.latest))),
+    zoom.toolbar,
+    card('Rates', 'a block is one task: its length is the service time, its height the rate, and its number the work', rates.element,
+      plan.tasks > mostTasksDrawn && legend('With many tasks in view, the line is the mean rate while busy, and the band its range.')),
+    card('Queues', 'tasks at each stage, waiting or in service', queues.element),
+    card('Tasks', el('.heading', rowsNote, plan.tasks > planRows && el('.buttons', closeUp)), rows.element, taskLegend(stages)),
+  ];
+}
