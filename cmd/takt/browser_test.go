@@ -1,0 +1,186 @@
+//go:build unix
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/nats-io/nats.go"
+
+	"github.com/takt-control/takt/controller/client"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+const markupID = "</script><b>"
+
+// browser is a tab of headless Chromium.
+type browser struct {
+	t   *testing.T
+	ctx context.Context
+
+	mu         sync.Mutex
+	complaints []string // from the console
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func openBrowser(t *testing.T) *browser {
+	t.Helper()
+	program, err := exec.LookPath("chromium")
+	if err != nil {
+		t.Skip("chromium is not installed")
+	}
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), chromedp.WindowSize(1280, 900),
+		chromedp.DisableGPU, chromedp.Flag("no-sandbox", os.Geteuid() == 0), // as root it starts in no other way
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	ctx, stop := context.WithTimeout(context.Background(), 5*time.Minute)
+	t.Cleanup(stop)
+	ctx, stop = chromedp.NewExecAllocator(ctx, options...)
+	t.Cleanup(stop)
+	ctx, stop = chromedp.NewContext(ctx)
+	t.Cleanup(stop)
+
+	b, console := &browser{t: t, ctx: ctx}, chromedp.Console(ctx)
+	go func() {
+		for message, err := range console {
+			if err == nil && (message.Type == chromedp.ConsoleError || message.IsException()) {
+				b.mu.Lock()
+				b.complaints = append(b.complaints, message.String())
+				b.mu.Unlock()
+			}
+		}
+	}()
+	return b
+}
+
+func (b *browser) visit(url string) {
+	b.t.Helper()
+	if err := chromedp.Do(b.ctx, chromedp.Navigate(url)); err != nil {
+		b.t.Fatal(err)
+	}
+}
+
+// await runs a JavaScript expression until it is true.
+func (b *browser) await(format string, args ...any) {
+	b.t.Helper()
+	expression := fmt.Sprintf(format, args...)
+	for began := time.Now(); ; time.Sleep(50 * time.Millisecond) {
+		holds, err := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("Boolean("+expression+")"))
+		if holds {
+			return
+		}
+		if time.Since(began) > time.Minute {
+			text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string]("document.body.innerText"))
+			b.assertQuiet()
+			b.t.Fatalf("never true: %s (%v); the page says:\n%s", expression, err, text)
+		}
+	}
+}
+
+func (b *browser) awaitText(selector, text string) {
+	b.t.Helper()
+	b.await("[...document.querySelectorAll(%q)].some(e => e.innerText.includes(%q))", selector, text)
+}
+
+// awaitMarks waits until each chart has the colour of a stage or of takt, which only its data can bring.
+func (b *browser) awaitMarks(charts int) {
+	b.t.Helper()
+	b.await(`[...document.querySelectorAll('canvas')].filter(c => c.width && c.getContext('2d').getImageData(0, 0, c.width, c.height).data
+		.some((red, i, rgba) => i %% 4 == 0 && rgba[i + 3] > 40 && rgba[i + 2] - red > 120)).length == %d`, charts)
+}
+
+// assertQuiet also finds any element that a name has smuggled in.
+func (b *browser) assertQuiet() {
+	b.t.Helper()
+	if made, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("document.scripts.length != 2 || !!document.querySelector('body > b, bdi *')")); made {
+		b.t.Error("a name has become markup")
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.complaints) > 0 {
+		b.t.Errorf("the console has:\n%s", strings.Join(b.complaints, "\n"))
+	}
+}
+
+func TestPagesInABrowser(t *testing.T) {
+	b := openBrowser(t)
+	settings := writeFile(t, "line.yaml", fmt.Sprintf(pressSettings, t.TempDir(), "forecast: false"))
+	for _, step := range []struct {
+		name string
+		run  func(*browser, string)
+	}{{"reports", browseReports}, {"dashboard", browseDashboard}} {
+		t.Run(step.name, func(t *testing.T) {
+			b.t = t
+			step.run(b, settings)
+		})
+	}
+}
+
+func browseReports(b *browser, settings string) {
+	report := filepath.Join(b.t.TempDir(), "report.html")
+	trace := writeFile(b.t, "<b>.csv", "id,arrival,deadline,cut\n"+markupID+",0,1,4\nsecond,1,20,3\n")
+	for command, want := range map[string]struct{ code, charts int }{"solve": {exitLate, 3}, "sim": {0, 2}} {
+		if _, stderr, code := takt(b.t, command, "--config", settings, "--trace", trace, "--report", report); code != want.code {
+			b.t.Fatalf("%s: exit %d: %s", command, code, stderr)
+		}
+		b.visit("file://" + report)
+		b.awaitText(".verdict", "late")
+		b.awaitText("header", "<b>.csv")
+		b.awaitText(".bars", markupID+"\n1\u00a0s late")
+		b.awaitMarks(want.charts)
+		b.await("document.querySelector('[title=\"Show less time\"]').click() || true")
+		b.awaitText(".toolbar", " of ")
+		b.assertQuiet()
+	}
+}
+
+func browseDashboard(b *browser, settings string) {
+	daemon := startBackground(b.t, binary, "run", "--config", settings)
+	natsURL, httpURL, _ := strings.Cut(daemon.expect(`"nats":"(.*?","http":".*?)"`), `","http":"`)
+	conn := must(nats.Connect(natsURL, nats.Timeout(time.Minute)))
+	defer conn.Close()
+	line := must(client.New(conn, "press"))
+	publish := func(event wire.Event) {
+		if err := line.Publish(event); err != nil {
+			b.t.Fatal(err)
+		}
+	}
+
+	b.visit(httpURL)
+	b.awaitText(".verdict", "Idle")
+	b.await("document.querySelector('details').open = true")
+	must(line.Submit(b.ctx, wire.Arrival{ID: markupID, Work: wire.Work{1000}, DueIn: new(1000.0)}))
+	b.awaitText(".verdict", "On time")
+	b.awaitText("details tr", markupID+"\n\tcut")
+	b.awaitMarks(2)
+
+	publish(wire.StageChange{Stage: "cut", State: wire.Down})
+	b.awaitText(".verdict", "Stage down")
+	b.awaitText("aside li", markupID+"\nno known finish")
+	publish(wire.StageChange{Stage: "cut", State: wire.Up})
+
+	publish(wire.Report{Task: markupID, Stage: "cut", State: wire.Finished})
+	b.awaitText("details tr", "left on time")
+	b.awaitText(".tile", "0 late of 1")
+	b.awaitText(".verdict", "Idle")
+	b.assertQuiet()
+
+	daemon.end(syscall.SIGKILL)
+	b.awaitText(".verdict", "Daemon lost")
+}
