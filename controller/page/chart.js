@@ -183,11 +183,10 @@ class Chart {
     const step = roundUpTime((to - from) * 5.5 * this.rem / (this.right - this.left));
     if (!(step > 0) || Math.abs(to / step) > 1e14) return;
     const [unit, length] = unitFor(step >= 60 || step < 0.1 ? 2 * step : 1);
-    const whole = step >= 60 && step % length ? /** @type {const} */ (['min', 60]) : /** @type {const} */ ([unit, length]);
     const format = new Intl.NumberFormat('en', { maximumFractionDigits: 6, signDisplay: signed ? 'exceptZero' : 'negative' });
     for (let k = Math.ceil(from / step); k * step <= to; k++) {
       const x = Math.round(this.x(zero + k * step));
-      const label = signed && k === 0 ? 'now' : `${format.format(k * step / whole[1]).replace('-', '−')} ${whole[0]}`;
+      const label = signed && k === 0 ? 'now' : `${format.format(k * step / length).replace('-', '−')} ${unit}`;
       const isNow = label === 'now';
       this.box(x, x + 1, 0, this.height, 'grid');
       if (x + this.widthOf(label) / 2 > this.right) continue;
@@ -203,7 +202,7 @@ class Chart {
   }
 
   /** Marks a value on a lane's scale. @param {Lane} lane @param {number} value @param {number[]} dashes */
-  level(lane, value, label = figure(value), colour = 'edge', dashes = []) {
+  level(lane, value, label = shortFigure(value), colour = 'edge', dashes = []) {
     this.rule(lane.y(value), colour, dashes);
     this.text(label, this.left - 0.4 * this.rem, lane.y(value), { align: 'right' });
   }

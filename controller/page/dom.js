@@ -105,9 +105,10 @@ function costBars(stages) {
   return bars(rows.sort((a, b) => b.value - a.value), total);
 }
 
-/** The deadlines that cost the most. @param {{id: string, price: number}[]} tasks @param {number} most */
-function priceBars(tasks, most) {
-  const dearest = tasks.filter((task) => task.price > 0).sort((a, b) => b.price - a.price).slice(0, most);
+/** The deadlines that cost the most. @param {{id: string, price: number}[]} tasks */
+function priceBars(tasks) {
+  const least = 1e-3 * greatest(tasks.map((task) => task.price)); // below it is the solver's tolerance
+  const dearest = tasks.filter((task) => task.price > least).sort((a, b) => b.price - a.price).slice(0, 6);
   if (!dearest.length) return el('p.soft', 'No deadline is raising the cost.');
   return bars(dearest.map(({ id, price }) => ({ name: id, value: price, text: figure(price) })));
 }

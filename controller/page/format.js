@@ -10,6 +10,13 @@ function figure(x) {
   return (size >= 100 ? wholeNumber : threeFigures).format(x + 0).replace('-', '−');
 }
 
+const compactNumber = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
+
+/** As figure, where there is room for only four characters. @param {number} x */
+function shortFigure(x) {
+  return x >= 1e4 && x < 1e15 ? compactNumber.format(x) : figure(x);
+}
+
 /** @param {number} share */
 function percent(share) {
   return `${(100 * share).toFixed(Math.abs(share) < 0.9995 ? 1 : 0).replace('-', '−')}%`;

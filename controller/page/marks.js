@@ -101,7 +101,7 @@ function drawTask(chart, task, stages, y, now) {
 /** @param {Limits[]} stages */
 function taskLegend(stages) {
   const marks = stageMarks(stages);
-  return legend(...stages.slice(0, 12).map(({ name }, j) => swatched(name.startsWith(marks[j]) ? name : `${marks[j]} ${name}`, j)),
+  return legend(...stages.slice(0, 12).map(({ name }, j) => swatched(name.startsWith(marks[j]) ? name : `${marks[j]}: ${name}`, j)),
     'a bar ends at its virtual deadline', '◆ real deadline', '▨ late');
 }
 
@@ -110,10 +110,10 @@ function rateLane(chart, index, lanes, stage, fastest) {
   const high = Math.max(stage.top_rate, fastest) || 1;
   const lane = chart.lane(index, lanes, high);
   chart.rule(lane.bottom, 'edge');
-  if (stage.top_rate) chart.level(lane, stage.top_rate, `max ${figure(stage.top_rate)}`, 'soft', [5, 4]);
+  if (stage.top_rate) chart.level(lane, stage.top_rate, `max ${shortFigure(stage.top_rate)}`, 'soft', [5, 4]);
   else chart.level(lane, high);
   if (stage.min_rate && lane.y(stage.min_rate) - lane.y(stage.top_rate || high) > chart.rem) {
-    chart.level(lane, stage.min_rate, `min ${figure(stage.min_rate)}`, 'soft', [1, 3]);
+    chart.level(lane, stage.min_rate, `min ${shortFigure(stage.min_rate)}`, 'soft', [1, 3]);
   }
   return lane;
 }
@@ -144,8 +144,9 @@ function drawBlocks(chart, lane, tasks, stages, j, now, label) {
  * A series as a line at its mean, in a band from its least to its greatest.
  * Bins narrower than two pixels are drawn together.
  * @param {Chart} chart @param {Lane} lane @param {Series} series @param {string} colour @param {(value: number) => string} write
+ * @param {number} limit above which values are drawn as trouble; with none, the series is an amount and is filled from 0
  */
-function drawSeries(chart, lane, series, colour, write) {
+function drawSeries(chart, lane, series, colour, write, limit = Infinity) {
   const { from, to } = chart.view;
   const stride = Math.max(1, Math.round(2 * (to - from) / (chart.right - chart.left) / series.width));
   const end = Math.min(series.weight.length, to / series.width);
@@ -163,8 +164,10 @@ function drawSeries(chart, lane, series, colour, write) {
       if (weight) {
         const x0 = Math.round(chart.x(bin * series.width));
         const x1 = Math.max(x0 + 1, Math.round(chart.x((bin + stride) * series.width)));
+        if (limit === Infinity) chart.box(x0, x1, y, lane.bottom, colour, 0.2);
         chart.box(x0, x1, lane.y(high), lane.y(low), colour, 0.3);
-        chart.box(x0, x1, y - 1, y + 1, colour);
+        chart.box(x0, Math.max(x1, x0 + 2), y - 1, y + 1, colour);
+        if (high > limit) chart.box(x0, Math.max(x1, x0 + 2), lane.y(high) - 1, lane.y(limit), 'bad', 0.8);
         if (Math.abs(y - lastY) > 2) chart.box(x0, x0 + 1, lastY, y, colour, 0.7);
         chart.explain(x0 - 2, x1 + 2, lane.top, lane.bottom,
           () => `At ${span(bin * series.width)}: ${write(sum / weight)}${low < high ? `\nfrom ${write(low)} to ${write(high)}` : ''}`);

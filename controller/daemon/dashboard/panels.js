@@ -1,7 +1,6 @@
 // The dashboard's text: tiles, lists and tables, made afresh from each state.
 
 const listedNotices = 6;
-const listedPrices = 5;
 const listedTasks = 25;
 
 /** @param {LineDetail} line @param {Status} status @param {string} daemon */
@@ -69,7 +68,7 @@ function sideCards(line, status) {
   return [
     riskCard(line, status),
     card('Cost by stage', 'energy above idle', costBars(status.stages)),
-    card('Dearest deadlines', 'saved by 1 s more', priceBars(line.tasks ?? [], listedPrices)),
+    card('Dearest deadlines', 'saved by 1 s more', priceBars(line.tasks ?? [])),
     actuatorCard(status),
     noticeCard(line),
   ];

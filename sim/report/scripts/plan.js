@@ -67,15 +67,38 @@ function planSummary(plan) {
     tile('Tasks', figure(plan.tasks), `on ${count(plan.stages.length, 'stage')}, over ${span(plan.seconds)}`));
 }
 
+/**
+ * The first tasks that arrive in view, on an axis of their own.
+ * @param {Zoom} zoom @param {PlanData} plan @param {SolvedTask[]} tasks @param {Limits[]} stages
+ */
+function taskCard(zoom, plan, tasks, stages) {
+  const note = el('span.soft.small');
+  const chart = new Chart('Each task across the stages, with its deadline.', { from: 0, to: 1 }, () => {
+    const first = tasks.findIndex((task) => task.arrival >= zoom.view.from);
+    const rows = first < 0 ? tasks.slice(-planRows) : tasks.slice(Math.min(first, Math.max(0, tasks.length - planRows))).slice(0, planRows);
+    fill(note, plan.tasks > planRows && `${rows.length} of ${figure(plan.tasks)}, from where the charts above begin`,
+      tasks.length < plan.tasks && `; only the first ${figure(tasks.length)} are stored one by one`);
+    if (!rows.length) return;
+    const from = rows[0].arrival;
+    const work = greatest(rows.map(departure)) - from;
+    const due = greatest(rows.map((task) => task.deadline)) - from;
+    Object.assign(chart.view, { from, to: from + (1.12 * Math.max(work, Math.min(due, 2 * work)) || 1) });
+    chart.timeAxis();
+    rows.forEach((task, i) => drawTask(chart, task, stages, (i + 0.5) * taskRowHeight * chart.rem, Infinity));
+  });
+  chart.setHeight(Math.min(planRows, plan.tasks) * taskRowHeight);
+  zoom.charts.push(chart);
+  return card('Tasks', note, chart.element, taskLegend(stages));
+}
+
 /** @param {PlanData} plan @param {Limits[]} stages @returns {Child[]} */
 function planReport(plan, stages) {
   if (!plan.tasks) return [planSummary(plan)];
   const tasks = unpack(plan.detail);
   const zoom = new Zoom(plan.seconds);
-  const inView = () => tasks.filter((task) => departure(task) >= zoom.view.from && task.arrival <= zoom.view.to);
   /** The tasks in view, if they are few and none is missing. */
   const oneByOne = () => {
-    const some = inView();
+    const some = tasks.filter((task) => departure(task) >= zoom.view.from && task.arrival <= zoom.view.to);
     return some.length <= mostTasksDrawn && (tasks.length === plan.tasks || zoom.view.to < (tasks.at(-1)?.arrival ?? 0)) ? some : null;
   };
 
@@ -87,7 +110,7 @@ function planReport(plan, stages) {
       else drawSeries(chart, lane, plan.stages[j].rate, seriesColour(j), figure);
     });
   });
-  rates.setLanes(6, stages.map(({ name }, j) => [swatched(name, j), el('.small.soft', `busy ${percent(plan.stages[j].busy / plan.seconds || 0)} of the time`)]));
+  rates.setLanes(6, stages.map(({ name }, j) => [swatched(name, j), el('.small.soft', `busy ${percent(plan.stages[j].busy / plan.seconds || 0)}`)]));
 
   const queues = zoom.chart('The number of tasks at each stage over time.', (chart) => {
     const some = oneByOne();
@@ -102,29 +125,16 @@ function planReport(plan, stages) {
   });
   queues.setLanes(4.5, stages.map(({ name }, j) => [swatched(name, j)]));
 
-  const rowsNote = el('span.soft.small');
-  const rows = zoom.chart('Each task across the stages, with its deadline.', (chart) => {
-    const some = inView();
-    const missing = tasks.length < plan.tasks && `only the first ${figure(tasks.length)} tasks are stored one by one`;
-    fill(rowsNote, present([some.length > planRows && `the first ${planRows} of ${figure(some.length)} in view`, missing]).join('; '));
-    some.slice(0, planRows).forEach((task, i) => drawTask(chart, task, stages, (i + 0.5) * taskRowHeight * chart.rem, Infinity));
-  });
-  rows.setHeight(Math.min(planRows, plan.tasks) * taskRowHeight);
-  const closeUp = button('Zoom to these', 'Zoom to the tasks in these rows', () => {
-    const some = inView().slice(0, planRows);
-    if (some.length) zoom.show(some[0].arrival, some[0].arrival + 1.1 * (greatest(some.map(departure)) - some[0].arrival));
-  });
-
   return [
     planSummary(plan),
     el('.pair',
       card('Cost by stage', 'energy above idle', costBars(stages.map(({ name }, j) => ({ name, cost: plan.stages[j].cost })))),
-      card('Dearest deadlines', 'saved by 1 s more', priceBars(plan.dearest.filter(({ price }) => price > 1e-3 * plan.dearest[0].price), Infinity)),
-      plan.late > 0 && card('Latest tasks', `of ${figure(plan.late)}`, latenessBars(plan.latest))),
+      card('Dearest deadlines', 'saved by 1 s more', priceBars(plan.dearest)),
+      plan.late > 0 && card('Most late', `of ${figure(plan.late)}`, latenessBars(plan.latest))),
     zoom.toolbar,
     card('Rates', 'a block is one task: its length is the service time, its height the rate, and its number the work', rates.element,
       plan.tasks > mostTasksDrawn && legend('With many tasks in view, the line is the mean rate while busy, and the band its range.')),
     card('Queues', 'tasks at each stage, waiting or in service', queues.element),
-    card('Tasks', el('.heading', rowsNote, plan.tasks > planRows && el('.buttons', closeUp)), rows.element, taskLegend(stages)),
+    taskCard(zoom, plan, tasks, stages),
   ];
 }

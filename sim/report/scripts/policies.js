@@ -60,7 +60,7 @@ function ratesCard(zoom, { policies, runs }, stages) {
       drawSeries(chart, rateLane(chart, i, policies.length, stages[shown], fastest), runs[name].rates[shown], policyColour(name), figure);
     });
   });
-  chart.setLanes(4.8, policies.map(({ name }) => [el('b', name), el('.small.soft', policyMeanings[name])]));
+  chart.setLanes(5.2, policies.map(({ name }) => [el('b', name), el('.small.soft', policyMeanings[name])]));
   /** @param {number} stage */
   const choose = (stage) => {
     shown = stage;
@@ -79,9 +79,8 @@ function latenessCard(zoom, { policies, runs }) {
     // One policy may be hours late, so each lane has its own scale above the deadline.
     const lane = chart.lane(i, policies.length, Math.max(latest, 0.15 * earliest), -earliest);
     const due = lane.y(0);
-    if (latest) chart.box(chart.left, chart.right, lane.y(latest), due, 'bad', 0.09);
-    drawSeries(chart, lane, runs[name].overrun, policyColour(name), (overrun) => slack(overrun, 0));
-    chart.level(lane, 0, 'due', latest ? 'bad' : 'soft', [5, 4]);
+    drawSeries(chart, lane, runs[name].overrun, policyColour(name), (overrun) => slack(overrun, 0), 0);
+    chart.level(lane, 0, 'due', 'soft', [5, 4]);
     if (due - lane.y(latest) > chart.rem) chart.level(lane, latest, `+${span(latest)}`);
     if (lane.bottom - due > chart.rem) chart.level(lane, -earliest, span(-earliest));
   }));
@@ -94,7 +93,7 @@ function comparisonReport(comparison, stages) {
   const { tasks, policies, runs } = comparison;
   if (!tasks) return [comparisonSummary(comparison)];
   const zoom = new Zoom(greatest(policies.map(({ name }) => runs[name].overrun.width * runs[name].overrun.weight.length)));
-  const latest = policies.filter(({ late }) => late).map(({ name }) => card(`Latest under ${name}`, null,
+  const latest = policies.filter(({ late }) => late).map(({ name }) => card(`Most late under ${name}`, null,
     latenessBars(runs[name].latest.slice(0, 3))));
   return [
     comparisonSummary(comparison),
