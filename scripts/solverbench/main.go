@@ -1,0 +1,117 @@
+//go:build linux
+
+// Command solverbench measures the solver, for docs/performance.md.
+//
+//	go run ./scripts/solverbench peers          cold solves against ECOS and Ipopt
+//	go run ./scripts/solverbench warm           warm re-solves against cold ones
+//	go run ./scripts/solverbench scale          time and memory up to 100,000 × 8
+//	go run ./scripts/solverbench paper OUT.svg  the paper's experiment, plotted
+//
+// Run it from the root of the repository. It exits 1 if a target is missed.
+// The peers need Debian's r-cran-ecosolver, coinor-libipopt-dev, gcc and pkgconf.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"math"
+	"os"
+	"runtime"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/takt-control/takt/solver"
+)
+
+func main() {
+	seed := flag.Uint64("seed", 1, "seed of the generated problems")
+	rounds := flag.Int("rounds", 5, "how often to repeat each measurement; the fastest counts")
+	flag.Usage = func() {
+		fmt.Fprintln(os.Stderr, "usage: solverbench [flags] peers | warm | scale | paper OUT.svg")
+		flag.PrintDefaults()
+	}
+	flag.Parse()
+	runtime.LockOSThread() // for processorTime
+	b := &bench{seed: *seed, rounds: max(1, *rounds), table: tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)}
+	run := map[string]func() error{"peers": b.peers, "warm": b.warm, "scale": b.scale}[strings.Join(flag.Args(), " ")]
+	if flag.NArg() == 2 && flag.Arg(0) == "paper" {
+		run = func() error { return b.paper(flag.Arg(1)) }
+	}
+	if run == nil {
+		flag.Usage()
+		os.Exit(2)
+	}
+	if err := errors.Join(run(), b.table.Flush(), b.missed); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+type bench struct {
+	seed   uint64
+	rounds int
+	table  *tabwriter.Writer
+	missed error
+}
+
+// row adds a line to the table; the format separates its columns with "|".
+func (b *bench) row(format string, args ...any) {
+	fmt.Fprintf(b.table, strings.ReplaceAll(format, "|", "\t")+"\t\n", args...)
+}
+
+// expect records a target that was not met.
+func (b *bench) expect(met bool, format string, args ...any) {
+	if !met {
+		b.missed = errors.Join(b.missed, fmt.Errorf("missed: "+format, args...))
+	}
+}
+
+// timer solves problems with one solver and one plan, as a program would.
+type timer struct {
+	solver *solver.Solver
+	plan   solver.Plan
+}
+
+func newTimer(opts solver.Options) *timer { return &timer{solver: solver.New(opts)} }
+
+// processorTime leaves out what other programs take, unlike the wall clock.
+func processorTime() time.Duration {
+	var now unix.Timespec
+	if err := unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &now); err != nil {
+		panic(err)
+	}
+	return time.Duration(now.Nano())
+}
+
+// once returns the seconds of processor time that one solve took.
+func (t *timer) once(p *solver.Problem) (solver.Result, float64, error) {
+	start := processorTime()
+	result, err := t.solver.Solve(&t.plan, p)
+	return result, (processorTime() - start).Seconds(), err
+}
+
+// proven is once, for a solve that has to prove its gap.
+func (t *timer) proven(p *solver.Problem) (solver.Result, float64, error) {
+	result, seconds, err := t.once(p)
+	if err == nil && result.Status == solver.Inexact {
+		err = fmt.Errorf("%s: the gap is not proven", shape(p))
+	}
+	return result, seconds, err
+}
+
+// fastest returns the shortest of several proven solves.
+func (t *timer) fastest(p *solver.Problem, repeats int) (result solver.Result, best float64, err error) {
+	best = math.Inf(1)
+	for i := 0; i < repeats && err == nil; i++ {
+		var seconds float64
+		result, seconds, err = t.proven(p)
+		best = min(best, seconds)
+	}
+	return result, best, err
+}
+
+func shape(p *solver.Problem) string { return fmt.Sprintf("%d × %d", len(p.Tasks), len(p.Stages)) }

@@ -1,0 +1,108 @@
+//go:build linux
+
+package main
+
+import (
+	"math"
+	"runtime"
+	"slices"
+
+	"github.com/takt-control/takt/solver"
+)
+
+// warm re-solves a stream with about 32 pending tasks on 4 stages, for each
+// kind of cost. The target is for the paper's.
+func (b *bench) warm() error {
+	b.row("cost|pending|cold p50 µs|warm p50 µs|ratio|warm p99 µs|steps|fell back|allocations")
+	for _, kind := range []string{"paper", "capped", "levels"} {
+		w := newWorkload(b.seed, 4)
+		w.window = 32 * 4
+		for j := range w.stages {
+			w.stages[j] = recast(w.stages[j], kind)
+		}
+		problems, err := w.stream(3000)
+		if err != nil {
+			return err
+		}
+		cold, warm := newReplay(problems, false), newReplay(problems, true)
+		for range b.rounds + 1 { // the first round grows the workspace
+			for _, r := range []*replay{cold, warm} {
+				if err := r.run(); err != nil {
+					return err
+				}
+			}
+		}
+		n, pending := float64(len(problems)), 0
+		for _, p := range problems {
+			pending += len(p.Tasks)
+		}
+		ratio := cold.quantile(0.5) / warm.quantile(0.5)
+		b.row("%s|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.2f%%|%d", kind, float64(pending)/n, 1e6*cold.quantile(0.5), 1e6*warm.quantile(0.5),
+			ratio, 1e6*warm.quantile(0.99), float64(warm.steps)/n, 100*float64(warm.coldSolves-1)/(n-1), warm.allocations)
+		b.expect(kind != "paper" || ratio >= 3, "a warm solve is %.1f times faster, not 3", ratio)
+		b.expect(warm.allocations == 0, "warm solves allocated %d times", warm.allocations)
+	}
+	return nil
+}
+
+// recast gives one of the paper's stages a cubic power law, with rate limits
+// that often bind or with seven levels.
+func recast(stage solver.Stage, kind string) solver.Stage {
+	k := stage.Cost.K
+	switch kind {
+	case "capped":
+		return solver.Stage{Cost: solver.Cost{Model: solver.Power, K: k, Alpha: 3}, MinRate: 0.4, MaxRate: 0.8}
+	case "levels":
+		stage.Cost = solver.Cost{Model: solver.Levels}
+		for step := range 7 {
+			rate := 0.2 * float64(step+1)
+			stage.Cost.Levels = append(stage.Cost.Levels, solver.Level{Rate: rate, Power: k * rate * rate * rate})
+		}
+	}
+	return stage
+}
+
+// replay solves a stream in order. A solve does the same work each time, so
+// its fastest time is the one least disturbed by the rest of the machine.
+type replay struct {
+	*timer
+	problems []*solver.Problem
+	seconds  []float64
+
+	// Of the last run.
+	steps, coldSolves int
+	allocations       uint64
+}
+
+func newReplay(problems []*solver.Problem, warm bool) *replay {
+	return &replay{
+		timer: newTimer(solver.Options{WarmStart: warm}), problems: problems,
+		seconds: slices.Repeat([]float64{math.Inf(1)}, len(problems)),
+	}
+}
+
+func (r *replay) run() error {
+	var before, after runtime.MemStats
+	r.solver.Reset()
+	r.steps, r.coldSolves = 0, 0
+	runtime.GC()
+	runtime.ReadMemStats(&before)
+	for i, p := range r.problems {
+		result, seconds, err := r.proven(p)
+		if err != nil {
+			return err
+		}
+		r.seconds[i] = min(r.seconds[i], seconds)
+		r.steps += result.Iterations
+		if !result.Warm {
+			r.coldSolves++
+		}
+	}
+	runtime.ReadMemStats(&after)
+	r.allocations = after.Mallocs - before.Mallocs
+	return nil
+}
+
+func (r *replay) quantile(q float64) float64 {
+	return slices.Sorted(slices.Values(r.seconds))[int(q*float64(len(r.seconds)-1))]
+}
