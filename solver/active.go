@@ -22,16 +22,11 @@ const (
 type activeSet struct {
 	network
 	mesh  mesh
-	worst []violation // for each stage, and then the deadlines
+	breaches []breach
+	reaches []float64 // scratch, for each task
 
 	releases []release
 	noise    float64 // a flow too small to act on
-}
-
-// violation is the worst of a run of broken constraints.
-type violation struct {
-	cell int
-	by   float64
 }
 
 // solve improves the grid's proposal until it settles, or the budget of Newton
@@ -42,19 +37,23 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 	for j := range g.curves {
 		s.careful = s.careful || !g.curves[j].smooth() // on straight pieces, bold steps have no scale
 	}
+	s.mark(g)
 	for retied := true; steps < budget; {
 		s.careful = s.careful || steps >= boldSteps
 		if retied {
 			s.build(g)
 		}
 		steps++
-		o := s.advance(g, s.newton(g))
+		o := s.advance(s.newton(g))
 		if !finite(o.size) {
 			break
 		}
 		// After a short step the paces do not fit the ties, so the times mean little.
 		retied = s.spread(g, o.length >= 0.1) || o.untied
 		if !retied && !o.switched && o.length == 1 && o.size < precision {
+			for k := range g.cells {
+ g.cells[k].shareFlow()
+}
 			return steps, true
 		}
 	}
@@ -66,12 +65,15 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 func (s *activeSet) newton(g *grid) (wild bool) {
 	// A typical flow and time, for what has to be small beside them.
 	var scale, flows, moments float64
-	for k := range s.blocks {
-		b := &s.blocks[k]
+	blocks, times := s.blocks, s.times
+	for k := range blocks {
+		b := &blocks[k]
 		b.linearise()
 		scale = larger(scale, b.flow)
-		flows += math.Abs(b.flow)
-		moments += math.Abs(b.flow * s.times[b.to])
+		if b.flow > 0 {
+			flows += b.flow
+			moments += b.flow * times[b.to]
+		}
 	}
 	span := moments / flows
 	if !(span > 0 && scale > 0) {
@@ -82,17 +84,18 @@ func (s *activeSet) newton(g *grid) (wild bool) {
 	stiff := 1 / rigid
 
 	s.mesh.reset(len(s.times), g.m+1)
-	nodes, times := s.mesh.nodes, s.times
-	for k := range s.blocks {
-		b := &s.blocks[k]
+	nodes := s.mesh.nodes[:len(times)]
+	for k := range blocks {
+		b := &blocks[k]
 		b.weight = stiff
 		if r := b.work * b.give; r > rigid {
 			b.weight = 1 / r
 		}
 		b.step = b.weight * (b.work*(b.pace+b.drift) - (times[b.to] - times[b.from]))
-		nodes[b.to].x += b.flow + b.step
-		nodes[b.from].x -= b.flow + b.step
-		s.mesh.connect(int(b.from), int(b.to), b.weight)
+		from, to := &nodes[b.from], &nodes[b.to]
+		to.x += b.flow + b.step
+		from.x -= b.flow + b.step
+		from.connect(b.to, b.weight)
 	}
 	for k := range s.anchors {
 		a := &s.anchors[k]
@@ -101,16 +104,17 @@ func (s *activeSet) newton(g *grid) (wild bool) {
 		nodes[a.instant].ground += stiff
 	}
 	s.mesh.solve()
-	for k := range s.blocks {
-		b := &s.blocks[k]
+	most := 0.0
+	for k := range blocks {
+		b := &blocks[k]
 		b.step -= b.weight * (nodes[b.to].x - nodes[b.from].x)
-		wild = wild || math.Abs(b.step) > 1e4*scale
+		most = larger(most, b.step*b.step)
 	}
 	for k := range s.anchors {
 		a := &s.anchors[k]
 		a.step -= stiff * nodes[a.instant].x
 	}
-	return wild
+	return math.Sqrt(most) > 1e4*scale
 }
 
 // typicalFlow is for a network that carries none yet.
@@ -125,75 +129,104 @@ func (g *grid) typicalFlow() float64 {
 	return flow
 }
 
-// spread gives each cell its block's pace and flow. If check is set, it also
-// runs the line by its ties, ties the worst of each run of constraints that
-// this breaks, and reports whether there were any.
+// breach is a constraint that the proposal breaks.
+type breach struct {
+	task int
+	tie  ties
+	by   float64
+}
+
+// spread gives each cell its block's pace and flow, and runs the line by its
+// ties. If check is set, it ties the worst of each run of constraints that this
+// breaks, and reports whether there were any.
 func (s *activeSet) spread(g *grid, check bool) (tied bool) {
-	m := g.m
-	s.worst = resize(s.worst, m+1)
-	worst, above := s.worst, g.fillRow(0)
-	clear(worst)
-	tolerance := 1e-12 // of a time
-	if !check {
-		tolerance = math.Inf(1)
-	}
-	flush := func(j int, tie ties) {
-		g.cells[worst[j].cell].ties |= tie
-		worst[j].by, tied = 0, true
-	}
-	for i, time := range g.ready {
-		row := g.cells[i*m:][:len(above)]
-		for j := range row {
-			c := &row[j]
-			b := &s.blocks[c.block]
-			c.pace, c.flow = b.pace, b.flow
-			if i == g.first[j] {
-				above[j] = g.opens[j]
-			}
-			early, slack := 0.0, tolerance*larger(time, above[j])
-			switch c.ties & tiedBoth {
-			case tiedAbove:
-				c.left, c.above = 0, b.flow
-				early, time = time-above[j], above[j]
-			case tiedLeft:
-				c.left, c.above = b.flow, 0
-				if above[j]-time > slack {
-					c.ties |= tiedAbove
-					tied = true
-				}
-			default:
-				time = larger(time, above[j])
-			}
-			if early > slack {
-				if early > worst[j].by {
-					worst[j] = violation{i*m + j, early}
-				}
-			} else if worst[j].by > 0 {
-				flush(j, tiedLeft)
-			}
-			time += c.work * b.pace
-			above[j] = time
-			if c.due <= math.MaxFloat64 {
-				if late := time - c.due; late > tolerance*time && c.ties&tiedDue == 0 {
-					if j < m-1 {
-						c.ties |= tiedDue
-						tied = true
-					} else if late > worst[m].by {
-						worst[m] = violation{i*m + j, late}
-					}
-				} else if worst[m].by > 0 {
-					flush(m, tiedDue)
-				}
-			}
+	s.reaches = append(s.reaches[:0], g.ready...)
+	s.breaches = resize(s.breaches, 2*g.n)
+	for j := range g.m {
+		s.runStage(g, j)
+		if check && len(s.breaches) > 0 {
+			s.tieWorst(g, j, tiedAbove)
+			s.tieWorst(g, j, tiedLeft)
+			s.tieWorst(g, j, tiedDue)
+			tied = true
 		}
-	}
-	for j := range m {
-		if worst[j].by > 0 {
-			flush(j, tiedLeft)
-		}
-	}
-	if worst[m].by > 0 {
-		flush(m, tiedDue)
 	}
 	return tied
+}
+
+// runStage replaces the times at which the tasks reach stage j by those at
+// which they leave it, and lists the breaches.
+func (s *activeSet) runStage(g *grid, j int) {
+	const rounding = 1 + 1e-12
+	reaches, cells, m, first := s.reaches, g.cells, g.m, g.first[j]
+	s.breaches = s.breaches[:0]
+	b, time := s.heads[j], 0.0
+	for i, k := 0, j; i < len(reaches); i, k = i+1, k+m {
+		c, reach := &cells[k], reaches[i]
+		if i == b.end {
+			b = b.next
+		}
+		if i == first {
+			time = g.opens[j]
+		}
+		switch {
+		case c.ties&tiedLeft == 0:
+			if reach > time*rounding {
+				*grow(&s.breaches) = breach{i, tiedLeft, reach - time}
+			}
+		case c.ties&tiedAbove == 0:
+			if time > reach*rounding {
+				*grow(&s.breaches) = breach{i, tiedAbove, time - reach}
+			}
+			time = reach
+		default:
+			time = larger(time, reach)
+		}
+		c.pace, c.flow = b.pace, b.flow
+		time += c.work * b.pace
+		reaches[i] = time
+		if time > c.due*rounding && c.ties&tiedDue == 0 {
+			*grow(&s.breaches) = breach{i, tiedDue, time - c.due}
+		}
+	}
+}
+
+// tieWorst ties the breaches of one kind at stage j. Mending the worst of a
+// run of tasks that share a block usually mends them all.
+func (s *activeSet) tieWorst(g *grid, j int, kind ties) {
+	worst, last := breach{}, -1
+	tie := func() {
+		c := &g.cells[worst.task*g.m+j]
+		c.shareFlow()
+		c.ties |= kind
+		s.cut(worst.task, j, kind)
+		worst.by = 0
+	}
+	for _, b := range s.breaches {
+		if b.tie != kind {
+			continue
+		}
+		for kind == tiedDue && last >= 0 && last+1 < b.task && !finite(g.cells[(last+1)*g.m+j].due) {
+			last++
+		}
+		if worst.by > 0 && (b.task > last+1 || kind == tiedAbove) {
+			tie()
+		}
+		if last = b.task; b.by > worst.by {
+			worst = b
+		}
+	}
+	if worst.by > 0 {
+		tie()
+	}
+}
+
+// shareFlow sends all the flow of a cell that is tied only one way through that tie.
+func (c *guess) shareFlow() {
+	switch c.ties & tiedBoth {
+	case tiedLeft:
+		c.left, c.above = c.flow, 0
+	case tiedAbove:
+		c.left, c.above = 0, c.flow
+	}
 }

@@ -1,6 +1,9 @@
 package solver
 
-import "math"
+import (
+"math"
+"math/bits"
+)
 
 // ties says which of a cell's constraints are taken to hold with equality.
 // Every cell has tiedLeft or tiedAbove, or both.
@@ -23,17 +26,22 @@ type network struct {
 	blocks  []block
 	anchors []anchor
 	ports   []port
-	open    []int32 // for each stage: its latest block
-	careful bool    // see activeSet
+
+	// Bit j of cuts[i+j] is set if there may be a port above cell (i, j).
+	cuts []uint64
+	// For each stage: its first block, and while building its latest.
+	heads, tails [MaxStages]*block
+	careful      bool // see activeSet
 }
 
 // block is a run of cells at one stage, from one instant to another.
 type block struct {
 	curve      *curve
-	from, to   int32
+	next       *block // at the same stage
+	first, end int    // its tasks
+	from, to   int    // instants
 	work       float64
 	pace, flow float64
-	mixed      float64 // Σ work × (a cell's pace − pace), while it is built
 
 	// The linearisation, Δpace = drift − give·Δflow, and the range in which
 	// it holds: of the flow if give is 0, and otherwise of the pace.
@@ -45,47 +53,75 @@ type block struct {
 
 // anchor holds an instant at an arrival, an opening time or a deadline.
 type anchor struct {
-	instant int32
+	instant int
 	time    float64
 	flow    float64 // into the instant, so negative at a deadline
 	step    float64
 }
 
 // port is a place in a stage's queue where one block ends, the next begins,
-// or both. Indices are −1 where there is no such thing.
+// or both. Pointers are nil where there is no such thing.
 type port struct {
-	cell          int32 // the first cell after it, perhaps beyond the grid
-	diagonal      int32
-	before, after int32 // blocks
-	arrival, due  int32 // anchors
-	tied          bool  // the cell is tied both ways
-	joined        bool  // it starts as the block before it ends
+	before, after *block
+	tied          *cell // the first of after, if it is tied both ways
+	last          *cell // the last of before, if it is tied to its deadline
+	arrival, due  *anchor
+	joined        bool // after starts as before ends
+	diagonal      int
 
 	left, above, out float64 // the flows that a full step would give
+}
+
+// mark notes where the grid's ties cut its stages into blocks.
+func (w *network) mark(g *grid) {
+	w.cuts = resize(w.cuts, g.n+g.m)
+	clear(w.cuts)
+	for i := range g.n {
+		row := g.cells[i*g.m:][:g.m]
+		for j := range row {
+			w.cut(i, j, row[j].ties)
+		}
+	}
+	for j, first := range g.first {
+		for _, i := range [...]int{0, min(first, g.n), g.n} {
+			w.cuts[i+j] |= 1 << j
+		}
+	}
+}
+
+// cut notes the ports that ties of cell (i, j) call for.
+func (w *network) cut(i, j int, t ties) {
+	if bit := uint64(1) << (j & 63); t&tiedLeft != 0 {
+		w.cuts[i+j] |= bit | bit>>1
+	}
+	if t&tiedDue != 0 {
+		w.cuts[i+j+1] |= 1 << (j & 63)
+	}
 }
 
 // build contracts the grid. It sweeps the anti-diagonals, the paper's Q-chain,
 // since only the starts and finishes along one of them can be tied together.
 func (w *network) build(g *grid) {
+	// Blocks and anchors are pointed to, so they must not move as they are added.
+	most := 0
+	for _, cuts := range w.cuts {
+		most += bits.OnesCount64(cuts)
+	}
+	w.blocks, w.ports = resize(w.blocks, most)[:0], resize(w.ports, most)[:0]
+	w.times, w.anchors = resize(w.times, 2*most)[:0], resize(w.anchors, min(3*most, 2*g.n+3*g.m))[:0]
+
 	n, m, cells := g.n, g.m, g.cells
-	w.times, w.blocks, w.anchors, w.ports = w.times[:0], w.blocks[:0], w.anchors[:0], w.ports[:0]
-	w.open = resize(w.open, m)
-	for d := range n + m {
-		for j := max(0, d-n); j <= min(d, m-1); j++ {
+	for d, cuts := range w.cuts {
+		for ; cuts != 0; cuts &= cuts - 1 {
+			j := bits.TrailingZeros64(cuts) & 63
 			i := d - j
 			k := i*m + j
-			if i == 0 || i == n || i == g.first[j] || cells[k].ties&tiedLeft != 0 ||
-				cells[k-m].ties&tiedDue != 0 || (j+1 < m && cells[k-m+1].ties&tiedLeft != 0) {
+			if i == 0 || i == n || cells[k].ties&tiedLeft != 0 || (j+1 < m && cells[k-m+1].ties&tiedLeft != 0) ||
+				cells[k-m].ties&tiedDue != 0 || i == g.first[j] {
 				w.addPort(g, i, j)
-				continue
+			} else {
+				w.cuts[d] &^= 1 << j
 			}
-			c, b := &cells[k], &w.blocks[w.open[j]]
-			c.block = w.open[j]
-			if b.work == 0 {
-				b.pace = c.pace
-			}
-			b.work += c.work
-			b.mixed += c.work * (c.pace - b.pace)
 		}
 	}
 }
@@ -93,24 +129,22 @@ func (w *network) build(g *grid) {
 // addPort ends the block above cell (i, j), and begins one with that cell.
 func (w *network) addPort(g *grid, i, j int) {
 	k := i*g.m + j
-	w.ports = append(w.ports, port{cell: int32(k), diagonal: int32(i + j), before: -1, after: -1, arrival: -1, due: -1})
-	p := &w.ports[len(w.ports)-1]
+	p := grow(&w.ports)
+	p.before, p.after, p.tied, p.last, p.arrival, p.joined, p.diagonal = nil, nil, nil, nil, nil, false, i+j
 	end := 0.0
 	if i > 0 {
-		p.before = w.open[j]
-		b := &w.blocks[p.before]
-		if b.mixed != 0 {
-			b.pace += b.mixed / b.work
-			if b.curve.smooth() && !w.careful {
-				_, b.flow = b.curve.at(b.pace)
-			}
+		b := w.tails[j]
+		p.before, b.end = b, i
+		if i > b.first+1 {
+			b.absorb(g.cells[b.first*g.m+j:k-g.m+1], g.m, w.careful)
 		}
 		end = w.times[b.from] + b.work*b.pace
 	}
 	if i < g.n {
 		c := &g.cells[k]
+		c.shareFlow()
 		if j == 0 || c.ties&tiedLeft == 0 {
-			w.times = append(w.times, end)
+			*grow(&w.times) = end
 		}
 		if j == 0 && c.ties&tiedLeft != 0 {
 			p.arrival = w.addAnchor(g.ready[i], c.left)
@@ -119,31 +153,68 @@ func (w *network) addPort(g *grid, i, j int) {
 			if p.joined = g.linked(i, j); !p.joined {
 				w.addAnchor(g.gate(i, j), c.above)
 			}
+			if c.ties&tiedLeft != 0 {
+				p.tied = c
+			}
 		}
-		p.tied = c.ties&tiedBoth == tiedBoth
-		p.after = int32(len(w.blocks))
-		w.open[j], c.block = p.after, p.after
-		w.blocks = append(w.blocks, block{})
-		b := &w.blocks[p.after]
-		b.curve, b.from, b.work, b.pace, b.flow = &g.curves[j], int32(len(w.times)-1), c.work, c.pace, c.flow
+		b := grow(&w.blocks)
+		b.curve, b.next, b.first, b.from = &g.curves[j], nil, i, len(w.times)-1
+		b.work, b.pace, b.flow = c.work, c.pace, c.flow
+		p.after, w.tails[j] = b, b
+		if i == 0 {
+			w.heads[j] = b
+		} else {
+			p.before.next = b
+		}
 	}
 	if i > 0 {
 		if !p.joined {
-			w.times = append(w.times, end)
+			*grow(&w.times) = end
 		}
-		w.blocks[p.before].to = int32(len(w.times) - 1)
+		p.before.to = len(w.times) - 1
 		if c := &g.cells[k-g.m]; c.ties&tiedDue != 0 {
-			p.due = w.addAnchor(c.aim(), -c.out)
+			p.last, p.due = c, w.addAnchor(c.aim(), -c.out)
+		}
+	}
+}
+
+// grow lengthens a slice within its capacity, and returns the new element as
+// it was left.
+func grow[T any](s *[]T) *T {
+	n := len(*s)
+	*s = (*s)[:n+1]
+	return &(*s)[n]
+}
+
+// absorb gives the block the work and the mean pace of every m-th cell. Cells
+// that agree keep their pace exactly, as it may be a level or a limit.
+func (b *block) absorb(cells []cell, m int, keepFlow bool) {
+	work, pace, mixed := b.work, b.pace, 0.0
+	for k := m; uint(k) < uint(len(cells)); k += m {
+		c := &cells[k]
+		if c.pace != pace {
+			if work == 0 {
+				pace = c.pace
+			}
+			mixed += c.work * (c.pace - pace)
+		}
+		work += c.work
+	}
+	b.work, b.pace = work, pace
+	if mixed != 0 {
+		b.pace += mixed / work
+		if b.curve.smooth() && !keepFlow {
+			_, b.flow = b.curve.at(b.pace)
 		}
 	}
 }
 
 // addAnchor anchors the latest instant.
-func (w *network) addAnchor(time, flow float64) int32 {
-	instant := len(w.times) - 1
-	w.times[instant] = time
-	w.anchors = append(w.anchors, anchor{instant: int32(instant), time: time, flow: flow})
-	return int32(len(w.anchors) - 1)
+func (w *network) addAnchor(time, flow float64) *anchor {
+	a := grow(&w.anchors)
+	a.instant, a.time, a.flow = len(w.times)-1, time, flow
+	w.times[a.instant] = time
+	return a
 }
 
 // aim is just before the deadline, so that rounding seldom calls for a repair.

@@ -12,105 +12,105 @@ type outcome struct {
 
 // release is a tie whose flow the Newton step would reverse.
 type release struct {
-	cell, diagonal int32
-	tie            ties
-	at             float64 // the share of the step at which its flow runs out
+	cell     *cell
+	diagonal int
+	tie      ties
+	at       float64 // the share of the step at which its flow runs out
 }
 
 // advance takes the Newton step, or as much of it as crosses no boundary if
 // the method is careful or the step is wild.
-func (s *activeSet) advance(g *grid, wild bool) outcome {
-	s.divide(g)
+func (s *activeSet) advance(wild bool) outcome {
+	s.divide()
 	o := outcome{length: 1}
 	if s.careful || wild {
 		o.length = s.firstBoundary()
 	}
-	t := o.length
-	for k := range s.times {
-		s.times[k] += t * s.mesh.nodes[k].x
+	t, times, anchors, blocks, ports := o.length, s.times, s.anchors, s.blocks, s.ports
+	nodes := s.mesh.nodes[:len(times)]
+	for k := range times {
+		times[k] += t * nodes[k].x
 	}
-	for k := range s.anchors {
-		s.anchors[k].flow += t * s.anchors[k].step
+	for k := range anchors {
+		anchors[k].flow += t * anchors[k].step
 	}
-	for k := range s.blocks {
-		s.blocks[k].advance(&o, s.noise)
+	for k := range blocks {
+		blocks[k].advance(&o, s.noise)
 	}
-	for k := range s.ports {
-		p := &s.ports[k]
-		if p.tied {
-			c := &g.cells[p.cell]
+	for k := range ports {
+		p := &ports[k]
+		if c := p.tied; c != nil {
 			c.left, c.above = larger(c.left+t*(p.left-c.left), 0), larger(c.above+t*(p.above-c.above), 0)
 		}
-		if p.due >= 0 {
-			c := &g.cells[int(p.cell)-g.m]
+		if c := p.last; c != nil {
 			c.out = larger(c.out+t*(p.out-c.out), 0)
 		}
 	}
-	o.untied = s.untie(g, t)
+	o.untied = s.untie(t)
 	return o
 }
 
 // divide works out the flows in the ties after a full step, and lists those
 // that would reverse. The ties at an instant form a path, so each flow follows
 // from the one before.
-func (s *activeSet) divide(g *grid) {
+func (s *activeSet) divide() {
 	s.releases = s.releases[:0]
-	carry := 0.0
-	for k := range s.ports {
-		p := &s.ports[k]
+	ports, least, carry := s.ports, -s.noise, 0.0
+	for k := range ports {
+		p := &ports[k]
 		taken := 0.0
-		if p.after >= 0 {
-			b := &s.blocks[p.after]
-			flow := b.flow + b.step
-			if p.tied {
-				if p.arrival >= 0 {
-					carry = s.anchors[p.arrival].flow + s.anchors[p.arrival].step
+		if b := p.after; b != nil {
+			taken = b.flow + b.step
+			if p.tied != nil {
+				if p.arrival != nil {
+					carry = p.arrival.flow + p.arrival.step
 				}
-				p.left, p.above = carry, flow-carry
-				flow = p.above
-				if c := &g.cells[p.cell]; p.left < p.above {
-					s.watch(p, p.cell, tiedLeft, c.left, p.left)
-				} else {
-					s.watch(p, p.cell, tiedAbove, c.above, p.above)
-				}
+				taken -= carry
+				p.left, p.above = carry, taken
 			}
-			if p.joined {
-				taken = flow
+			if !p.joined {
+				taken = 0
 			}
 		}
-		if p.before >= 0 {
-			if p.due >= 0 {
-				cell := p.cell - int32(g.m)
-				p.out = -s.anchors[p.due].flow - s.anchors[p.due].step
-				taken += p.out
-				s.watch(p, cell, tiedDue, g.cells[cell].out, p.out)
-			}
-			b := &s.blocks[p.before]
+		if p.last != nil {
+			p.out = -p.due.flow - p.due.step
+			taken += p.out
+		}
+		if b := p.before; b != nil {
 			carry = b.flow + b.step - taken
 		}
-	}
-}
-
-func (s *activeSet) watch(p *port, cell int32, tie ties, flow, target float64) {
-	if target < -s.noise {
-		s.releases = append(s.releases, release{cell, p.diagonal, tie, (flow + s.noise) / (flow - target)})
-	}
-}
-
-// untie undoes the ties whose flow ran out within the step. Of neighbours, a
-// full step undoes only the first to run out, which often relieves the others.
-func (s *activeSet) untie(g *grid, length float64) (untied bool) {
-	for k, r := range s.releases {
-		c := &g.cells[r.cell]
-		if length == 1 {
-			if s.outrun(k) {
-				continue
-			}
-		} else if r.at > length && c.flowIn(r.tie) > s.noise {
-			continue
+		if (p.tied != nil && (p.left < least || p.above < least)) || (p.last != nil && p.out < least) {
+			s.listReleases(p)
 		}
-		c.ties &^= r.tie
-		untied = true
+	}
+}
+
+func (s *activeSet) listReleases(p *port) {
+	add := func(c *cell, tie ties, target float64) {
+		if flow := c.flowIn(tie); target < -s.noise {
+			s.releases = append(s.releases, release{c, p.diagonal, tie, (flow + s.noise) / (flow - target)})
+		}
+	}
+	switch { // a cell keeps at least one of the two
+	case p.tied == nil:
+	case p.left < p.above:
+		add(p.tied, tiedLeft, p.left)
+	default:
+		add(p.tied, tiedAbove, p.above)
+	}
+	if p.last != nil {
+		add(p.last, tiedDue, p.out)
+	}
+}
+
+// untie undoes the ties that have no flow left. Of neighbours, a full step
+// undoes only the first to run out, which often relieves the others.
+func (s *activeSet) untie(length float64) (untied bool) {
+	for k, r := range s.releases {
+		if r.cell.flowIn(r.tie) <= s.noise && (length < 1 || !s.outrun(k)) {
+			r.cell.ties &^= r.tie
+			untied = true
+		}
 	}
 	return untied
 }
@@ -130,7 +130,7 @@ func (c *guess) flowIn(tie ties) float64 {
 func (s *activeSet) outrun(k int) bool {
 	r := &s.releases[k]
 	for _, way := range [2]int{-1, 1} {
-		for n := k + way; n >= 0 && n < len(s.releases) && way*int(s.releases[n].diagonal-r.diagonal) <= 1; n += way {
+		for n := k + way; n >= 0 && n < len(s.releases) && way*(s.releases[n].diagonal-r.diagonal) <= 1; n += way {
 			if s.releases[n].at < r.at-1e-6 {
 				return true
 			}

@@ -17,7 +17,6 @@ type guess struct {
 	pace, flow       float64
 	left, above, out float64 // flows: in from the left and from above, out through the deadline
 	ties             ties
-	block            int32 // in the active-set network
 }
 
 // prepare makes room for a solution of p.
