@@ -21,9 +21,9 @@ const (
 // change, as in a dual active-set method.
 type activeSet struct {
 	network
-	mesh  mesh
+	mesh     mesh
 	breaches []breach
-	reaches []float64 // scratch, for each task
+	reaches  []float64 // scratch, for each task
 
 	releases []release
 	noise    float64 // a flow too small to act on
@@ -52,8 +52,8 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 		retied = s.spread(g, o.length >= 0.1) || o.untied
 		if !retied && !o.switched && o.length == 1 && o.size < precision {
 			for k := range g.cells {
- g.cells[k].shareFlow()
-}
+				g.cells[k].shareFlow()
+			}
 			return steps, true
 		}
 	}

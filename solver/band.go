@@ -1,28 +1,57 @@
 package solver
 
+//go:generate go run ./internal/unroll
+
 // band is a weighted graph Laplacian in which node k has edges only to the
 // ground and to nodes at most m away. Row k holds
 //
 //	[ground, edge to k+1, …, edge to k+m].
 //
-// There are m spare nodes at each end, so that loops need no edge cases.
+// There are m spare nodes at each end, so that loops need no edge cases. Node 0
+// stands for the ground.
 type band struct {
 	m     int
 	rows  []float64
 	nodes int
 }
 
-// reset makes a graph with no edges. Its nodes are m … m+nodes−1.
-func (b *band) reset(nodes, m int) {
+// kernel is factorAny and solveAny for one bandwidth.
+type kernel struct {
+	factor func(*band)
+	solve  func(*band, []float64)
+}
+
+// resize makes room for nodes m … m+nodes−1.
+func (b *band) resize(nodes, m int) {
 	b.m, b.nodes = m, nodes
 	b.rows = resize(b.rows, (nodes+2*m)*(m+1))
-	clear(b.rows)
+}
+
+// edge is where the weight between two nodes is kept; j is 0 or above k.
+func (b *band) edge(k, j int) *float64 {
+	return &b.rows[k*(b.m+1)+max(j-k, 0)]
+}
+
+func (b *band) kernel() kernel {
+	if b.m >= 2 && b.m < len(kernels) {
+		return kernels[b.m]
+	}
+	return kernel{factorAny, solveAny}
 }
 
 // factor eliminates the nodes in order, by the star-mesh transform. Each pivot
 // is the sum of a node's edges, so nothing is subtracted and nothing cancels.
 // Row k becomes [1/pivot, each edge/pivot].
-func (b *band) factor() {
+func (b *band) factor() { b.kernel().factor(b) }
+
+// solve overwrites x, the flow fed into each node, with the potentials.
+func (b *band) solve(x []float64) {
+	clear(x[b.m+b.nodes:])
+	b.kernel().solve(b, x)
+	x[0] = 0
+}
+
+func factorAny(b *band) {
 	m, width := b.m, b.m+1
 	for k := m; k < m+b.nodes; k++ {
 		row := b.rows[k*width:][:width]
@@ -45,50 +74,24 @@ func (b *band) factor() {
 	}
 }
 
-// solve overwrites x, the flow fed into each node, with the potentials.
-func (b *band) solve(x []float64) {
+func solveAny(b *band, x []float64) {
 	m, width := b.m, b.m+1
 	for k := m; k < m+b.nodes; k++ {
 		row := b.rows[k*width:][:width]
 		near := x[k:][:len(row)]
 		fed := near[0]
+		near[0] = fed * row[0]
 		for a := 1; a < len(row); a++ {
 			near[a] += row[a] * fed
 		}
 	}
-	clear(x[:m])
-	clear(x[m+b.nodes:])
 	for k := m + b.nodes - 1; k >= m; k-- {
 		row := b.rows[k*width:][:width]
 		near := x[k:][:len(row)]
-		sum := near[0] * row[0]
+		sum := near[0]
 		for a := len(row) - 1; a > 0; a-- {
 			sum += row[a] * near[a]
 		}
 		near[0] = sum
-	}
-}
-
-// addTriangle joins node k, the node on its left and the node above it. The
-// ground stands in for a neighbour that is absent.
-func (b *band) addTriangle(k int, hasLeft, hasAbove bool, toLeft, toAbove, across float64) {
-	rows, m := b.rows, b.m
-	own := k * (m + 1)
-	left, above := own-(m+1), own-m*(m+1)
-	switch {
-	case hasLeft && hasAbove:
-		rows[left+1] += toLeft
-		rows[above+m] += toAbove
-		rows[above+m-1] += across
-	case hasLeft:
-		rows[left+1] += toLeft
-		rows[own] += toAbove
-		rows[left] += across
-	case hasAbove:
-		rows[own] += toLeft
-		rows[above+m] += toAbove
-		rows[above] += across
-	default:
-		rows[own] += toLeft + toAbove
 	}
 }

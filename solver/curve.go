@@ -83,16 +83,16 @@ func (c *curve) fixed() bool { return c.economic == c.top }
 // steepness is the curved part of a smooth saving, g = k(α−1)/σ^α, where
 // σ = τ + offset. It takes 1/σ.
 func (c *curve) steepness(inverse float64) float64 {
-	switch c.alpha {
-	case 2:
+	if c.alpha == 2 {
 		return c.k * inverse * inverse
-	case 3:
-		return 2 * c.k * inverse * inverse * inverse
 	}
 	return c.anySteepness(inverse)
 }
 
 func (c *curve) anySteepness(inverse float64) float64 {
+	if c.alpha == 3 {
+		return 2 * c.k * inverse * inverse * inverse
+	}
 	return c.k * (c.alpha - 1) * math.Exp(c.alpha*math.Log(inverse))
 }
 

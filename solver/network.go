@@ -1,8 +1,8 @@
 package solver
 
 import (
-"math"
-"math/bits"
+	"math"
+	"math/bits"
 )
 
 // ties says which of a cell's constraints are taken to hold with equality.

@@ -81,7 +81,7 @@ func (s *Solver) followPath(cautious bool) (proven bool) {
 	}
 	g.estimate(&s.single)
 	path.start(g, s.single.jobs, generosity, 1e-4*s.opts.Tolerance)
-	handOver := 1e-3
+	handOver := 1e-5
 	for step := 0; step < budget && path.step(cautious); step++ {
 		s.steps++
 		gap := path.products / path.estimate.scale()

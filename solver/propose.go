@@ -4,7 +4,8 @@ package solver
 func (s *interior) propose() {
 	g, spans := s.g, s.spans
 	for k := range s.nodes {
-		n, c, cv := &s.nodes[k], &g.cells[k], &g.curves[k%g.m]
+		n, c := &s.nodes[k], &g.cells[k]
+		cv := n.curve
 		c.guess = guess{left: n.left.z, above: n.above.z, flow: n.left.z + n.above.z}
 		extra := n.lo.x
 		if n.shape == stepped {
@@ -13,7 +14,7 @@ func (s *interior) propose() {
 			}
 		}
 		if n.shape != rigid {
-			c.pace = (n.least + extra) / c.work
+			c.pace = cv.fastest + extra/c.work
 		} else if c.work > 0 {
 			c.pace = cv.paceFor(c.flow)
 		}
@@ -29,7 +30,8 @@ func (s *interior) proposeTies() {
 	s.propose()
 	g, spans := s.g, s.spans
 	for k := range s.nodes {
-		n, c, cv := &s.nodes[k], &g.cells[k], &g.curves[k%g.m]
+		n, c := &s.nodes[k], &g.cells[k]
+		cv := n.curve
 		switch left, above := n.left.binds(), n.above.binds(); {
 		case left && above:
 			c.ties = tiedBoth
@@ -41,7 +43,7 @@ func (s *interior) proposeTies() {
 		switch {
 		case n.shape == stepped:
 			c.pace = steppedPace(take(&spans, cv), cv, c.work)
-		case n.full():
+		case full(&n.lo, &n.hi):
 			c.pace = cv.slowest
 		case n.lo.binds():
 			c.pace = smaller(c.pace, cv.paceFor(c.flow))
@@ -57,12 +59,20 @@ func (s *interior) proposeTies() {
 	g.tidyTies()
 }
 
-func (sp *span) full() bool { return sp.hi.binds() && sp.hi.x < sp.lo.x }
+// full reports whether a range of service is heading for its upper end.
+func full(lo, hi *pair) bool { return hi.binds() && hi.x < lo.x }
+
+// take splits off the spans of a stepped cell.
+func take(spans *[]span, cv *curve) []span {
+	own := (*spans)[:len(cv.corners)-1]
+	*spans = (*spans)[len(own):]
+	return own
+}
 
 func steppedPace(spans []span, cv *curve, work float64) float64 {
 	for k := range spans {
 		switch sp := &spans[k]; {
-		case sp.full():
+		case full(&sp.lo, &sp.hi):
 		case sp.lo.binds():
 			return cv.corners[k].pace
 		default:

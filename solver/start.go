@@ -71,7 +71,8 @@ func (c *curve) typicalSaving(pace float64) float64 {
 func (s *interior) start(g *grid, jobs []job, generosity, negligible float64) {
 	m := g.m
 	s.g = g
-	s.nodes, s.shift, s.row = resize(s.nodes, len(g.cells)), resize(s.shift, len(g.cells)+2*m), resize(s.row, m)
+	s.nodes, s.shift = resize(s.nodes, len(g.cells)), resize(s.shift, len(g.cells)+2*m)
+	s.band.resize(len(g.cells), m)
 	s.spans, s.dues = s.spans[:0], s.dues[:0]
 
 	// The typical window is weighted by cost, so that neither a distant
@@ -88,21 +89,26 @@ func (s *interior) start(g *grid, jobs []job, generosity, negligible float64) {
 	mu := generosity * worth / float64(len(g.cells))
 	window /= worth
 
-	s.pairs = 0
-	for i := range jobs {
+	s.pairs, s.rigidCost = 0, 0
+	finishAbove := g.fillRow(0)
+	for i, time := range g.ready {
 		own := jobs[i].due - jobs[i].ready
 		slack := smaller(larger(own, window), 2*mu/g.cells[i*m].flow)
 		wait := centred(slack, mu)
-		for j := range m {
+		for j := range finishAbove {
 			k := i*m + j
 			c, n := &g.cells[k], &s.nodes[k]
-			*n = node{}
-			n.left, n.above = wait, wait
-			if c.work > 0 {
-				s.startService(n, c.work, &g.curves[j], 2*wait.z, mu, negligible*smaller(own, window))
+			n.left, n.above, n.curve, n.work = wait, wait, &g.curves[j], c.work
+			if !s.wire(i, j) {
+				finishAbove[j] = g.gate(i, j)
 			}
+			n.misfit = time - finishAbove[j]
+			time += slack + s.startService(n, 2*wait.z, mu, negligible*smaller(own, window))
+			finishAbove[j] = time
 			if c.due <= math.MaxFloat64 {
-				s.dues = append(s.dues, due{pair: centred(larger(slack, (c.due-g.ready[i])/4), mu), cell: k})
+				// A deadline at the full-speed finish needs a sliver more, for an interior.
+				spare := larger(slack, (c.due-g.ready[i])/4)
+				s.dues = append(s.dues, due{centred(spare, mu), k, c.due*(1+1e-13) - time - spare, n.shift, s.band.edge(k+m, 0)})
 			}
 		}
 	}
@@ -110,17 +116,45 @@ func (s *interior) start(g *grid, jobs []job, generosity, negligible float64) {
 	s.products = mu * s.pairs
 }
 
-// startService sets the service of a cell with work to suit a flow.
-func (s *interior) startService(n *node, work float64, cv *curve, flow, mu, negligible float64) {
-	n.least = work / cv.top
+// wire finds the places of cell (i, j) in the band, and reports whether it is
+// linked to the cell above. The ground stands in for a neighbour that is absent.
+func (s *interior) wire(i, j int) (linked bool) {
+	m, b := s.g.m, &s.band
+	own := (i+1)*m + j
+	n, left, above := &s.nodes[own-m], 0, 0
+	n.toLeft, n.across = b.edge(own, 0), b.edge(0, 0)
+	n.toAbove = n.toLeft
+	if j > 0 {
+		left = own - 1
+		n.toLeft, n.across = b.edge(left, own), b.edge(left, 0)
+	}
+	if linked = s.g.linked(i, j); linked {
+		above = own - m
+		n.toAbove, n.across = b.edge(above, own), b.edge(above, left)
+	}
+	n.shift, n.shiftLeft, n.shiftAbove = &s.shift[own], &s.shift[left], &s.shift[above]
+	return linked
+}
+
+// startService sets a cell's service to suit a flow, and returns it.
+func (s *interior) startService(n *node, flow, mu, negligible float64) (service float64) {
+	n.shape, n.stretch, n.resistance, n.lo, n.hi = rigid, 0, 0, pair{}, pair{}
+	work, cv := n.work, n.curve
+	if work == 0 {
+		return 0
+	}
+	service = work / cv.top
 	width := work * (cv.slowest - cv.fastest)
 	switch {
 	case width <= 0 || (width <= negligible && cv.fastest+cv.offset > 0):
+		s.rigidCost += work * cv.costAtTop
 	case cv.smooth():
 		margin := smaller(mu/flow, width/4)
-		extra := clamp(work*(cv.paceFor(flow+max(0, -cv.overhead))-cv.fastest), margin, width-margin)
-		n.shape, n.lo = curved, centred(extra, mu)
-		n.saving = cv.steepness(work / (n.least + extra + work*cv.offset))
+		extra := clamp(work*(cv.paceFor(flow+larger(0, -cv.overhead))-cv.fastest), margin, width-margin)
+		n.shape, n.lo, n.least = curved, centred(extra, mu), service+work*cv.offset
+		n.saving = cv.steepness(work / (n.least + extra))
+		service += extra
+		s.rigidCost -= cv.overhead * work * cv.offset
 		s.pairs++
 		if finite(width) {
 			n.shape, n.hi = bounded, centred(larger(width-extra, margin), mu)
@@ -128,14 +162,17 @@ func (s *interior) startService(n *node, work float64, cv *curve, flow, mu, negl
 		}
 	default:
 		n.shape = stepped
+		s.rigidCost += work * cv.corners[len(cv.corners)-1].cost
 		for k, from := range cv.corners[:len(cv.corners)-1] {
 			width := work * (cv.corners[k+1].pace - from.pace)
 			near := 1 / (2/width + math.Abs(flow-from.saving)/mu) // about central for this flow
-			sp := span{lo: centred(near, mu), hi: centred(width-near, mu), saving: from.saving}
+			sp := span{node: n, lo: centred(near, mu), hi: centred(width-near, mu), saving: from.saving}
 			if flow < from.saving {
 				sp.lo, sp.hi = sp.hi, sp.lo
 			}
 			s.spans = append(s.spans, sp)
+			service += sp.lo.x
 		}
 	}
+	return service
 }

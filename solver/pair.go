@@ -1,0 +1,81 @@
+package solver
+
+// pair is an inequality in the interior-point method: its slack x and its flow
+// z. A Newton step towards x·z = target changes the slack by dx and makes the flow
+//
+//	z + dz = pull − conductance·dx,  where pull = target/x + a second-order term.
+type pair struct {
+	x, z        float64
+	inverse     float64 // 1/x
+	conductance float64 // z/x
+	pull        float64
+	dx, dz      float64
+}
+
+func centred(x, mu float64) pair {
+	inverse := 1 / x
+	return pair{x: x, z: mu * inverse, inverse: inverse, conductance: mu * inverse * inverse}
+}
+
+// forecast sums up a predictor step, whose pulls are 0. With t = dx/x, such a
+// step has dz/z = −1 − t, so t tells everything.
+type forecast struct {
+	least, most   float64 // of t
+	first, second float64 // Σ x·z·t and Σ x·z·t²
+}
+
+// with adds a pair's step, and leaves its second-order term in the pair.
+func (f forecast) with(p *pair, dx float64) forecast {
+	t, zdx := dx*p.inverse, dx*p.z
+	p.pull = (1 + t) * t * p.z
+	if t < f.least {
+		f.least = t
+	}
+	if t > f.most {
+		f.most = t
+	}
+	f.first += zdx
+	f.second += zdx * t
+	return f
+}
+
+// remaining is the share of the products that the longest feasible predictor
+// step would leave.
+func (f forecast) remaining(products float64) float64 {
+	primal, dual := 1/max(1, -f.least), 1/max(1, 1+f.most)
+	return 1 - dual + ((primal-dual-primal*dual)*f.first-primal*dual*f.second)/products
+}
+
+// aim completes the pull for the corrector.
+func (p *pair) aim(target float64) float64 {
+	p.pull += target * p.inverse
+	return p.pull
+}
+
+// reach is the most negative dx/x and dz/z of a corrector step.
+type reach struct{ primal, dual float64 }
+
+// with adds a pair's step, and leaves it in the pair.
+func (r reach) with(p *pair, dx float64) reach {
+	dz := p.pull - p.conductance*dx - p.z
+	p.dx, p.dz = dx, dz
+	if t := dx * p.inverse; t < r.primal {
+		r.primal = t
+	}
+	if dz < p.z*r.dual {
+		r.dual = dz / p.z
+	}
+	return r
+}
+
+// advance takes the step, and returns the new product.
+func (p *pair) advance(primal, dual float64) float64 {
+	x, z := p.x+primal*p.dx, p.z+dual*p.dz
+	inverse := 1 / x
+	p.x, p.z, p.inverse, p.conductance = x, z, inverse, z*inverse
+	return x * z
+}
+
+// binds guesses whether the constraint is active: its slack is then vanishing
+// faster than its flow.
+func (p *pair) binds() bool { return p.dx*p.z < p.dz*p.x }
