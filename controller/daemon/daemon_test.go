@@ -68,8 +68,8 @@ func TestBadEventsAreCountedAndStopNothing(t *testing.T) {
 			t.Errorf("%+v", notice)
 		}
 	}
-	p.publish(task("a", 1000))
-	p.awaitCommand("a command", serving("cut", "a"))
+	p.publish(task("good", 1000))
+	p.awaitCommand("a command", serving("cut", "good"))
 	if totals := p.status().Totals; totals.Invalid != uint64(len(bad)) || totals.Accepted != 1 {
 		t.Errorf("%+v", totals)
 	}

@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"archive/zip"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -263,5 +265,28 @@ func TestReplayGivesTheCommandsThatWereSent(t *testing.T) {
 	}
 	if len(sent) == 0 {
 		t.Error("no command was sent")
+	}
+}
+
+// The fixture is the store.dir of a daemon that was stopped once and then
+// killed, so it has checkpoints and, after them, steps with each kind of event.
+// It stands for users' stores: never replace it, but add one for a new format.
+func TestOpensAVersion1Store(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	fixture := must(zip.OpenReader("testdata/store-v1.zip"))
+	check(t, errors.Join(os.CopyFS(dir, fixture), fixture.Close()))
+	p := connectPlant(t, started(t, settingsOf(t, dir, "")).NATSURL(), "press")
+	s := p.status()
+	if totals := s.Totals; totals.Accepted != 23 || totals.Done != 20 || totals.Cancelled != 1 || totals.Invalid != 1 || s.Stages[1].TopRate != 1.5 || len(s.Losses) > 0 {
+		t.Errorf("%+v", s)
+	}
+	if plan := must(p.Plan(patient(t))); len(plan) != 2 || plan[0].ID != "in-checkpoint" || plan[1].ID != "in-steps" {
+		t.Errorf("%+v", plan)
+	}
+	for _, known := range []wire.Arrival{task("in-steps", 9e8), {ID: "done-0", Work: wire.Work{0.01, 0.01}, DueIn: new(5.0)}} {
+		if answer := p.submit(known); !answer.Repeat {
+			t.Errorf("%+v", answer)
+		}
 	}
 }

@@ -33,18 +33,18 @@ func (r *reader) read(ctx context.Context) (*entry, error) {
 		if err != nil || msg == nil || msg.Sequence > j.lastSeq() {
 			return nil, err
 		}
-		f, err := parseFrame(msg.Data)
+		f, flaw := parseFrame(msg.Data)
 		r.seq = msg.Sequence + 1
 		switch {
-		case errors.Is(err, errForeign):
+		case errors.Is(flaw, errForeign):
 			continue
-		case errors.Is(err, errNewer):
-			return nil, fmt.Errorf("%w: %w", ErrUnusable, err)
-		case err == nil && r.inStep && f.offset != j.offset:
-			r.seq, err = msg.Sequence, errMissing // this frame is sound, and is read again
+		case errors.Is(flaw, errNewer):
+			return nil, fmt.Errorf("%w: %w", ErrUnusable, flaw)
+		case flaw == nil && r.inStep && f.offset != j.offset:
+			r.seq, flaw = msg.Sequence, errMissing // this frame is sound, and is read again
 		}
-		if r.inStep = err == nil; err != nil {
-			return &entry{start: Cut{Seq: msg.Sequence}, err: err}, nil
+		if r.inStep = flaw == nil; !r.inStep {
+			return &entry{start: Cut{Seq: msg.Sequence}, err: flaw}, nil
 		}
 		j.Epoch, j.offset = max(j.Epoch, f.epoch), f.offset+uint64(len(f.piece))
 		if f.index == 0 {
