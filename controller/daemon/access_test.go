@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"encoding/json"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -186,7 +187,10 @@ func TestShippedPermissions(t *testing.T) {
 		for _, subject := range append(internal, own) {
 			check(t, conn.Publish(subject, []byte("{}")))
 			select {
-			case <-denied:
+			case err := <-denied:
+				if !errors.Is(err, nats.ErrPermissionViolation) {
+					t.Fatal(err)
+				}
 			case <-time.After(brokertest.Patience):
 				t.Fatalf("%s may publish on %s", conn.Opts.User, subject)
 			}

@@ -87,7 +87,8 @@ func (r *Rig) Cluster() (brokers []*Process) {
 // Dial connects, and reconnects quickly until the scenario ends.
 func (r *Rig) Dial(url string) *nats.Conn {
 	conn := Must(nats.Connect(url, nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1),
-		nats.ReconnectWait(10*time.Millisecond), nats.ReconnectJitter(0, 0)))
+		nats.ReconnectWait(10*time.Millisecond), nats.ReconnectJitter(0, 0),
+		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))) // broken links are the point
 	context.AfterFunc(r, conn.Close)
 	r.Await("the broker", conn.IsConnected)
 	return conn
