@@ -9,19 +9,20 @@ import (
 
 // follower is the throttle of a stage that obeys commands.
 type follower struct {
+	stage    int
 	fallback float64
-	patience float64 // how long a task may go unnamed
+	patience float64 // how long a task waits to be named
 
 	setpoints []controller.Setpoint
 	expires   float64
 
 	job      *job
 	lastRate float64 // the last that was commanded for job
-	giveUpAt float64 // when job goes to the fallback rate; never while it is named
+	giveUpAt float64 // when job stops waiting to be named
 }
 
 func newFollower(line *Line, stage int) *follower {
-	f := &follower{fallback: line.Stages[stage].TopRate(), patience: line.repeatEvery()}
+	f := &follower{stage: stage, fallback: line.Stages[stage].TopRate(), patience: line.repeatEvery()}
 	if line.Fallback != nil {
 		f.fallback = line.Fallback[stage]
 	}
@@ -35,25 +36,26 @@ func (l *Line) repeatEvery() float64 { return l.ttl() / 3 }
 
 func (f *follower) rate(now float64, inHand *job) (rate, until float64) {
 	if inHand != f.job {
-		f.job, f.lastRate, f.giveUpAt = inHand, 0, never
+		f.job, f.lastRate, f.giveUpAt = inHand, 0, now+f.patience
 	}
 	if inHand == nil {
 		return 0, never
 	}
-	live := now < f.expires
-	for _, setpoint := range f.setpoints {
-		if live && setpoint.Task == inHand.ID {
-			f.lastRate, f.giveUpAt = setpoint.Rate, never
-			return setpoint.Rate, f.expires
+	if now < f.expires {
+		for _, setpoint := range f.setpoints {
+			if setpoint.Task == inHand.ID {
+				f.lastRate = setpoint.Rate
+				return setpoint.Rate, f.expires
+			}
+		}
+		if f.lastRate > 0 { // a task in service is never interrupted
+			return f.lastRate, f.expires
 		}
 	}
-	f.giveUpAt = min(f.giveUpAt, now+f.patience)
-	if !live && f.lastRate > 0 {
-		f.giveUpAt = now
-	}
-	if now < f.giveUpAt {
-		// A task in service is never interrupted, and one that is not waits.
-		return f.lastRate, f.giveUpAt
+	// Only a task that the controller has yet to speak of can hope for a command.
+	// One that it has dropped would wait in vain, and hold up all behind it.
+	if now < f.giveUpAt && inHand.namedAt&(1<<f.stage) == 0 {
+		return 0, f.giveUpAt
 	}
 	if math.IsInf(f.fallback, 1) {
 		// With no top rate: the one rate that would get the task through in its window.

@@ -216,7 +216,7 @@ func (r *liveRun) abandon() {
 	for j := range r.stations {
 		r.stations[j].stop(r.now)
 	}
-	for _, task := range r.jobs() {
+	for _, task := range r.inside {
 		_ = r.client.Publish(wire.Cancel{Task: task.ID})
 		r.books.totals.Cost = max(0, r.books.totals.Cost-task.cost)
 	}

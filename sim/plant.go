@@ -10,8 +10,9 @@ import (
 // job is a task in the plant.
 type job struct {
 	Task
-	actual []float64 // the work that it really takes
-	cost   float64   // so far
+	actual  []float64 // the work that it really takes
+	cost    float64   // so far
+	namedAt uint64    // a bit for each stage whose commands have named it
 }
 
 // throttle chooses one stage's rate.
@@ -64,14 +65,14 @@ type plant struct {
 	pull       func() (Task, bool)
 	close      func()
 	actualWork func([]float64) []float64
-	unsent     *job       // the next task to be submitted
-	announced  fifo[*job] // submitted, and yet to arrive
-	inside     int        // tasks submitted that have not left
+	unsent     *job            // the next task to be submitted
+	announced  fifo[*job]      // submitted, and yet to arrive
+	inside     map[string]*job // submitted, and yet to leave
 }
 
 func newPlant(scenario *Scenario, books *books, throttleFor func(stage int) throttle) *plant {
 	line, conditions := &scenario.Line, scenario.Conditions
-	p := &plant{conditions: conditions, books: books, actualWork: conditions.actualWork()}
+	p := &plant{conditions: conditions, books: books, inside: map[string]*job{}, actualWork: conditions.actualWork()}
 	p.stations = make([]station, len(line.Stages))
 	for j := range p.stations {
 		s := &p.stations[j]
@@ -95,7 +96,7 @@ func (p *plant) drawTask() {
 	}
 }
 
-func (p *plant) done() bool { return p.unsent == nil && p.inside == 0 }
+func (p *plant) done() bool { return p.unsent == nil && len(p.inside) == 0 }
 
 // held reports whether there is work in hand, and nothing but the lack of a
 // rate keeps it from being done.
@@ -136,7 +137,7 @@ func (p *plant) advance(now float64) {
 	for p.nextSubmission() <= now {
 		task := p.unsent
 		p.announced.push(task)
-		p.inside++
+		p.inside[task.ID] = task
 		if p.send != nil {
 			p.send(now, controller.Arrival{ID: task.ID, At: task.Arrival, Deadline: task.Deadline, Work: task.Work})
 		}
@@ -178,7 +179,7 @@ func (p *plant) passOn(now float64, j int) {
 	if j+1 < len(p.stations) {
 		p.stations[j+1].queue.push(s.inHand)
 	} else {
-		p.inside--
+		delete(p.inside, s.inHand.ID)
 		p.books.finish(s.inHand.Task, now)
 	}
 	s.inHand, s.askAt = nil, now
@@ -241,22 +242,10 @@ func (p *plant) settle(now float64) {
 	}
 }
 
-// jobs lists the tasks that have been submitted and have not left.
-func (p *plant) jobs() []*job {
-	jobs := slices.Clone(p.announced.all())
-	for j := range p.stations {
-		s := &p.stations[j]
-		if jobs = append(jobs, s.queue.all()...); s.inHand != nil {
-			jobs = append(jobs, s.inHand)
-		}
-	}
-	return jobs
-}
-
 // reject takes out a task that the controller has turned away.
 func (p *plant) reject(now float64, id string) {
 	if task := p.takeOut(now, id); task != nil {
-		p.inside--
+		delete(p.inside, id)
 		p.books.reject(task.Task)
 	}
 }

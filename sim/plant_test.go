@@ -114,7 +114,11 @@ func TestPlantFollowsCommands(t *testing.T) {
 		},
 		"a task in service that is no longer named is not interrupted": {
 			stage: cubic("s", 4), tasks: one, commands: timetable{0: runAt("a", 1), 1: {}},
-			stretches: "a 0-2 at 1; a 2-2.5 at 4", cost: 2 + 32,
+			stretches: "a 0-4 at 1", cost: 4,
+		},
+		"one that is dropped before it starts falls back at once": {
+			stage: cubic("s", 4), tasks: []Task{one[0], task("b", 0, 10, 4)}, commands: timetable{0: runAt("a", 1, thenB), 1: {}},
+			stretches: "a 0-4 at 1; b 4-5 at 4", cost: 4 + 64,
 		},
 		"a slow stage and extra work take longer at the same power": {
 			stage: cubic("s", 4), tasks: one, conditions: Conditions{Slow: []float64{0.5}, WorkBias: 0.5}, commands: timetable{0: runAt("a", 2)},
@@ -178,7 +182,7 @@ func TestRampIsLinearAcrossTasks(t *testing.T) {
 
 func TestExpiredCommandGivesWayToTheFallback(t *testing.T) {
 	f := follower{fallback: 4, patience: 1, setpoints: []controller.Setpoint{{Task: "a", Rate: 1}}, expires: 3}
-	a := &job{Task: task("a", 0, 10, 9)}
+	a := &job{Task: task("a", 0, 10, 9), namedAt: 1}
 	if rate, until := f.rate(0, a); rate != 1 || until != 3 {
 		t.Errorf("while it is live: rate %g until %g", rate, until)
 	}

@@ -194,6 +194,15 @@ func TestSplitIsOptimalForTasksThatAreAlone(t *testing.T) {
 	near(t, "cost", mustRun(t, s, Split, Observer{}).Cost, mustRun(t, s, Optimal, Observer{}).Cost, 0.005)
 }
 
+func TestPlantWithoutFeedbackKeepsUp(t *testing.T) {
+	s := generated(t, lineOf(cubic("a", 3), cubic("b", 5)), Generator{Kind: Poisson, Tasks: 200, Rate: 10})
+	s.Line.Feedback, s.Line.Margin = controller.NoFeedback, new(0.1)
+	s.Conditions = Conditions{CommandDelay: 0.01, WorkError: 0.05}
+	if result := mustRun(t, s, Replan, Observer{}); result.MaxLateness > 0.5 {
+		t.Errorf("%d late, by up to %g s", result.Late, result.MaxLateness)
+	}
+}
+
 func TestRejectedTasksAreNotRun(t *testing.T) {
 	s := Scenario{Line: lineOf(cubic("s", 1)), Stream: Recorded([]Task{task("a", 0, 3, 2), task("b", 0, 3, 2), task("c", 9, 10, 2), task("d", 9, 20, 2)})}
 	s.Line.Overload = controller.Reject

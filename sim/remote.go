@@ -74,6 +74,11 @@ func (r *remotePlant) settle(now float64) {
 		} else if o.expires > now {
 			r.followers[o.stage].setpoints, r.followers[o.stage].expires = o.setpoints, o.expires
 			r.stations[o.stage].askAt = now
+			for _, setpoint := range o.setpoints {
+				if task := r.inside[setpoint.Task]; task != nil {
+					task.namedAt |= 1 << o.stage
+				}
+			}
 		}
 	}
 	r.plant.settle(now)

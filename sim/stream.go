@@ -19,8 +19,8 @@ type Stream struct {
 	tasks  iter.Seq[Task]
 }
 
-// Recorded makes a stream of the given tasks, in order of arrival. Ties keep
-// their order, and times are moved so that the first arrival is at 0.
+// Recorded makes a stream of the given tasks, whose ids must differ, in order
+// of arrival. Ties keep their order, and the first arrival is moved to time 0.
 func Recorded(tasks []Task) Stream {
 	tasks = slices.Clone(tasks)
 	slices.SortStableFunc(tasks, func(a, b Task) int { return cmp.Compare(a.Arrival, b.Arrival) })

@@ -57,7 +57,7 @@ func (s *Scenario) runBrain(ctx context.Context, brain brain, observer Observer)
 			moved = next
 		}
 		if next == never || rounds > maxRounds || next-moved > maxHeldTTLs*s.Line.ttl() {
-			return Result{}, fmt.Errorf("the line stands still at %g s with %d tasks in it, for lack of commands", now, r.inside)
+			return Result{}, fmt.Errorf("the line stands still at %g s with %d tasks in it, for lack of commands", now, len(r.inside))
 		}
 		now = next
 		r.play(now)
@@ -85,7 +85,7 @@ func (r *virtualRun) play(now float64) {
 		}
 		r.repeatAt = never
 	}
-	if r.repeatAt == never && r.inside > 0 {
+	if r.repeatAt == never && len(r.inside) > 0 {
 		r.repeatAt = now + r.repeatEvery
 	}
 	r.settle(now)

@@ -25,12 +25,8 @@ func createStretchLog(path string, line *sim.Line, inputs ...string) (*stretchLo
 	if path == "" {
 		return nil, nil
 	}
-	if existing, err := os.Stat(path); err == nil {
-		for _, input := range inputs {
-			if other, err := os.Stat(input); err == nil && os.SameFile(existing, other) {
-				return nil, badInput(fmt.Errorf("--log would overwrite %s", input))
-			}
-		}
+	if err := refuseOverwrite("--log", path, inputs); err != nil {
+		return nil, err
 	}
 	file, err := os.Create(path)
 	if err != nil {
