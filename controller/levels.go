@@ -58,6 +58,10 @@ func (s *stage) timeLevels(now float64, hurrying bool) (level, until float64) {
 // run starts with the task in hand.
 func (c *Controller) levelInService(s *stage, run []*task) (level, until float64) {
 	level, until = s.timeLevels(c.now, c.hurrying)
+	if c.hurrying && c.head(s.index) >= c.planned { // its times are the tail's, and too late
+		_, level = s.bracket(run[0].rate[s.index])
+		until = never
+	}
 	if !s.switchesSlowly() || level == s.held {
 		return level, until
 	}

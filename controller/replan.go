@@ -163,7 +163,8 @@ func (c *Controller) hurry(endangered int, share float64) {
 		return
 	}
 	c.hurrying = true
-	for i, t := range c.queue[:c.planned] {
+	// The first stage may have run on into the tail.
+	for i, t := range c.queue[:min(max(c.planned, c.head(0)+maxNext), len(c.queue))] {
 		for j := t.stage; j < len(c.stages); j++ {
 			switch top := c.stages[j].top; {
 			case t.work[j] == 0:
