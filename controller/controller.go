@@ -90,6 +90,7 @@ func (c *Controller) Step(now float64, events []Event) *Output {
 	for _, event := range events {
 		c.out.Answers = append(c.out.Answers, c.take(event))
 	}
+	c.learnDelay(events)
 	c.followUp()
 	if c.stale || c.now >= c.reviewAt {
 		c.replan()

@@ -3,6 +3,7 @@ package controller
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"math"
 	"strings"
 	"testing"
@@ -118,6 +119,22 @@ func TestOldReportIsNotTakenForANewTask(t *testing.T) {
 	l.step(0, finished("a", 1, 0))
 	l.step(100, job("a", 100, 110, 2, 3))
 	l.wantCommand(0, "a", 0.5)
+}
+
+func TestBacklogAfterAnOutageLeavesNoMark(t *testing.T) {
+	l := newLine(t, twoStages())
+	for range 4 {
+		l.step(0.01, finished("earlier", 1, 0))
+	}
+	var backlog []Event
+	for i := range 50 {
+		id, at := fmt.Sprint(i), float64(1+i)
+		backlog = append(backlog, job(id, at, at+1, 1, 1), finished(id, 1, at+0.5))
+	}
+	l.step(600, backlog...)
+	if s := l.Status(); s.Totals.Done != 50 || s.Totals.Late != 0 || !near(s.Margin, 0.03) || s.Stages[1].Pace != 1 {
+		t.Errorf("status %+v", s)
+	}
 }
 
 func TestStageWithNoSensorIsAssumedToFollow(t *testing.T) {

@@ -22,7 +22,6 @@ func (c *Controller) takeReport(r Report) *Refusal {
 		return nil
 	}
 	r.At = min(r.At, c.now)
-	c.link.observe(c.now - r.At)
 	if r.State == Finished {
 		c.stages[r.Stage].unreported = 0
 	}
@@ -35,6 +34,20 @@ func (c *Controller) takeReport(r Report) *Refusal {
 		}
 	}
 	return nil
+}
+
+// learnDelay takes one sample from a step's reports, so that the backlog after
+// an outage is a single outlier.
+func (c *Controller) learnDelay(events []Event) {
+	oldest := never
+	for i, event := range events {
+		if r, ok := event.(Report); ok && c.out.Answers[i].Refusal == nil {
+			oldest = min(oldest, r.At)
+		}
+	}
+	if oldest < never && c.cfg.Feedback != NoFeedback {
+		c.link.observe(max(c.now-oldest, 0))
+	}
 }
 
 // applyReport takes a report as proof of all that must have come before it.
@@ -74,7 +87,7 @@ func (c *Controller) applyReport(t *task, r Report) {
 // inferDeparture moves on the task in hand at s, whose finish report is
 // missing: r shows that it has left.
 func (c *Controller) inferDeparture(s *stage, r Report) {
-	at := max(min(r.At, s.timeOfEffort(c.now, s.needed())), s.since)
+	at := max(min(r.At, max(s.timeOfEffort(c.now, s.needed()), s.since)), s.serving.entered, s.freeAt)
 	s.discountOverrun()
 	// A start report at the next stage is as good as a finish report here.
 	prompt := r.State == Started && r.Stage <= s.index+1
