@@ -128,7 +128,7 @@ func (a *Agent) runLine(ctx context.Context, host Host, conn *nats.Conn, line *c
 func admitter(devices *Line, log zerolog.Logger) func(wire.Command) {
 	var gate client.Gate
 	var logged time.Duration
-	log = log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute})
+	log = log.Sample(&zerolog.BurstSampler{Burst: 20, Period: time.Minute})
 	return func(command wire.Command) {
 		expires, err := gate.Admit(command, time.Now())
 		if err != nil {

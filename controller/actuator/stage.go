@@ -171,10 +171,13 @@ func (s *stage) judge(o order, err error) {
 	switch {
 	case err != nil:
 		state, message, level = wire.ActuatorFailing, err.Error(), zerolog.ErrorLevel
+	case o.state == wire.ActuatorFallback:
+		state, message = o.state, fmt.Sprintf("commands have stopped; set to the fallback rate, %g", o.rate)
+		if s.finding != "" {
+			message += "; " + s.reason
+		}
 	case s.finding != "":
 		state, message = s.finding, s.reason
-	case o.state == wire.ActuatorFallback:
-		state, message = o.state, fmt.Sprintf("commands have stopped; running at the fallback rate, %g", o.rate)
 	default:
 		level = zerolog.InfoLevel
 	}

@@ -69,6 +69,19 @@ func (d *lineDevices) open(t *term) error {
 	return agents.SetPendingLimits(4*wire.MaxStages, 1<<20)
 }
 
+// apply counts a command's life from the last word of a separate broker, since
+// the line carries on for a lease after that has frozen, without its events.
+// Half of the life is always kept, which outlasts the next repeat.
+func (d *lineDevices) apply(t *term, command wire.Command) {
+	if d.driven == nil || !t.lease.Held() {
+		return
+	}
+	if t.line.daemon.embedded == nil {
+		command.ValidUntil = command.ValidUntil.Add(-min(t.lease.Unconfirmed(), t.spec.CommandTTL/2))
+	}
+	d.driven.Apply(command)
+}
+
 func (d *lineDevices) close(l *line, heir *config.Line) {
 	if d.driven != nil {
 		if err := d.driven.Close(heir); err != nil {

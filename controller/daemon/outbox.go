@@ -19,9 +19,7 @@ func (t *term) command(now moment, commands []controller.Command) {
 		message.Epoch, message.Seq = t.epoch, t.seq
 		message.Issued, message.ValidUntil = now.wall, now.wall.Add(t.spec.CommandTTL)
 		t.outbox.put(command.Stage, &message)
-		if t.line.devices.driven != nil && t.lease.Held() {
-			t.line.devices.driven.Apply(message)
-		}
+		t.line.devices.apply(t, message)
 	}
 }
 

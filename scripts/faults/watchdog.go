@@ -3,15 +3,17 @@
 package main
 
 import (
+	"bytes"
 	"fmt"
+	"os"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/simonvetter/modbus"
 
+	"github.com/takt-control/takt/controller/client"
 	"github.com/takt-control/takt/controller/wire"
 	"github.com/takt-control/takt/scripts/internal/rig"
 )
@@ -74,12 +76,11 @@ func watchdog(r *rig.Rig) {
 	line := r.Line(r.Dial(broker.Address), 0)
 	rig.Must(line.Submit(r, wire.Arrival{ID: "long", Work: wire.Work{1e5, 1e5}, DueIn: new(1e7)}))
 
+	ignored := func() int {
+		return bytes.Count(rig.Must(os.ReadFile(filepath.Join(r.Dir, "agent.log"))), []byte(client.ErrExpired.Error()))
+	}
 	commanded := make(chan struct{}, 1)
-	var expired atomic.Int64
-	rig.Must(line.Commands("far", func(command wire.Command) {
-		if time.Now().After(command.ValidUntil) {
-			expired.Add(1)
-		}
+	rig.Must(line.Commands("far", func(wire.Command) {
 		select {
 		case commanded <- struct{}{}:
 		default:
@@ -111,14 +112,14 @@ func watchdog(r *rig.Rig) {
 		daemon.Start()
 
 		// A repeat is due within the daemon's lease, so it goes into the frozen broker's socket.
-		expired.Store(0)
+		before := ignored()
 		fellBack := inject("broker frozen", watchdogTTL/3-300*time.Millisecond, func() { broker.Signal(syscall.SIGSTOP) }, 1, 0)
 		daemon.Signal(syscall.SIGSTOP) // now any command that comes is stale
 		r.Sleep(watchdogTTL / 2)
 		broker.Signal(syscall.SIGCONT)
 		r.Sleep(watchdogTTL)
 		rig.Require(plant.await(r, 0, fallbackCounts).Equal(fellBack), "the agent applied a stale command")
-		fmt.Printf("broker thawed: it delivered %d expired commands, and the agent applied none\n", expired.Load())
+		fmt.Printf("broker thawed: the agent ignored %d expired commands, and applied none\n", ignored()-before)
 		daemon.Signal(syscall.SIGCONT)
 	}
 	plant.await(r, 0, 500)

@@ -35,13 +35,16 @@ func (d directory) read(name string) (string, error) {
 	return string(content), err
 }
 
-// write never creates a file, so a wrong root gains none.
+// write never creates a file, so a wrong root gains none. In a trial tree of
+// ordinary files, truncating afterwards spares readers an empty one.
 func (d directory) write(name, content string) error {
-	file, err := os.OpenFile(filepath.Join(string(d), name), os.O_WRONLY|os.O_TRUNC, 0)
+	file, err := os.OpenFile(filepath.Join(string(d), name), os.O_WRONLY, 0)
 	if err != nil {
 		return err
 	}
-	_, err = file.WriteString(content)
+	if _, err = file.WriteString(content); err == nil {
+		_ = file.Truncate(int64(len(content))) // sysfs has no use for it
+	}
 	return errors.Join(err, file.Close())
 }
 

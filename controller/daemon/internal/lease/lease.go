@@ -38,8 +38,8 @@ type record struct {
 	Lasts   time.Duration `json:"lasts_ns"`
 }
 
-// Lease is one daemon's claim on one line. Held is safe at any time; the other
-// methods must not overlap.
+// Lease is one daemon's claim on one line. Held and Unconfirmed are safe at any
+// time; the other methods must not overlap.
 type Lease struct {
 	bucket   *Bucket
 	key      string
@@ -58,6 +58,14 @@ func New(bucket *Bucket, line string, self Holder, lasts time.Duration) *Lease {
 func (l *Lease) Held() bool {
 	until := l.until.Load()
 	return until != nil && time.Now().Before(*until)
+}
+
+// Unconfirmed is at least the time since the broker last renewed the lease.
+func (l *Lease) Unconfirmed() time.Duration {
+	if until := l.until.Load(); until != nil {
+		return l.lasts - time.Until(*until)
+	}
+	return l.lasts
 }
 
 // Acquire returns once the lease is held, or with ctx's error. Meanwhile it
