@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"strings"
 )
 
 // HTTP configures the dashboard, the metrics and the health checks.
@@ -37,10 +38,18 @@ func (h *HTTP) checkRun() error {
 	return loopbackOnly(h.Listen)
 }
 
+// IsLoopback reports whether a host, with or without a port, can only be this one.
+func IsLoopback(address string) bool {
+	if host, _, err := net.SplitHostPort(address); err == nil {
+		address = host
+	}
+	ip, err := netip.ParseAddr(strings.Trim(address, "[]"))
+	return address == "localhost" || err == nil && ip.IsLoopback()
+}
+
 // loopbackOnly checks the address of a listener that has no authentication.
 func loopbackOnly(listen string) error {
-	host, _, _ := net.SplitHostPort(listen)
-	if ip, err := netip.ParseAddr(host); host == "localhost" || err == nil && ip.IsLoopback() {
+	if IsLoopback(listen) {
 		return nil
 	}
 	return fmt.Errorf("listen: %q is reachable from other hosts; set credentials, or allow_unauthenticated: true", listen)

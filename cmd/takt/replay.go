@@ -54,6 +54,9 @@ func (f *replayFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	if err := refuseOverwrite("--export", f.export, []string{f.path}); err != nil {
+		return err
+	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	var visitor daemon.ReplayVisitor
 	if f.commands {

@@ -8,7 +8,6 @@ import (
 	stdlog "log"
 	"net"
 	"net/http"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -58,7 +57,7 @@ func (d *Daemon) serveReadiness(w http.ResponseWriter, r *http.Request) {
 func refuse(settings config.HTTP, r *http.Request) (status int, why string) {
 	if settings.Token == "" && settings.Password == "" {
 		// Any web page can point a name of its own at loopback, and then read what is there.
-		if !settings.AllowUnauthenticated && !namesLoopback(r.Host) {
+		if !settings.AllowUnauthenticated && !config.IsLoopback(r.Host) {
 			return http.StatusForbidden, "ask for localhost or 127.0.0.1, or set http.allow_unauthenticated"
 		}
 		return 0, ""
@@ -72,14 +71,6 @@ func refuse(settings config.HTTP, r *http.Request) (status int, why string) {
 		return 0, ""
 	}
 	return http.StatusUnauthorized, "credentials are required"
-}
-
-func namesLoopback(host string) bool {
-	if name, _, err := net.SplitHostPort(host); err == nil {
-		host = name
-	}
-	ip, err := netip.ParseAddr(strings.Trim(host, "[]"))
-	return host == "localhost" || err == nil && ip.IsLoopback()
 }
 
 // matches compares hashes, so that the time taken tells nothing of the secret.

@@ -4,7 +4,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net/netip"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
@@ -52,7 +51,7 @@ func secure(options *server.Options, settings config.NATS) error {
 func checkExposure(key, listen string, options *server.Options, settings config.NATS) error {
 	host, _ := hostPort(listen)
 	open := !demandsCredentials(options) || options.NoAuthUser != ""
-	if open && !options.TLSVerify && !settings.AllowUnauthenticated && !isLoopback(host) {
+	if open && !options.TLSVerify && !settings.AllowUnauthenticated && !config.IsLoopback(host) {
 		return fmt.Errorf("%s: %q is reachable from other hosts, and clients need no credentials; demand some, or set allow_unauthenticated: true", key, listen)
 	}
 	return nil
@@ -60,9 +59,4 @@ func checkExposure(key, listen string, options *server.Options, settings config.
 
 func demandsCredentials(o *server.Options) bool {
 	return len(o.Users)+len(o.Nkeys)+len(o.TrustedOperators) > 0 || o.Password != "" || o.Authorization != ""
-}
-
-func isLoopback(host string) bool {
-	ip, err := netip.ParseAddr(host)
-	return host == "localhost" || err == nil && ip.IsLoopback()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -11,7 +12,10 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 )
 
-const bucketName = "TAKT_LEASES"
+const (
+	bucketName = "TAKT_LEASES"
+	retryPause = 100 * time.Millisecond // hundreds of lines may be asking
+)
 
 // Bucket holds every line's lease. It lives in the broker's memory, so that a
 // slow disk costs nobody a line, and is made again whenever it is missing.
@@ -21,9 +25,9 @@ type Bucket struct {
 
 	mu       sync.Mutex
 	kv       jetstream.KeyValue
-	doubted  bool // a call has failed since the bucket was opened
 	openedAt time.Time
 	openErr  error
+	mending  atomic.Bool
 }
 
 // NewBucket does not yet talk to the broker.
@@ -56,28 +60,37 @@ func (b *Bucket) use(ctx context.Context, timeout time.Duration, call func(conte
 		return err
 	}
 	if err = call(ctx, kv); err != nil && !isConflict(err) && !errors.Is(err, jetstream.ErrKeyNotFound) {
-		b.mu.Lock()
-		b.doubted = true
-		b.mu.Unlock()
+		if b.mending.CompareAndSwap(false, true) {
+			go b.mend()
+		}
 	}
 	return err
 }
 
 func (b *Bucket) open(ctx context.Context) (jetstream.KeyValue, error) {
-	const pause = 100 * time.Millisecond // hundreds of lines may be asking
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if (b.kv == nil || b.doubted) && time.Since(b.openedAt) > pause {
-		var kv jetstream.KeyValue
-		if kv, b.openErr = b.ensure(ctx); b.openErr == nil {
-			b.kv, b.doubted = kv, false
+	if b.kv == nil && time.Since(b.openedAt) > retryPause {
+		if kv, err := b.ensure(ctx); err != nil {
+			b.openErr, b.openedAt = err, time.Now()
+		} else {
+			b.kv = kv
 		}
-		b.openedAt = time.Now()
 	}
 	if b.kv == nil {
 		return nil, b.openErr
 	}
 	return b.kv, nil
+}
+
+// mend makes the bucket again if a restarted broker has lost it. It runs apart
+// from the renewals, which may still work while JetStream's API does not.
+func (b *Bucket) mend() {
+	defer b.mending.Store(false)
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	_, _ = b.ensure(ctx) // the next call to fail tries again
+	time.Sleep(retryPause)
 }
 
 func (b *Bucket) ensure(ctx context.Context) (jetstream.KeyValue, error) {
