@@ -197,7 +197,7 @@ func TestSplitIsOptimalForTasksThatAreAlone(t *testing.T) {
 func TestPlantWithoutFeedbackKeepsUp(t *testing.T) {
 	s := generated(t, lineOf(cubic("a", 3), cubic("b", 5)), Generator{Kind: Poisson, Tasks: 200, Rate: 10})
 	s.Line.Feedback, s.Line.Margin = controller.NoFeedback, new(0.1)
-	s.Conditions = Conditions{CommandDelay: 0.01, WorkError: 0.05}
+	s.Conditions = Conditions{CommandDelay: 0.01, WorkBias: 0.3}
 	if result := mustRun(t, s, Replan, Observer{}); result.MaxLateness > 0.5 {
 		t.Errorf("%d late, by up to %g s", result.Late, result.MaxLateness)
 	}
