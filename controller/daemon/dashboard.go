@@ -36,10 +36,10 @@ type dashboard struct {
 }
 
 type dashboardState struct {
-	Daemon   string        `json:"daemon"`
-	Version  string        `json:"version"` // a page reloads when it changes
-	Lines    []lineSummary `json:"lines"`
-	Line     *lineDetail   `json:"line"`
+	Daemon  string        `json:"daemon"`
+	Version string        `json:"version"` // a page reloads when it changes
+	Lines   []lineSummary `json:"lines"`
+	Line    *lineDetail   `json:"line"`
 }
 
 // lineSummary is enough to tell whether a line is fine.
@@ -48,6 +48,8 @@ type lineSummary struct {
 	Role    role         `json:"role"`
 	Problem string       `json:"problem,omitempty"`
 	Status  *wire.Status `json:"status"` // nil if no leader answers
+	// Notices are the last ones, other than done.
+	Notices []wire.Notice `json:"notices,omitempty"`
 }
 
 func newDashboard(d *Daemon) *dashboard {
@@ -97,7 +99,15 @@ func (d *Daemon) summarise(lines []*line) []lineSummary {
 	ctx, cancel := context.WithTimeout(d.ctx, viewPatience)
 	defer cancel()
 	summaries := make([]lineSummary, len(lines))
-	forEachLine(lines, func(i int, l *line) { summaries[i] = l.summary(ctx) })
+	forEachLine(lines, func(i int, l *line) {
+		summaries[i] = l.summary(ctx)
+		// The last that is more than news is enough for a verdict.
+		for _, notice := range l.notices() {
+			if notice.Kind != wire.NoticeMode && notice.Kind != wire.NoticeAtRisk {
+				summaries[i].Notices = []wire.Notice{notice}
+			}
+		}
+	})
 	return summaries
 }
 

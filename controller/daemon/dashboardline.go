@@ -28,11 +28,10 @@ const (
 // a browser would round RFC 3339 to the millisecond.
 type lineDetail struct {
 	lineSummary
-	At      float64       `json:"at"`
-	Tasks   []shownTask   `json:"tasks,omitempty"`   // the first that are pending
-	Risks   []shownTask   `json:"risks,omitempty"`   // the first that are at risk
-	Exits   []wire.Notice `json:"exits,omitempty"`   // the last done notices
-	Notices []wire.Notice `json:"notices,omitempty"` // the last of other kinds
+	At    float64       `json:"at"`
+	Tasks []shownTask   `json:"tasks,omitempty"` // the first that are pending
+	Risks []shownTask   `json:"risks,omitempty"` // the first that are at risk
+	Exits []wire.Notice `json:"exits,omitempty"` // the last done notices
 }
 
 type shownTask struct {
@@ -112,9 +111,8 @@ func (w *watch) detail() *lineDetail {
 	return w.latest.get(detailLife, func() *lineDetail {
 		ctx, cancel := context.WithTimeout(w.line.daemon.ctx, viewPatience)
 		defer cancel()
-		d := &lineDetail{At: unixSeconds(time.Now())}
-		d.Exits, d.Notices = w.heard()
-		if d.lineSummary = w.line.summary(ctx); d.Status == nil {
+		d := &lineDetail{lineSummary: w.line.summary(ctx), At: unixSeconds(time.Now())}
+		if d.Exits, d.Notices = w.heard(); d.Status == nil {
 			return d
 		}
 		stages := max(1, len(d.Status.Stages))

@@ -100,7 +100,7 @@ function bars(rows, whole = greatest(rows.map((row) => row.value))) {
 /** Each stage's share of the cost. @param {{name: string, cost: number}[]} stages */
 function costBars(stages) {
   const total = stages.reduce((sum, stage) => sum + stage.cost, 0);
-  if (!(total > 0)) return el('p.soft', 'No energy has been spent.');
+  if (!(total > 0)) return el('p.soft', 'No work has cost anything yet.');
   const rows = stages.map(({ name, cost }, j) => ({ name, value: cost, text: percent(cost / total), colour: seriesColour(j) }));
   return bars(rows.sort((a, b) => b.value - a.value), total);
 }

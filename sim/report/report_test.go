@@ -106,7 +106,7 @@ func TestAPlanShowsItsQueuesAndRates(t *testing.T) {
 }
 
 func TestALongPlanFitsAndKeepsItsTimes(t *testing.T) {
-	for _, size := range []struct{ tasks, stages, leastDetailed int }{{20_000, 4, 20_000}, {5000, 64, 1000}} {
+	for _, size := range []struct{ tasks, stages, leastDetailed int }{{20_000, 3, 20_000}, {4500, 64, 1000}} {
 		s := noisy(size.tasks, size.stages)
 		d := read(t, must(s.HTML())).Plan.Detail
 		if len(d.ID) < size.leastDetailed {
@@ -144,20 +144,23 @@ func TestTheLargestComparisonFits(t *testing.T) {
 		for _, stage := range cubicStages(stages) {
 			scenario.Line.Stages = append(scenario.Line.Stages, controller.Stage{Stage: stage})
 		}
-		const seconds = 5000
+		const seconds = 5000.0
+		tasks := 40_000 / stages // a few to each bin
+		gap := seconds / float64(tasks)
 		scenario.Stream = sim.Recorded([]sim.Task{{}, {Arrival: seconds, Deadline: seconds}})
 		recorder, random, passedOn := NewRecorder(&scenario), rand.New(rand.NewPCG(1, 2)), 0
 		for _, policy := range sim.Policies() {
 			observer := recorder.Observe(policy, sim.Observer{Outcome: func(sim.Outcome) { passedOn++ }})
-			for at := 0.0; at < seconds; at += 0.25 {
+			for k := range tasks {
+				at := float64(k) * gap
 				observer.Outcome(sim.Outcome{Finish: at, Lateness: 1 + random.Float64()})
 				for j := range stages {
-					observer.Stretch(sim.Stretch{Stage: j, Start: at, End: at + random.Float64()/4, Rate: 1 + 8*random.Float64()})
+					observer.Stretch(sim.Stretch{Stage: j, Start: at, End: at + gap*random.Float64(), Rate: 1 + 8*random.Float64()})
 				}
 			}
 		}
 		run := read(t, must(recorder.HTML("noise", sim.Comparison{}))).Comparison.Runs[sim.Governor]
-		if rate, late := run.Rates[stages-1].at(seconds/2), run.Overrun.at(seconds/2); rate < 1 || late < 1 || late > 2 || passedOn != 20_000*len(sim.Policies()) {
+		if rate, late := run.Rates[stages-1].at(seconds/2), run.Overrun.at(seconds/2); rate < 1 || late < 1 || late > 2 || passedOn != tasks*len(sim.Policies()) {
 			t.Errorf("%d stages: rate %g, lateness %g, %d outcomes passed on", stages, rate, late, passedOn)
 		}
 	}

@@ -18,23 +18,23 @@ class Dashboard {
     this.side = el('aside.stack');
     this.table = el('');
     this.details = /** @type {HTMLDetailsElement} */ (el('details.card', el('summary', 'Tasks as a table'), this.table));
-    this.body = el('.columns');
-    this.timeline = new Timeline();
-    this.lineName = '';
-    this.heardAt = 0;
-    document.body.append(el('header', this.title, this.links, this.connection), this.summary, this.body);
-  }
-
-  /** @param {string} name */
-  layOut(name) {
     const timeline = this.timeline = new Timeline();
-    this.lineName = name;
-    this.setTiles([]);
-    this.body.hidden = true;
-    this.body.replaceChildren(el('main.stack',
+    this.body = el('.columns', el('main.stack',
       el('section.card', el('.heading', el('h2', 'Tasks'), this.rowsNote, timeline.controls), timeline.tasks.element, this.legend),
       card('Stages', 'a block is one task: its height is the rate, and pale is planned', timeline.rates.element),
       this.details), this.side);
+    this.lineName = '';
+    this.heardAt = 0;
+    this.turnTo('');
+    document.body.append(el('header', this.title, this.links, this.connection), this.summary, this.body);
+  }
+
+  /** @param {string} lineName */
+  turnTo(lineName) {
+    this.lineName = lineName;
+    this.timeline.clear();
+    this.setTiles([]);
+    this.body.hidden = true;
   }
 
   /** @param {HTMLElement[]} tiles */
@@ -57,7 +57,7 @@ class Dashboard {
     const about = present([daemon, version !== 'unknown' && version]).join(' · ');
     fill(this.connection, `${about} · `, el('span.good', '● live'), ` ${clockTime(line?.at ?? this.heardAt)}`);
     if (!line) return this.pronounce({ tone: 'plain', title: 'No lines', detail: 'The daemon runs no line.' }, true);
-    if (line.name !== this.lineName) this.layOut(line.name);
+    if (line.name !== this.lineName) this.turnTo(line.name);
     fill(this.title, 'takt ', el('span.soft', '/ '), line.name);
     fill(this.links, ...lineLinks(lines, line));
     const { status } = line;

@@ -9,7 +9,7 @@ function statusTiles(line, status, daemon) {
   const leader = status.leader === daemon ? 'this daemon leads' : `led by ${status.leader}; this daemon is a ${line.role}`;
   return [
     tile(status.shadow ? 'Energy it would save' : 'Energy saved', fullSpeed > 0 ? percent(saved / fullSpeed) : '–',
-      fullSpeed > 0 ? 'against full speed, above idle' : 'no work is done yet'),
+      fullSpeed > 0 ? 'against full speed, above idle' : 'no work has finished yet'),
     tile('Pending', figure(status.pending), `${figure(status.at_risk)} at risk · aiming ${span(status.margin)} early`),
     // Rounded down, so that one miss in many is never 100%.
     tile('Done on time', done ? percent(Math.floor(1000 * (done - late) / done) / 1000) : '–',
@@ -26,8 +26,8 @@ function stageCaption(stage, j) {
   return [
     el('.row', swatched(stage.name, j), doing),
     track(stage.rate / stage.top_rate, seriesColour(j)),
-    el('.row.small.soft', `${figure(waiting)} waiting`, atLimit ? flagged('warn', 'max') : stage.rate > 0 && el('span', `${Math.round(100 * stage.rate / stage.top_rate)}%`)),
-    stage.actuator && el('.small.clip', flagged(actuatorTone(stage.actuator), words(stage.actuator.state))),
+    el('.row.small.soft', `${shortFigure(waiting)} waiting`, atLimit ? flagged('warn', 'max') : stage.rate > 0 && el('span', `${Math.round(100 * stage.rate / stage.top_rate)}%`)),
+    stage.actuator && el('.small.clip', flagged(actuatorTone(stage.actuator), `actuator ${words(stage.actuator.state)}`)),
   ];
 }
 
@@ -58,7 +58,7 @@ function noticeCard({ notices = [], status }) {
   const tones = { mode: 'plain', late: 'bad', loss: 'bad' };
   const losses = (status?.losses ?? []).map((loss) => el('li.small', flagged('bad', 'loss'), ` ${loss}`));
   const items = notices.filter(({ kind }) => kind !== 'loss' || !status).slice(-listedNotices).reverse().map((notice) => el('li.small',
-    el('span.soft', `${clockTime(noticeTime(notice))} `), notice.kind !== 'mode' && flagged(tones[notice.kind] ?? 'warn', words(notice.kind)),
+    el('span.soft', `${clockTime(timeOf(notice))} `), notice.kind !== 'mode' && flagged(tones[notice.kind] ?? 'warn', words(notice.kind)),
     notice.task && el('bdi', ` ${notice.task}`), ` ${notice.message}`));
   return card('Notices', null, items.length + losses.length ? el('ul', ...losses, ...items) : el('p.soft', 'None yet.'));
 }
@@ -77,7 +77,7 @@ function sideCards(line, status) {
 /** @param {LineDetail} line */
 function taskTable({ tasks = [], exits = [] }) {
   return table(['Task', 'Where', 'Deadline', 'Outlook'], [
-    ...exits.slice(-listedTasks / 5).map((exit) => [named(exit.task ?? ''), `done at ${clockTime(noticeTime(exit))}`, '', exit.message]),
+    ...exits.slice(-listedTasks / 5).map((exit) => [named(exit.task ?? ''), `done at ${clockTime(timeOf(exit))}`, '', exit.message]),
     ...tasks.slice(0, listedTasks).map((task) => [named(task.id), task.stage, clockTime(task.deadline), task.risk ? flagged('bad', outlook(task)) : outlook(task)]),
   ]);
 }

@@ -39,9 +39,21 @@ class Timeline {
     this.tasks = new Chart('Each task across the stages, with its deadline. A table below has the same.', this.view, (chart) => this.paintTasks(chart));
     this.tasks.setHeight(timelineRows * taskRowHeight);
     this.rates = new Chart('The rate of each stage over time, against its limits.', this.view, (chart) => this.paintRates(chart));
-    const pause = button('Pause', 'Hold the timeline still', () => { pause.ariaPressed = `${this.paused = !this.paused}`; });
+    this.pause = button('Pause', 'Hold the timeline still', () => this.hold(!this.paused));
     this.controls = el('.buttons.push', button('−', 'Show more time', () => this.rescale(2 * this.zoom)),
-      button('Fit', 'Fit the axis to the tasks', () => this.rescale(1)), button('+', 'Show less time', () => this.rescale(this.zoom / 2)), pause);
+      button('Fit', 'Fit the axis to the tasks', () => this.rescale(1)), button('+', 'Show less time', () => this.rescale(this.zoom / 2)), this.pause);
+  }
+
+  /** Forgets one line, for another. */
+  clear() {
+    [this.stages, this.pending, this.past, this.rows] = [[], [], [], []];
+    [this.at, this.neededSpan, this.fittedSpan, this.zoom] = [0, 0, 10, 1];
+    this.hold(false);
+  }
+
+  /** @param {boolean} paused */
+  hold(paused) {
+    this.pause.ariaPressed = `${this.paused = paused}`;
   }
 
   /** @param {number} zoom */
@@ -88,7 +100,7 @@ class Timeline {
       const exit = !task.confirmed && exits.get(task.id);
       if (!exit) continue;
       const late = exit.message.endsWith('late');
-      const left = late ? noticeTime(exit) : Math.min(noticeTime(exit), task.deadline);
+      const left = late ? timeOf(exit) : Math.min(timeOf(exit), task.deadline);
       Object.assign(task, { confirmed: true, outcome: exit.message, risk: late ? task.risk ?? 'it missed its deadline' : undefined });
       endBy(task, left);
       const last = task.finish.length - 1;
@@ -130,8 +142,10 @@ class Timeline {
     const elapsed = (milliseconds - this.lastFrame) / 1000;
     const now = milliseconds / 1000 + this.offset;
     if (elapsed < 1 / 35 || !this.moves() || !(now < this.at + longestGuess)) return;
+    const settled = this.slide < 0.01 && Math.abs(this.span / this.fittedSpan / this.zoom - 1) < 0.001;
+    if (settled && Math.abs(this.tasks.x(now) - this.tasks.x(this.now)) < 0.3) return; // a slow line needs few frames
     this.lastFrame = milliseconds;
-    const kept = Math.exp(-elapsed / 0.18);
+    const kept = Math.exp(-Math.min(elapsed, 0.1) / 0.18);
     this.slide *= kept;
     this.span = this.span ** kept * (this.fittedSpan * this.zoom) ** (1 - kept);
     this.now = Math.max(now, this.at);
@@ -169,7 +183,7 @@ class Timeline {
     this.stages.forEach((stage, j) => {
       const lane = rateLane(chart, j, this.stages.length, stage, greatest(tasks.map((task) => task.rate[j])));
       drawBlocks(chart, lane, tasks, this.stages, j, this.now, (task) => task.id);
-      if (stage.down) chart.hatch(chart.x(this.now), chart.x(this.now) + 1.5 * chart.rem, lane.top, lane.bottom);
+      if (stage.down) chart.hatch(chart.x(this.now), chart.right, lane.top, lane.bottom);
     });
     this.paintNow(chart);
   }

@@ -6,6 +6,7 @@
 /**
  * Go's wire.Status.
  * @typedef {object} Status
+ * @property {string} at
  * @property {string} mode
  * @property {boolean} shadow
  * @property {string} leader
@@ -19,17 +20,17 @@
  * @property {Meter[]} [energy]
  */
 /** @typedef {{at: string, kind: string, task?: string, message: string}} Notice */
-/** @typedef {{name: string, role: string, problem?: string, status: Status | null}} LineSummary */
+/** @typedef {{name: string, role: string, problem?: string, status: Status | null, notices?: Notice[]}} LineSummary */
 /** @typedef {Task & {stage: string}} PendingTask */
-/** @typedef {LineSummary & {at: number, tasks?: PendingTask[], risks?: PendingTask[], exits?: Notice[], notices?: Notice[]}} LineDetail */
+/** @typedef {LineSummary & {at: number, tasks?: PendingTask[], risks?: PendingTask[], exits?: Notice[]}} LineDetail */
 /** @typedef {{daemon: string, version: string, lines: LineSummary[], line: LineDetail | null}} State */
 
 /** A miss or a refusal colours the verdict for this many seconds, so that a glance catches it. */
 const troubleMemory = 60;
 
-/** @param {Notice} notice */
-function noticeTime(notice) {
-  return Date.parse(notice.at) / 1000;
+/** In Unix seconds. @param {Notice | Status} stamped */
+function timeOf(stamped) {
+  return Date.parse(stamped.at) / 1000;
 }
 
 /** @param {string} code such as "stage_down" */
@@ -47,8 +48,8 @@ function actuatorTone({ state }) {
   return state === 'ok' ? 'good' : state === 'waiting' ? 'plain' : 'bad';
 }
 
-/** The gravest thing that is true of a line. @param {LineSummary & Partial<LineDetail>} line @returns {Verdict} */
-function judge({ status, problem, notices = [], at = 0 }) {
+/** The gravest thing that is true of a line. @param {LineSummary} line @returns {Verdict} */
+function judge({ status, problem, notices = [] }) {
   if (!status) return { tone: 'bad', title: 'Not under control', detail: `${capitalised(problem ?? '')}. Stages run at their fallback rates once their commands expire.` };
   const atRisk = `${figure(status.at_risk)} of ${count(status.pending, 'pending task')}`;
   const stopped = status.stages.filter((stage) => stage.down).map((stage) => stage.name);
@@ -60,7 +61,7 @@ function judge({ status, problem, notices = [], at = 0 }) {
   if (status.mode === 'full_speed') return { tone: 'warn', title: 'At full speed', detail: 'There is no checked plan, so no energy is being saved.' };
   for (const [kind, title] of [['loss', 'Stored data lost'], ['late', 'Late just now'], ['rejected', 'Turning tasks away'], ['invalid', 'Refusing events']]) {
     const last = notices.findLast((notice) => notice.kind === kind);
-    if (last && at - noticeTime(last) < troubleMemory) return { tone: 'warn', title, detail: `Last at ${clockTime(noticeTime(last))}; see the notices. No pending task is at risk.` };
+    if (last && timeOf(status) - timeOf(last) < troubleMemory) return { tone: 'warn', title, detail: `Last at ${clockTime(timeOf(last))}; see the notices. No pending task is at risk.` };
   }
   if (status.clock_skew) return { tone: 'warn', title: 'Clocks disagree', detail: `A producer's clock is ${span(Math.abs(status.clock_skew))} ${status.clock_skew > 0 ? 'ahead' : 'behind'}.` };
   const shadow = status.shadow ? ' In shadow: no commands are sent.' : '';
