@@ -21,7 +21,6 @@ const (
 // change, as in a dual active-set method.
 type activeSet struct {
 	network
-	mesh     mesh
 	breaches []breach
 	reaches  []float64 // scratch, for each task
 
@@ -65,14 +64,14 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 func (s *activeSet) newton(g *grid) (wild bool) {
 	// A typical flow and time, for what has to be small beside them.
 	var scale, flows, moments float64
-	blocks, times := s.blocks, s.times
+	blocks, anchors := s.blocks, s.anchors
 	for k := range blocks {
 		b := &blocks[k]
 		b.linearise()
 		scale = larger(scale, b.flow)
 		if b.flow > 0 {
 			flows += b.flow
-			moments += b.flow * times[b.to]
+			moments += b.flow * b.to.time
 		}
 	}
 	span := moments / flows
@@ -83,36 +82,35 @@ func (s *activeSet) newton(g *grid) (wild bool) {
 	rigid := softness * span / scale
 	stiff := 1 / rigid
 
-	s.mesh.reset(len(s.times), g.m+1)
-	nodes := s.mesh.nodes[:len(times)]
+	s.disconnect()
 	for k := range blocks {
 		b := &blocks[k]
 		b.weight = stiff
 		if r := b.work * b.give; r > rigid {
 			b.weight = 1 / r
 		}
-		b.step = b.weight * (b.work*(b.pace+b.drift) - (times[b.to] - times[b.from]))
-		from, to := &nodes[b.from], &nodes[b.to]
+		b.step = b.weight * (b.work*(b.pace+b.drift) - (b.to.time - b.from.time))
+		from, to := b.from, b.to
 		to.x += b.flow + b.step
 		from.x -= b.flow + b.step
-		from.connect(b.to, b.weight)
+		from.connect(to, b.weight)
 	}
-	for k := range s.anchors {
-		a := &s.anchors[k]
-		a.step = stiff * (a.time - times[a.instant])
-		nodes[a.instant].x += a.flow + a.step
-		nodes[a.instant].ground += stiff
+	for k := range anchors {
+		a := &anchors[k]
+		a.step = stiff * (a.time - a.instant.time)
+		a.instant.x += a.flow + a.step
+		a.instant.ground += stiff
 	}
 	s.mesh.solve()
 	most := 0.0
 	for k := range blocks {
 		b := &blocks[k]
-		b.step -= b.weight * (nodes[b.to].x - nodes[b.from].x)
+		b.step -= b.weight * (b.to.x - b.from.x)
 		most = larger(most, b.step*b.step)
 	}
-	for k := range s.anchors {
-		a := &s.anchors[k]
-		a.step -= stiff * nodes[a.instant].x
+	for k := range anchors {
+		a := &anchors[k]
+		a.step -= stiff * a.instant.x
 	}
 	return math.Sqrt(most) > 1e4*scale
 }

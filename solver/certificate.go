@@ -96,27 +96,44 @@ func (g *grid) repair(margin float64) {
 // optimum by Σ minₛ[θ(s) + f·s] + Σ a·in − Σ d·out. The gap to the plan's cost
 // is summed instead, as its terms are never negative and so cannot cancel:
 // each cell's regret, and each flow times the slack that it crosses.
-func (g *grid) bound() (v verdict) {
-	below := g.fillRow(0)
-	horizon := g.horizon()
-	for i := g.n - 1; i >= 0; i-- {
-		right := 0.0
-		for j := g.m - 1; j >= 0; j-- {
-			k := i*g.m + j
-			c, cv := &g.cells[k], &g.curves[j]
-			flow := right + below[j]
+func (g *grid) bound() verdict {
+	waste := g.conserve()
+	v := g.price()
+	if v.gap += waste; !(v.gap >= 0) {
+		v.gap = math.Inf(1)
+	}
+	return v
+}
+
+// conserve makes the flow conserved, and returns Σ flow × slack.
+func (g *grid) conserve() (waste float64) {
+	cells, m := g.cells, g.m
+	for j := m - 1; j >= 0; j-- {
+		first, below := g.first[j], 0.0
+		for i, k := g.n-1, len(cells)-m+j; i >= 0; i, k = i-1, k-m {
+			c := &cells[k]
+			flow := below
+			if j+1 < m {
+				flow += cells[k+1].left
+			}
 			if c.out > 0 && c.due <= math.MaxFloat64 {
 				flow += c.out
-				v.gap += c.out * (c.due - c.finish)
+				waste += c.out * (c.due - c.finish)
 			} else {
 				c.out = 0
 			}
-			left, above := g.ready[i], g.gate(i, j)
+			c.flow = flow
+
+			var left, above float64
 			if j > 0 {
-				left = g.cells[k-1].finish
+				left = cells[k-1].finish
+			} else {
+				left = g.ready[i]
 			}
-			if g.linked(i, j) {
-				above = g.cells[k-g.m].finish
+			if i == first {
+				above = g.opens[j]
+			} else if i > 0 {
+				above = cells[k-m].finish
 			}
 			switch {
 			case c.left > 0 && c.above > 0:
@@ -127,27 +144,43 @@ func (g *grid) bound() (v verdict) {
 			default:
 				c.left, c.above = 0, flow
 			}
-			v.gap += larger(c.left*(above-left), c.above*(left-above))
-			right, below[j] = c.left, c.above
-			if !g.linked(i, j) {
-				below[j] = 0
-			}
-			if c.work > 0 {
-				cost, regret := cv.regret(c.pace, flow, horizon/c.work)
-				v.cost += c.work * cost
-				v.gap += c.work * regret
-				v.size += c.work*math.Abs(cost) + c.service*cv.stage.IdlePower
+			waste += larger(c.left*(above-left), c.above*(left-above))
+			if below = c.above; i == first {
+				below = 0
 			}
 		}
 	}
-	if !(v.gap >= 0) {
-		v.gap = math.Inf(1)
+	return waste
+}
+
+// price sums the cells' costs and regrets.
+func (g *grid) price() (v verdict) {
+	cells, m, horizon := g.cells, g.m, g.horizon()
+	for j := range g.curves {
+		cv := &g.curves[j]
+		var cost, regret, busy float64
+		var priced *cell // its figures hold for its block, unless only the horizon bounds the best pace
+		for k := j; k < len(cells); k += m {
+			c := &cells[k]
+			if c.work == 0 {
+				continue
+			}
+			if priced == nil || c.pace != priced.pace || c.flow != priced.flow || c.flow <= -cv.overhead {
+				cost, regret = cv.regret(c.pace, c.flow, horizon/c.work)
+				priced = c
+			}
+			v.cost += c.work * cost
+			v.gap += c.work * regret
+			v.size += c.work * math.Abs(cost)
+			busy += c.service
+		}
+		v.size += busy * cv.stage.IdlePower
 	}
 	return v
 }
 
 // regret returns c(pace), and an upper bound on how far c(τ) + flow·τ at that
-// pace is above its least value for τ ≤ limit.
+// pace is above its least value. If slower is always better, τ stops at limit.
 func (c *curve) regret(pace, flow, limit float64) (cost, regret float64) {
 	cost, saving := c.at(pace)
 	if c.smooth() {
@@ -160,7 +193,10 @@ func (c *curve) regret(pace, flow, limit float64) (cost, regret float64) {
 			return cost, 0.501 * excess * excess * (pace + c.offset) / (c.alpha * g)
 		}
 	}
-	best := smaller(c.paceFor(flow), larger(pace, limit))
+	best := c.paceFor(flow)
+	if best > math.MaxFloat64 {
+		best = larger(pace, limit)
+	}
 	least, _ := c.at(best)
 	return cost, larger(cost-least+flow*(pace-best), 0)
 }

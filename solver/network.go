@@ -22,7 +22,8 @@ const (
 // to back between two such instants carry one flow, so they share one pace.
 // It is usually several times smaller than the grid.
 type network struct {
-	times   []float64 // of the instants
+	mesh
+	latest  *instant
 	blocks  []block
 	anchors []anchor
 	ports   []port
@@ -39,7 +40,7 @@ type block struct {
 	curve      *curve
 	next       *block // at the same stage
 	first, end int    // its tasks
-	from, to   int    // instants
+	from, to   *instant
 	work       float64
 	pace, flow float64
 
@@ -53,7 +54,7 @@ type block struct {
 
 // anchor holds an instant at an arrival, an opening time or a deadline.
 type anchor struct {
-	instant int
+	instant *instant
 	time    float64
 	flow    float64 // into the instant, so negative at a deadline
 	step    float64
@@ -102,13 +103,14 @@ func (w *network) cut(i, j int, t ties) {
 // build contracts the grid. It sweeps the anti-diagonals, the paper's Q-chain,
 // since only the starts and finishes along one of them can be tied together.
 func (w *network) build(g *grid) {
-	// Blocks and anchors are pointed to, so they must not move as they are added.
+	// The parts point to each other, so they must not move as they are added.
 	most := 0
 	for _, cuts := range w.cuts {
 		most += bits.OnesCount64(cuts)
 	}
 	w.blocks, w.ports = resize(w.blocks, most)[:0], resize(w.ports, most)[:0]
-	w.times, w.anchors = resize(w.times, 2*most)[:0], resize(w.anchors, min(3*most, 2*g.n+3*g.m))[:0]
+	w.empty(2*most, g.m+1)
+	w.anchors = resize(w.anchors, min(3*most, 2*g.n+3*g.m))[:0]
 
 	n, m, cells := g.n, g.m, g.cells
 	for d, cuts := range w.cuts {
@@ -128,54 +130,60 @@ func (w *network) build(g *grid) {
 
 // addPort ends the block above cell (i, j), and begins one with that cell.
 func (w *network) addPort(g *grid, i, j int) {
-	k := i*g.m + j
+	cells, m := g.cells, g.m
+	k := i*m + j
+	var before, after *block
+	var tied *cell
+	end, joined := 0.0, false
 	p := grow(&w.ports)
-	p.before, p.after, p.tied, p.last, p.arrival, p.joined, p.diagonal = nil, nil, nil, nil, nil, false, i+j
-	end := 0.0
 	if i > 0 {
-		b := w.tails[j]
-		p.before, b.end = b, i
-		if i > b.first+1 {
-			b.absorb(g.cells[b.first*g.m+j:k-g.m+1], g.m, w.careful)
+		before = w.tails[j&63]
+		if before.end = i; i > before.first+1 {
+			before.absorb(cells[before.first*m+j:k-m+1], m, w.careful)
 		}
-		end = w.times[b.from] + b.work*b.pace
+		end = before.from.time + before.work*before.pace
 	}
 	if i < g.n {
-		c := &g.cells[k]
+		c := &cells[k]
 		c.shareFlow()
 		if j == 0 || c.ties&tiedLeft == 0 {
-			*grow(&w.times) = end
-		}
-		if j == 0 && c.ties&tiedLeft != 0 {
-			p.arrival = w.addAnchor(g.ready[i], c.left)
+			w.addInstant(end)
 		}
 		if c.ties&tiedAbove != 0 {
-			if p.joined = g.linked(i, j); !p.joined {
+			if joined = g.linked(i, j); !joined {
 				w.addAnchor(g.gate(i, j), c.above)
 			}
 			if c.ties&tiedLeft != 0 {
-				p.tied = c
+				tied = c
 			}
 		}
-		b := grow(&w.blocks)
-		b.curve, b.next, b.first, b.from = &g.curves[j], nil, i, len(w.times)-1
-		b.work, b.pace, b.flow = c.work, c.pace, c.flow
-		p.after, w.tails[j] = b, b
-		if i == 0 {
-			w.heads[j] = b
+		if p.arrival = nil; j == 0 && c.ties&tiedLeft != 0 {
+			p.arrival = w.addAnchor(g.ready[i], c.left)
+		}
+		after = grow(&w.blocks)
+		after.first, after.work, after.pace, after.flow = i, c.work, c.pace, c.flow
+		after.curve, after.from, w.tails[j&63] = &g.curves[j], w.latest, after
+		if before == nil {
+			w.heads[j&63] = after
 		} else {
-			p.before.next = b
+			before.next = after
 		}
 	}
-	if i > 0 {
-		if !p.joined {
-			*grow(&w.times) = end
+	p.before, p.after, p.tied, p.last, p.joined, p.diagonal = before, after, tied, nil, joined, i+j
+	if before != nil {
+		if !joined {
+			w.addInstant(end)
 		}
-		p.before.to = len(w.times) - 1
-		if c := &g.cells[k-g.m]; c.ties&tiedDue != 0 {
+		before.to = w.latest
+		if c := &cells[k-m]; c.ties&tiedDue != 0 {
 			p.last, p.due = c, w.addAnchor(c.aim(), -c.out)
 		}
 	}
+}
+
+func (w *network) addInstant(time float64) {
+	w.latest = grow(&w.instants)
+	w.latest.time = time
 }
 
 // grow lengthens a slice within its capacity, and returns the new element as
@@ -212,8 +220,8 @@ func (b *block) absorb(cells []cell, m int, keepFlow bool) {
 // addAnchor anchors the latest instant.
 func (w *network) addAnchor(time, flow float64) *anchor {
 	a := grow(&w.anchors)
-	a.instant, a.time, a.flow = len(w.times)-1, time, flow
-	w.times[a.instant] = time
+	a.instant, a.time, a.flow = w.latest, time, flow
+	w.latest.time = time
 	return a
 }
 

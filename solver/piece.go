@@ -5,6 +5,7 @@ import "math"
 // Budgets, in Newton steps.
 const (
 	warmBudget     = 150 // active-set steps from the last solve; each costs a fraction of an interior one
+	tailBudget     = 8   // the same, on the last few tasks alone
 	polishBudget   = 30  // active-set steps from an interior point
 	interiorBudget = 80
 )
@@ -27,8 +28,13 @@ func (s *Solver) solvePiece(p *Problem) {
 		s.solveVDA(p)
 		return
 	}
-	if s.opts.WarmStart && s.last.recall(g, p.Tasks) && s.polish(warmBudget) {
-		return
+	if s.opts.WarmStart {
+		if firstNew, ok := s.last.recall(g, p.Tasks); ok {
+			s.settleTail(firstNew)
+			if s.polish(warmBudget) {
+				return
+			}
+		}
 	}
 	s.result.Warm = false
 	if !s.isWindow {
@@ -39,6 +45,20 @@ func (s *Solver) solvePiece(p *Problem) {
 		}
 	}
 	s.solveCold()
+}
+
+// settleTail roughly solves the last few tasks by themselves. An arrival
+// changes the plan around it a great deal and the rest a little, so this takes
+// most of the steps, on a small part of the grid.
+func (s *Solver) settleTail(firstNew int) {
+	g := &s.grid
+	from := firstNew - g.m/2 - 3
+	if firstNew == g.n || from < g.n/2 {
+		return
+	}
+	s.tail.view(g, from)
+	steps, _ := s.active.solve(&s.tail, tailBudget, 0.5)
+	s.steps += steps
 }
 
 // proposeEconomic runs every cell at its economic rate, with no flow.
@@ -55,7 +75,7 @@ func (g *grid) proposeEconomic() {
 // polish runs the active-set method from the proposal in the grid, and reports
 // whether that gave a proven plan.
 func (s *Solver) polish(budget int) bool {
-	steps, settled := s.active.solve(&s.grid, budget, math.Sqrt(min(s.opts.Tolerance, defaultTolerance)))
+	steps, settled := s.active.solve(&s.grid, budget, 5*math.Sqrt(min(s.opts.Tolerance, defaultTolerance)))
 	s.steps += steps
 	return settled && s.accept()
 }
@@ -75,13 +95,13 @@ func (s *Solver) solveCold() {
 // the interior steps go on to a proof of their own.
 func (s *Solver) followPath(cautious bool) (proven bool) {
 	g, path := &s.grid, &s.interior
-	generosity, budget := 2.0, interiorBudget
+	generosity, budget := 1.0, interiorBudget
 	if cautious {
 		generosity, budget = 1e3, 3*interiorBudget
 	}
 	g.estimate(&s.single)
 	path.start(g, s.single.jobs, generosity, 1e-4*s.opts.Tolerance)
-	handOver := 1e-5
+	handOver := 1e-4
 	for step := 0; step < budget && path.step(cautious); step++ {
 		s.steps++
 		gap := path.products / path.estimate.scale()

@@ -36,12 +36,17 @@ type Result struct {
 	Status     Status
 	Cost       float64 // energy above idle
 	LowerBound float64 // no plan costs less
-	Iterations int     // of the chosen method
+
+	// Iterations counts VDA's iterations, or the Newton method's steps. A
+	// problem falls into pieces where the line drains; this is the most that
+	// any piece took.
+	Iterations int
 
 	// FinishingSteps counts the Newton steps that took over from VDA, if it
 	// stopped short of the optimum.
 	FinishingSteps int
-	// Warm reports that the plan came from the last one, with no cold solve.
+	// Warm reports that there was a last solve to start from, and that no piece
+	// fell back to a cold one.
 	Warm bool
 }
 
@@ -51,8 +56,8 @@ type Plan struct {
 	Rate    []float64 // for each cell; 0 where there is no work
 	Finish  []float64 // for each cell: the virtual deadlines
 
-	Lateness []float64 // seconds, for each task
-	Price    []float64 // for each task: cost saved per second of extension
+	Lateness []float64 // seconds, for each task; 0 if within the rounding of its times
+	Price    []float64 // for each task: cost saved per second of extension; 0 if it is late
 }
 
 func (p *Plan) resize(tasks, stages int) {

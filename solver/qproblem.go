@@ -59,12 +59,13 @@ func (p *post) pull(time float64) (pull, slope float64) {
 	if work == 0 {
 		return 0, 0
 	}
-	pace := larger(p.side*(p.other-time)/work, cv.fastest)
-	saving := cv.saving(pace)
-	if cv.smooth() && saving > 0 {
-		slope = cv.alpha * (saving + cv.overhead) / (work * (pace + cv.offset))
+	service := larger(p.side*(p.other-time), work*cv.fastest)
+	if !cv.smooth() || service >= work*cv.slowest {
+		return p.side * cv.saving(service/work), 0
 	}
-	return p.side * saving, slope
+	inverse := 1 / (service + work*cv.offset)
+	g := cv.steepness(work * inverse)
+	return p.side * (g - cv.overhead), cv.alpha * g * inverse
 }
 
 // derivative is that of the least cost of posts 0 to e, given post e's time.

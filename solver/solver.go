@@ -13,22 +13,25 @@ var ErrRange = errors.New("the plan's cost is beyond the range of floating-point
 // Solver holds the workspace of a sequence of solves, and the last solution
 // for a warm start. It is not safe for concurrent use.
 type Solver struct {
-	opts Options
+	opts     Options
+	isWindow bool // it works for another Solver, on a window
 
-	grid       grid
-	single     ctda
-	vda        vda
-	windows    windows
-	isWindow   bool
-	judged     verdict
-	interior   interior
-	active     activeSet
+	grid, tail grid
 	last, next memory
-	steps      int
 
+	single   ctda
+	vda      vda
+	interior interior
+	active   activeSet
+	windows  windows
+
+	// The solve in hand.
 	dst    *Plan
 	result Result
-	best   verdict // of the piece in hand
+
+	// The piece in hand.
+	steps        int
+	best, judged verdict // of the plan in dst, and of the latest proposal
 }
 
 // New returns a Solver. Mistakes in opts are reported by Solve.
@@ -80,6 +83,12 @@ func (s *Solver) solve(p *Problem) error {
 	var total verdict
 	late := false
 	split := s.opts.Method != VDA || s.opts.Epsilon == 0 // the paper's rule is a mean over all tasks
+	// A long problem should not be solved up to its mistake before it is refused.
+	for base := 0; len(p.Tasks) > 10_000 && base < len(p.Tasks); base += g.n {
+		if err := g.load(p, base, split); err != nil {
+			return err
+		}
+	}
 	for base := 0; base < len(p.Tasks); base += g.n {
 		if err := g.load(p, base, split); err != nil {
 			return err

@@ -26,10 +26,9 @@ func (s *activeSet) advance(wild bool) outcome {
 	if s.careful || wild {
 		o.length = s.firstBoundary()
 	}
-	t, times, anchors, blocks, ports := o.length, s.times, s.anchors, s.blocks, s.ports
-	nodes := s.mesh.nodes[:len(times)]
-	for k := range times {
-		times[k] += t * nodes[k].x
+	t, instants, anchors, blocks, ports := o.length, s.instants, s.anchors, s.blocks, s.ports
+	for k := range instants {
+		instants[k].time += t * instants[k].x
 	}
 	for k := range anchors {
 		anchors[k].flow += t * anchors[k].step

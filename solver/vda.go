@@ -3,10 +3,12 @@ package solver
 import "math"
 
 const (
-	maxVDAIterations = 20_000
-	// VDA has stalled once this many iterations in a row each close less than
-	// 1/maxVDAIterations of the gap.
+	maxVDAIterations = 10_000
+
+	// VDA has stalled if its cost all but stands still for vdaPatience
+	// iterations, or if vdaHalving of them do not halve the gap.
 	vdaPatience = 8
+	vdaHalving  = 200
 )
 
 // vda is the paper's Virtual Deadline Algorithm (Table I). It alternates
@@ -33,7 +35,7 @@ func (v *vda) start(g *grid) {
 // recall lowers the virtual deadlines of the tasks that the last solve had to
 // where its paces now put them, and reports whether there were any. A new
 // arrival only moves the optimum earlier, so they are still above it.
-func (v *vda) recall(g *grid, last *memory, tasks []Task) (any bool) {
+func (v *vda) recall(g *grid, last *memory, tasks []Task) (found bool) {
 	above := g.fillRow(0)
 	for i, time := range g.ready {
 		old := last.find(tasks[g.base+i].Key)
@@ -42,12 +44,12 @@ func (v *vda) recall(g *grid, last *memory, tasks []Task) (any bool) {
 			time = larger(larger(time, above[j]), g.gate(i, j))
 			if old != nil {
 				time += g.cells[k].work * old[j].pace
-				v.deadlines[k], any = smaller(time, v.deadlines[k]), true
+				v.deadlines[k], found = smaller(time, v.deadlines[k]), true
 			}
 			above[j] = time
 		}
 	}
-	return any
+	return found
 }
 
 // solveStages is step 2: CTDA on each stage in turn. It proposes the paces.
@@ -142,8 +144,8 @@ func (s *Solver) solveVDA(p *Problem) {
 	if !s.opts.WarmStart || s.last.m != g.m || !v.recall(g, &s.last, p.Tasks) {
 		s.result.Warm = false
 	}
-	lastCost, idle := math.Inf(1), 0
-	for s.steps < maxVDAIterations && idle < vdaPatience {
+	var watch progress
+	for s.steps < maxVDAIterations {
 		s.steps++
 		v.solveStages(g)
 		change := v.solveChain(g)
@@ -151,16 +153,11 @@ func (s *Solver) solveVDA(p *Problem) {
 			if change < s.opts.Epsilon {
 				break
 			}
-			continue
-		}
-		if s.accept() {
+		} else if s.accept() {
 			return
+		} else if s.steps > g.m && watch.stalled(s.judged) { // until then, later stages may have no time
+			break
 		}
-		now := s.judged
-		if idle++; math.Abs(lastCost-now.cost) > smaller(now.gap, now.size)/maxVDAIterations || s.steps <= g.m {
-			idle = 0
-		}
-		lastCost = now.cost
 	}
 	v.solveStages(g) // step 5
 	if s.accept() || (s.opts.Epsilon > 0 && finite(s.best.cost)) {
@@ -171,4 +168,21 @@ func (s *Solver) solveVDA(p *Problem) {
 	s.result.Warm = false
 	s.result.FinishingSteps = max(s.result.FinishingSteps, s.steps-iterations)
 	s.steps = iterations
+}
+
+// progress watches a sequence of verdicts.
+type progress struct {
+	cost, gap   float64 // the latest cost, and the gap when it last halved
+	still, slow int     // iterations since each moved
+}
+
+func (p *progress) stalled(v verdict) bool {
+	if p.still++; math.Abs(p.cost-v.cost) > smaller(v.gap, v.size)/maxVDAIterations {
+		p.still = 0
+	}
+	if p.slow++; p.gap == 0 || v.gap < p.gap/2 {
+		p.gap, p.slow = v.gap, 0
+	}
+	p.cost = v.cost
+	return p.still >= vdaPatience || p.slow >= vdaHalving
 }

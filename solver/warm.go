@@ -55,29 +55,29 @@ func (mem *memory) find(key uint64) []guess {
 
 // recall proposes the last solution for a piece, and reports whether enough of
 // its tasks were in it for that to be worth trying.
-func (mem *memory) recall(g *grid, tasks []Task) bool {
+func (mem *memory) recall(g *grid, tasks []Task) (firstNew int, ok bool) {
 	if mem.m != g.m {
-		return false
+		return 0, false
 	}
-	known := 0
+	known, firstNew := 0, g.n
 	for i := range g.n {
 		row := g.cells[i*g.m:][:g.m]
 		old := mem.find(tasks[g.base+i].Key)
 		if old != nil {
 			known++
+		} else {
+			firstNew = min(firstNew, i)
 		}
 		for j := range row {
-			c := &row[j]
-			if old != nil {
-				c.guess = old[j]
-			}
-			if old == nil || c.ties&tiedBoth == 0 || (c.work > 0 && !positive(c.pace+g.curves[j].offset)) {
+			if j < len(old) && old[j].ties&tiedBoth != 0 && (old[j].pace > 0 || row[j].work == 0) {
+				row[j].guess = old[j]
+			} else {
 				g.guessNew(i, j)
 			}
 		}
 	}
 	g.tidyTies()
-	return g.n-known <= 12+known/4
+	return firstNew, g.n-known <= 12+known/4
 }
 
 // guessNew proposes that a new cell follows the one above at the same pace,
@@ -130,6 +130,25 @@ func (g *grid) tidyTies() {
 				c.guess = guess{ties: tiedAbove}
 			} else if left == 0 {
 				left = math.SmallestNonzeroFloat64
+			}
+		}
+	}
+}
+
+// view makes g the tasks of whole from one on, sharing its cells. Each stage
+// opens when the proposal for the tasks before leaves it.
+func (g *grid) view(whole *grid, from int) {
+	m := whole.m
+	g.n, g.m, g.curves, g.cells, g.ready = whole.n-from, m, whole.curves, whole.cells[from*m:], whole.ready[from:]
+	g.first, g.opens = resize(g.first, m), append(g.opens[:0], whole.opens...)
+	clear(g.first)
+	opens := g.opens
+	for i, time := range whole.ready[:from] {
+		row := whole.cells[i*m:][:len(opens)]
+		for j := range row {
+			if c := &row[j]; c.work > 0 {
+				time = larger(time, opens[j]) + c.work*c.pace
+				opens[j] = time
 			}
 		}
 	}
