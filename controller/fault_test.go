@@ -238,7 +238,11 @@ func (w *world) checkRates(command Command) {
 }
 
 func TestLineSurvivesFaultsAndSettles(t *testing.T) {
-	for seed := range uint64(300) {
+	seeds := uint64(300)
+	if testing.Short() {
+		seeds = 30
+	}
+	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w := newWorld(t, seed)
 			w.play(20, []float64{0.3, 1, 3}[seed%3])

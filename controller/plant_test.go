@@ -81,6 +81,9 @@ func play(t *testing.T, s sim.Scenario, policy sim.Policy, observer sim.Observer
 }
 
 func seeded(t *testing.T, seeds uint64, test func(t *testing.T, seed uint64, rng *rand.Rand)) {
+	if testing.Short() {
+		seeds /= 10
+	}
 	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { test(t, seed, rand.New(rand.NewPCG(seed, 2))) })
 	}

@@ -29,6 +29,7 @@ func run(ctx context.Context) int {
 		Use:           "takt",
 		Short:         "Run a serial line on the least energy that meets every deadline",
 		Example:       "  takt demo\n  takt run --config line.yaml",
+		Version:       thisBuild().Version,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
