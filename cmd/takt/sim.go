@@ -81,12 +81,14 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	if err := errors.Join(err, log.close()); err != nil {
 		return err
 	}
+	// The report comes first, as a closed pipe ends the process.
+	unwritten := f.report.write(func() ([]byte, error) { return recorder.HTML(s.source, comparison) })
 	if f.json {
 		err = printJSON(cmd.OutOrStdout(), comparison)
 	} else {
 		err = printComparison(cmd.OutOrStdout(), s.source, comparison)
 	}
-	return errors.Join(err, f.report.write(func() ([]byte, error) { return recorder.HTML(s.source, comparison) }))
+	return errors.Join(err, unwritten)
 }
 
 // mostCellsByDefault keeps an unasked-for optimum, which holds every task at

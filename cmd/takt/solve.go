@@ -85,14 +85,15 @@ func (f *solveFlags) run(cmd *cobra.Command, args []string) error {
 	if err := s.solve(cmd.Context(), opts, f.repeat); err != nil {
 		return err
 	}
+	source := filepath.Base(text.Name(append(args, f.trace.path)[0]))
+	drawn := report.Solution{Source: source, IDs: s.IDs, Problem: &s.Problem.Problem, Plan: &s.Plan, Result: s.Result}
+	unwritten := f.report.write(drawn.HTML) // first, as a closed pipe ends the process
 	if f.asJSON {
 		err = s.writeJSON(cmd.OutOrStdout())
 	} else {
 		err = s.writeTable(cmd.OutOrStdout(), f.all)
 	}
-	source := filepath.Base(text.Name(append(args, f.trace.path)[0]))
-	drawn := report.Solution{Source: source, IDs: s.IDs, Problem: &s.Problem.Problem, Plan: &s.Plan, Result: s.Result}
-	err = errors.Join(err, f.report.write(drawn.HTML))
+	err = errors.Join(err, unwritten)
 	if late := s.lateTasks(); err == nil && len(late) > 0 {
 		return exitError{exitLate, fmt.Errorf("%d of %d tasks cannot be on time, even at full speed; the worst is %.6g s late", len(late), len(s.Tasks), slices.Max(s.Lateness))}
 	}

@@ -100,7 +100,8 @@ class Timeline {
       const exit = !task.confirmed && exits.get(task.id);
       if (!exit) continue;
       const late = exit.message.endsWith('late');
-      const left = late ? timeOf(exit) : Math.min(timeOf(exit), task.deadline);
+      // A report may be held up, so the notice only bounds the finish of a task that was on time.
+      const left = late ? timeOf(exit) : Math.min(timeOf(exit), task.deadline, departure(task));
       Object.assign(task, { confirmed: true, outcome: exit.message, risk: late ? task.risk ?? 'it missed its deadline' : undefined });
       endBy(task, left);
       const last = task.finish.length - 1;
