@@ -167,6 +167,7 @@ function drawSeries(chart, lane, series, colour, write, limit = Infinity) {
         if (limit === Infinity) chart.box(x0, x1, y, lane.bottom, colour, 0.2);
         chart.box(x0, x1, lane.y(high), lane.y(low), colour, 0.3);
         chart.box(x0, Math.max(x1, x0 + 2), y - 1, y + 1, colour);
+        if (isNaN(lastY) && !series.weight[bin + stride]) chart.box(x0 - 1, x0 + 3, y - 2, y + 2, colour); // a lone value
         if (high > limit) chart.box(x0, Math.max(x1, x0 + 2), lane.y(high) - 1, lane.y(limit), 'bad', 0.8);
         if (Math.abs(y - lastY) > 2) chart.box(x0, x0 + 1, lastY, y, colour, 0.7);
         chart.explain(x0 - 2, x1 + 2, lane.top, lane.bottom,
