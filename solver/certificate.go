@@ -34,11 +34,12 @@ func (g *grid) certify() verdict {
 func (g *grid) schedule() (onTime bool) {
 	onTime = true
 	above := g.fillRow(0)
+	curves, first := g.curves[:len(above)], g.first[:len(above)]
 	for i, time := range g.ready {
 		row := g.cells[i*g.m:][:len(above)]
 		for j := range row {
-			c, cv := &row[j], &g.curves[j]
-			if i == g.first[j] {
+			c, cv := &row[j], &curves[j]
+			if i == first[j] {
 				above[j] = larger(above[j], g.opens[j])
 			}
 			time = larger(time, above[j])

@@ -106,22 +106,26 @@ func (g *grid) addTask(work []float64, ready float64) *cell {
 		g.cells = append(make([]cell, 0, k+k/2+16*g.m), g.cells...)
 	}
 	g.cells = g.cells[:k+g.m]
+	m := len(work)
+	row, above := g.cells[k:][:m], g.cells[max(k-m, 0):][:m]
+	first, curves, slowAbove := g.first[:m], g.curves[:m], g.row[:m]
 	fast, slow := ready, ready
 	for j, w := range work {
-		if i > g.first[j] {
-			fast, slow = larger(fast, g.cells[k+j-g.m].earliest), larger(slow, g.row[j])
+		if i > first[j] {
+			fast, slow = larger(fast, above[j].earliest), larger(slow, slowAbove[j])
 		} else if w > 0 {
-			g.first[j] = i
+			first[j] = i
 			fast, slow = larger(fast, g.opens[j]), larger(slow, g.opens[j])
 		}
 		if w > 0 {
-			fast += w / g.curves[j].top
-			slow += w * g.curves[j].slowest
+			cv := &curves[j]
+			fast += w / cv.top
+			slow += w * cv.slowest
 		}
-		c := &g.cells[k+j]
-		c.work, c.due, c.earliest, g.row[j] = w, math.Inf(1), fast, slow
+		c := &row[j]
+		c.work, c.due, c.earliest, slowAbove[j] = w, math.Inf(1), fast, slow
 	}
-	return &g.cells[k+g.m-1]
+	return &row[m-1]
 }
 
 // setDue gives a cell a deadline, moved to its full-speed finish if that is

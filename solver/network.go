@@ -232,6 +232,27 @@ func (c *cell) aim() float64 { return larger(c.due*(1-1e-13), c.earliest) }
 // decides that, and the flow is brought into line.
 func (b *block) linearise() {
 	cv := b.curve
+	if cv.easesOff {
+		b.pace = smaller(b.pace, cv.slowest)
+	}
+	if b.work == 0 || !cv.smooth() || b.pace <= cv.fastest || (b.pace >= cv.slowest && (!cv.easesOff || cv.fixed())) {
+		b.lineariseStraight()
+		return
+	}
+	sigma := b.pace + cv.offset
+	onCurve := cv.steepness(1 / sigma)
+	g := b.flow + cv.overhead
+	if g < 0 {
+		g, b.flow = 0, -cv.overhead
+	}
+	b.give = sigma / cv.bend(g, onCurve)
+	b.drift = b.give * (onCurve - g)
+	b.lo, b.hi = cv.fastest, cv.slowest
+}
+
+// lineariseStraight is for a block that is rigid, or between two levels.
+func (b *block) lineariseStraight() {
+	cv := b.curve
 	b.drift, b.give, b.lo, b.hi = 0, 0, math.Inf(-1), math.Inf(1)
 	switch {
 	case b.work == 0:
@@ -241,20 +262,8 @@ func (b *block) linearise() {
 		return
 	case b.pace <= cv.fastest:
 		b.pace, b.lo = cv.fastest, cv.savingAtTop
-	case b.pace >= cv.slowest && !cv.easesOff:
+	case b.pace >= cv.slowest:
 		b.pace, b.hi = cv.slowest, cv.savingAtEconomic
-	case cv.smooth():
-		b.pace = smaller(b.pace, cv.slowest)
-		sigma := b.pace + cv.offset
-		onCurve := cv.steepness(1 / sigma)
-		g := b.flow + cv.overhead
-		if g < 0 {
-			g, b.flow = 0, -cv.overhead
-		}
-		b.give = sigma / cv.bend(g, onCurve)
-		b.drift = b.give * (onCurve - g)
-		b.lo, b.hi = cv.fastest, cv.slowest
-		return
 	default:
 		n := cv.cornerAt(b.pace)
 		from := &cv.corners[n]

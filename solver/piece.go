@@ -143,10 +143,11 @@ func (s *Solver) accept() (proven bool) {
 	}
 	s.best = v
 	at := g.base * g.m
-	service, rate, finish := dst.Service[at:][:len(g.cells)], dst.Rate[at:][:len(g.cells)], dst.Finish[at:][:len(g.cells)]
-	for k := range g.cells {
-		c := &g.cells[k]
-		service[k], rate[k], finish[k] = c.service, c.rate, g.origin+c.finish
+	cells, origin := g.cells, g.origin
+	service, rate, finish := dst.Service[at:][:len(cells)], dst.Rate[at:][:len(cells)], dst.Finish[at:][:len(cells)]
+	for k := range cells {
+		c := &cells[k]
+		service[k], rate[k], finish[k] = c.service, c.rate, origin+c.finish
 	}
 	for i := range g.n {
 		dst.Price[g.base+i] = g.cells[i*g.m+g.m-1].out

@@ -2,6 +2,7 @@ package solver
 
 import (
 	"errors"
+	"flag"
 	"math"
 	"reflect"
 	"slices"
@@ -52,9 +53,11 @@ func TestKnownOptima(t *testing.T) {
 	}
 }
 
+var problemCount = flag.Int("problems", 1500, "how many random problems to solve")
+
 func TestRandomProblems(t *testing.T) {
 	s, solved := New(Options{}), 0
-	for seed := range 1500 {
+	for seed := range *problemCount {
 		p := randomProblem(seed)
 		var plan Plan
 		res, err := s.Solve(&plan, p)
@@ -68,7 +71,7 @@ func TestRandomProblems(t *testing.T) {
 			t.Errorf("seed %d: %+v, %v", seed, res, err)
 		}
 	}
-	if solved < 1400 {
+	if solved < *problemCount*9/10 {
 		t.Errorf("only %d problems could be solved", solved)
 	}
 }

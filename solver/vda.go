@@ -3,7 +3,8 @@ package solver
 import "math"
 
 const (
-	maxVDAIterations = 10_000
+	maxVDAIterations     = 10_000
+	maxWarmVDAIterations = 200 // a controller is waiting
 
 	// VDA has stalled if its cost all but stands still for vdaPatience
 	// iterations, or if vdaHalving of them do not halve the gap.
@@ -141,11 +142,14 @@ func (v *vda) startOf(g *grid, i, j int) float64 {
 func (s *Solver) solveVDA(p *Problem) {
 	g, v := &s.grid, &s.vda
 	v.start(g)
+	budget := maxVDAIterations
 	if !s.opts.WarmStart || s.last.m != g.m || !v.recall(g, &s.last, p.Tasks) {
 		s.result.Warm = false
+	} else if s.opts.Epsilon == 0 {
+		budget = maxWarmVDAIterations
 	}
 	var watch progress
-	for s.steps < maxVDAIterations {
+	for s.steps < budget {
 		s.steps++
 		v.solveStages(g)
 		change := v.solveChain(g)

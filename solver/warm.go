@@ -32,8 +32,8 @@ func (mem *memory) prepare(p *Problem) {
 // store keeps the proposal for a piece.
 func (mem *memory) store(g *grid) {
 	kept := mem.cells[g.base*g.m:][:len(g.cells)]
-	for k := range kept {
-		kept[k] = g.cells[k].guess
+	for k, cells := 0, g.cells; k < len(cells); k++ {
+		kept[k] = cells[k].guess
 	}
 }
 
@@ -111,25 +111,25 @@ func (g *grid) guessNew(i, j int) {
 // tidyTies drops the ties that cannot matter: to deadlines that are gone, and
 // through the stages that tasks have already left.
 func (g *grid) tidyTies() {
-	for i, left := range g.ready {
-		row := g.cells[i*g.m:][:g.m]
+	for i, ready := range g.ready {
+		row, behind := g.cells[i*g.m:][:g.m], ready == 0 // nothing so far can hold the task up
 		for j := range row {
 			c := &row[j]
 			if c.due > math.MaxFloat64 {
 				c.ties &^= tiedDue
 				c.out = 0
 			}
-			if left == 0 {
+			if behind {
 				c.ties = c.ties&^tiedLeft | tiedAbove
 				c.left, c.above = 0, c.flow
 			}
-			if c.work == 0 {
-				c.pace = 0
-			}
-			if left = c.earliest; left == 0 && c.work == 0 {
+			switch {
+			case c.work > 0:
+				behind = false
+			case behind && c.earliest == 0:
 				c.guess = guess{ties: tiedAbove}
-			} else if left == 0 {
-				left = math.SmallestNonzeroFloat64
+			default:
+				c.pace, behind = 0, false
 			}
 		}
 	}

@@ -74,9 +74,12 @@ func (b *bench) expect(met bool, format string, args ...any) {
 type timer struct {
 	solver *solver.Solver
 	plan   solver.Plan
+	clock  func() time.Duration
 }
 
-func newTimer(opts solver.Options) *timer { return &timer{solver: solver.New(opts)} }
+func newTimer(opts solver.Options) *timer {
+	return &timer{solver: solver.New(opts), clock: processorTime}
+}
 
 // processorTime leaves out what other programs take, unlike the wall clock.
 func processorTime() time.Duration {
@@ -87,11 +90,11 @@ func processorTime() time.Duration {
 	return time.Duration(now.Nano())
 }
 
-// once returns the seconds of processor time that one solve took.
+// once returns the seconds that one solve took.
 func (t *timer) once(p *solver.Problem) (solver.Result, float64, error) {
-	start := processorTime()
+	start := t.clock()
 	result, err := t.solver.Solve(&t.plan, p)
-	return result, (processorTime() - start).Seconds(), err
+	return result, (t.clock() - start).Seconds(), err
 }
 
 // proven is once, for a solve that has to prove its gap.

@@ -6,6 +6,7 @@ import (
 	"math"
 	"runtime"
 	"slices"
+	"time"
 
 	"github.com/takt-control/takt/solver"
 )
@@ -75,10 +76,10 @@ type replay struct {
 }
 
 func newReplay(problems []*solver.Problem, warm bool) *replay {
-	return &replay{
-		timer: newTimer(solver.Options{WarmStart: warm}), problems: problems,
-		seconds: slices.Repeat([]float64{math.Inf(1)}, len(problems)),
-	}
+	// Reading processor time is a system call, which would weigh on solves this short.
+	t, began := newTimer(solver.Options{WarmStart: warm}), time.Now()
+	t.clock = func() time.Duration { return time.Since(began) }
+	return &replay{timer: t, problems: problems, seconds: slices.Repeat([]float64{math.Inf(1)}, len(problems))}
 }
 
 func (r *replay) run() error {
