@@ -172,7 +172,7 @@ func TestLineRunsAgainstPymodbus(t *testing.T) {
 		"name: weld, fallback_rate: 1.5, actuator: {"+drive+", register: 4, scale: 200000, function: 16, words: 2, word_order: low_first}")
 	daemon, reach := startRun(t, "-c", settings)
 	server.expect(`wrote 1 0$`)
-	succeed(t, "submit", reach, "--line=press", "--work=1,1000", "--due=10h")
+	succeed(t, "submit", reach, "--line=press", "--work=3,1000", "--due=10h")
 	for _, write := range []string{`wrote 1 5000$`, `wrote 4 34464 1$`, `wrote 1 0$`} {
 		server.expect(write)
 	}

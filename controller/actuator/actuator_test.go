@@ -149,7 +149,7 @@ func TestStalledDriveDelaysNoOtherAndGetsOnlyTheNewest(t *testing.T) {
 		}
 		line.Apply(working("s0", 0.9, last.ttl))
 		stalled.busy.Unlock()
-		stalled.awaitValue(last.want)
+		await(t, "the drive's answer", func() bool { return line.Health().Actuators["s0"].Rate == float64(last.want)/1000 })
 	}
 	if writes := stalled.written(); !slices.Equal(writes, []uint16{300, 900, 300, 1000}) {
 		t.Errorf("%v", writes)

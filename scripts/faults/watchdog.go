@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	watchdogTTL    = 3 * time.Second
+	// watchdogTTL lets a command expire in a freeze before the agent gives the connection up.
+	watchdogTTL    = 2 * time.Second
 	fallbackCounts = 1234
 	// Register 0 is driven by an agent, and register 1 by the daemon.
 	watchdogSettings = `nats: {url: %q}
@@ -119,6 +120,7 @@ func watchdog(r *rig.Rig) {
 		broker.Signal(syscall.SIGCONT)
 		r.Sleep(watchdogTTL)
 		rig.Require(plant.await(r, 0, fallbackCounts).Equal(fellBack), "the agent applied a stale command")
+		rig.Require(ignored() > before, "no stale command reached the agent, so nothing was shown")
 		fmt.Printf("broker thawed: the agent ignored %d expired commands, and applied none\n", ignored()-before)
 		daemon.Signal(syscall.SIGCONT)
 	}

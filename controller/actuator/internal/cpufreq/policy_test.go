@@ -215,8 +215,8 @@ func TestReadingBack(t *testing.T) {
 		"a deaf driver":  {before: func(k *kernel) { k.deaf = true }, state: wire.ActuatorNotFollowing, mention: "reads 800000"},
 		"a slower chip":  {before: func(k *kernel) { k.put("cpuinfo_max_freq", 1_416_000) }, state: wire.ActuatorNotFollowing, mention: "top is 1416000"},
 		"throttling":     {after: func(k *kernel) { k.runAt(900_000) }, state: wire.ActuatorNotFollowing, mention: "run at 900000"},
-		"a new speed":    {after: func(k *kernel) { k.store(speedFile, "800000") }, state: wire.ActuatorContested, mention: "another tool"},
-		"a new governor": {after: func(k *kernel) { k.store(governorFile, "ondemand") }, state: wire.ActuatorContested, mention: "ondemand"},
+		"a new speed":    {after: func(k *kernel) { _ = k.store(speedFile, "800000") }, state: wire.ActuatorContested, mention: "another tool"},
+		"a new governor": {after: func(k *kernel) { _ = k.store(governorFile, "ondemand") }, state: wire.ActuatorContested, mention: "ondemand"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			k := acpi(t)
