@@ -61,7 +61,7 @@ func Render(title string, data any, scripts fs.FS) ([]byte, error) {
 	script.WriteString("pageData().then(main);\n")
 
 	var packed bytes.Buffer
-	zip := gzip.NewWriter(&packed)
+	zip, _ := gzip.NewWriterLevel(&packed, 3) // on digits, higher levels are much slower and gain little
 	if err := json.NewEncoder(zip).Encode(data); err != nil {
 		return nil, err
 	}
