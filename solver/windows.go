@@ -1,9 +1,9 @@
 package solver
 
 const (
-	windowCells  = 4096 // about what fits a processor's cache
+	windowCells  = 4096 // larger ones waste less on overlap, but outgrow the caches
 	minOverlap   = 16   // tasks
-	overlapSpans = 7    // times from arrival to deadline
+	overlapSpans = 6    // times from arrival to deadline
 )
 
 // windows solves a long piece a stretch at a time. A task's influence fades
@@ -24,7 +24,7 @@ func (g *grid) cut(lo int) (keep, hi int) {
 	for size := max(windowCells/g.m, 128); lo+size+size/2 < g.n; size *= 2 {
 		keep = lo + size
 		span := g.cells[keep*g.m-1].latest() - g.ready[keep-1]
-		for hi = keep + minOverlap; hi < keep+size/2; hi++ {
+		for hi = keep + g.m + minOverlap; hi < keep+size/2; hi++ {
 			if g.ready[hi] > g.ready[keep-1]+overlapSpans*span {
 				return keep, hi
 			}
@@ -36,7 +36,7 @@ func (g *grid) cut(lo int) (keep, hi int) {
 // propose fills the grid with the windows' solutions, and returns the most
 // steps that any took. It fails if there would be only one window.
 func (w *windows) propose(g *grid, p *Problem, tolerance float64) (steps int, ok bool) {
-	if len(g.cells) <= windowCells {
+	if len(g.cells) <= 2*windowCells {
 		return 0, false
 	}
 	g.findFloats()
@@ -79,13 +79,13 @@ func (w *windows) propose(g *grid, p *Problem, tolerance float64) (steps int, ok
 	return steps, true
 }
 
-// copy writes the window's solution to the grid. Its first arrivals are left to
-// the window before, which alone can tell the flow that enters with them from
-// the flow that comes down the queue.
+// copy writes the window's solution to the grid. Its first M tasks are left to
+// the window before: ties can join their arrivals to the stages' opening times,
+// and only that window can tell how much flow comes from each.
 func (w *windows) copy(g *grid, lo, hi int) {
 	from := lo
-	for lo > 0 && from < lo+minOverlap && g.ready[from] == g.ready[lo] {
-		from++
+	if lo > 0 {
+		from += g.m
 	}
 	for i := from; i < hi; i++ {
 		left := g.ready[i]
@@ -94,7 +94,7 @@ func (w *windows) copy(g *grid, lo, hi int) {
 			c, own := &g.cells[k], k-lo*g.m
 			c.guess, c.finish = w.solver.last.cells[own], w.plan.Finish[own]
 			// A piece takes its first arrival to be the time above its first cells.
-			if c.ties&tiedBoth == tiedAbove && g.linked(i, j) && left > g.cells[k-g.m].finish {
+			if c.ties&tiedBoth == tiedAbove && g.linked(i, j) && left > g.cells[k-g.m].finish*(1+1e-10) {
 				c.ties ^= tiedBoth
 				c.left, c.above = c.above, 0
 			}
