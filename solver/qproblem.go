@@ -95,7 +95,7 @@ func (q *qProblem) root(e int, lo, hi float64) float64 {
 	time := clamp(p.time, lo, hi)
 	triedLo, triedHi := false, false
 	least, most := lo, hi
-	for hi-lo > precision {
+	for step := 0; hi-lo > precision; step++ {
 		sum, slope := q.derivative(e, time)
 		if sum > 0 {
 			hi, triedHi = time, true
@@ -104,6 +104,8 @@ func (q *qProblem) root(e int, lo, hi float64) float64 {
 		}
 		next := time - sum/slope
 		switch {
+		case step >= 16: // Newton steps can circle a kink for ever
+			time = lo + (hi-lo)/2
 		case math.Abs(next-time) <= precision && time-least > 8*precision && most-time > 8*precision:
 			return clamp(next, lo, hi)
 		case next > lo && next < hi:

@@ -30,13 +30,14 @@ import (
 func main() {
 	seed := flag.Uint64("seed", 1, "seed of the generated problems")
 	rounds := flag.Int("rounds", 5, "how often to repeat each measurement; the fastest counts")
+	samples := flag.Int("samples", 10, "paper: problems for each size")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: solverbench [flags] peers | warm | scale | paper OUT.svg")
 		flag.PrintDefaults()
 	}
 	flag.Parse()
 	runtime.LockOSThread() // for processorTime
-	b := &bench{seed: *seed, rounds: max(1, *rounds), table: tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)}
+	b := &bench{seed: *seed, rounds: max(1, *rounds), samples: max(1, *samples), table: tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)}
 	run := map[string]func() error{"peers": b.peers, "warm": b.warm, "scale": b.scale}[strings.Join(flag.Args(), " ")]
 	if flag.NArg() == 2 && flag.Arg(0) == "paper" {
 		run = func() error { return b.paper(flag.Arg(1)) }
@@ -52,10 +53,11 @@ func main() {
 }
 
 type bench struct {
-	seed   uint64
-	rounds int
-	table  *tabwriter.Writer
-	missed error
+	seed    uint64
+	rounds  int
+	samples int
+	table   *tabwriter.Writer
+	missed  error
 }
 
 // row adds a line to the table; the format separates its columns with "|".

@@ -3,17 +3,17 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"os"
+	"runtime"
+	"sync"
 
 	"github.com/takt-control/takt/solver"
 )
 
-const (
-	paperSamples = 10
-	paperEpsilon = 0.001
-)
+const paperEpsilon = 0.001
 
 // series is one method on one number of stages: means for N = 100, 200, … 1000.
 type series struct {
@@ -26,16 +26,26 @@ type series struct {
 // paper repeats the experiment of the paper's section V.B, with VDA stopped by
 // the paper's rule, and plots it.
 func (b *bench) paper(out string) error {
-	var newton, vda []series
-	for m := 2; m <= 8; m++ {
-		pair := [2]series{{method: solver.Newton, stages: m}, {method: solver.VDA, stages: m}}
-		for n := 100; n <= 1000; n += 100 {
-			if err := b.sample(&pair, n); err != nil {
-				return err
+	const fewest, most = 2, 8
+	newton, vda := make([]series, most-fewest+1), make([]series, most-fewest+1)
+	failures, cores := make([]error, len(vda)), make(chan struct{}, runtime.NumCPU())
+	var all sync.WaitGroup
+	for i := len(vda) - 1; i >= 0; i-- { // the longest first
+		cores <- struct{}{}
+		all.Go(func() {
+			defer func() { <-cores }()
+			runtime.LockOSThread() // for processorTime
+			pair := [2]series{{method: solver.Newton, stages: fewest + i}, {method: solver.VDA, stages: fewest + i}}
+			for n := 100; n <= 1000 && failures[i] == nil; n += 100 {
+				failures[i] = b.sample(&pair, n)
 			}
-		}
-		fmt.Fprintf(os.Stderr, "%d stages done\n", m)
-		newton, vda = append(newton, pair[0]), append(vda, pair[1])
+			newton[i], vda[i] = pair[0], pair[1]
+			fmt.Fprintf(os.Stderr, "%d stages done\n", fewest+i)
+		})
+	}
+	all.Wait()
+	if err := errors.Join(failures...); err != nil {
+		return err
 	}
 
 	b.row("method|M|ms at 100|ms at 1000|time ∝ N^|iterations at 100|at 1000|iterations ∝ N^|worst excess cost")
@@ -51,7 +61,7 @@ func (b *bench) paper(out string) error {
 func (b *bench) sample(pair *[2]series, tasks int) error {
 	timers := [2]*timer{newTimer(solver.Options{}), newTimer(solver.Options{Method: solver.VDA, Epsilon: paperEpsilon})}
 	var seconds, iterations [2]float64
-	for sample := range uint64(paperSamples) {
+	for sample := range uint64(b.samples) {
 		p := newWorkload(b.seed<<32+uint64(tasks)<<8+sample, pair[0].stages).problem(tasks)
 		exact, newtonSeconds, err := timers[0].fastest(p, 2)
 		if err != nil {
@@ -70,8 +80,8 @@ func (b *bench) sample(pair *[2]series, tasks int) error {
 	for i := range pair {
 		s := &pair[i]
 		s.tasks = append(s.tasks, float64(tasks))
-		s.millis = append(s.millis, 1e3*seconds[i]/paperSamples)
-		s.iterations = append(s.iterations, iterations[i]/paperSamples)
+		s.millis = append(s.millis, 1e3*seconds[i]/float64(b.samples))
+		s.iterations = append(s.iterations, iterations[i]/float64(b.samples))
 	}
 	return nil
 }
