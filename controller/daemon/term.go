@@ -56,6 +56,7 @@ type term struct {
 	clock    lineClock
 	position journal.Position
 	wake     float64 // when the core wants its next step
+	stepTook time.Duration
 	repeatAt float64
 	seq      uint64
 	saved    checkpoints
@@ -239,9 +240,25 @@ func (t *term) untilDue() time.Duration {
 // gather batches first with all that has queued behind it.
 func (t *term) gather(first *input) {
 	t.batch = append(t.batch, first)
+	if len(t.events) >= cap(t.events)-1 {
+		t.gatherOverflow()
+	}
 	for _, queue := range [...]chan *input{t.events, t.submits} {
 		for n := 0; n < maxBatch && len(queue) > 0; n++ {
 			t.batch = append(t.batch, <-queue)
+		}
+	}
+}
+
+// gatherOverflow reads on for as long as the last step took. Steps are slow with
+// a huge backlog of tasks, and one for each queueful would never catch up.
+func (t *term) gatherOverflow() {
+	for enough := time.After(t.stepTook); len(t.batch) < maxBacklogBatch; {
+		select {
+		case in := <-t.events:
+			t.batch = append(t.batch, in)
+		case <-enough:
+			return
 		}
 	}
 }
@@ -283,7 +300,7 @@ func (t *term) step(now moment) {
 		t.writer.Hurry()
 	}
 	t.position.Advance(&step)
-	t.wake = out.Wake
+	t.wake, t.stepTook = out.Wake, took
 	t.saved.worked += took
 	if out.Solves > 0 {
 		t.line.stepSeconds.Observe(took.Seconds())
