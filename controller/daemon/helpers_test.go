@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -45,7 +46,9 @@ func settingsOf(t *testing.T, dir, nats string, lines ...string) *config.Setting
 }
 
 func settingsFor(t *testing.T, broker *brokertest.Broker, lines ...string) *config.Settings {
-	return settingsOf(t, "unused", fmt.Sprintf("url: %q", broker.URL), lines...)
+	settings := settingsOf(t, "unused", fmt.Sprintf("url: %q", broker.URL), lines...)
+	settings.Store.Lease = new(5 * time.Second) // the default can lapse on a loaded machine
+	return settings
 }
 
 // logBuffer keeps a daemon's log.
