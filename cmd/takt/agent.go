@@ -14,8 +14,6 @@ import (
 	"github.com/takt-control/takt/controller/daemon"
 )
 
-func init() { commands = append(commands, newAgentCommand) }
-
 type agentFlags struct {
 	file   settingsFlags
 	stages []string

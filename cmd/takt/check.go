@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -9,15 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/check"
+	"github.com/takt-control/takt/controller/actuator"
 )
-
-// probes judge what lies outside valid settings, such as devices. Each one's
-// own file adds it.
-var probes []func(context.Context, *config.Settings) []check.Verdict
-
-func init() { commands = append(commands, newCheckCommand) }
 
 func newCheckCommand() *cobra.Command {
 	var (
@@ -40,10 +33,7 @@ Exits 0 if there are at most warnings, 1 if a check fails, and 2 if the settings
 				}
 				return err
 			}
-			verdicts := check.Settings(settings)
-			for _, probe := range probes {
-				verdicts = append(verdicts, probe(cmd.Context(), settings)...)
-			}
+			verdicts := append(check.Settings(settings), actuator.Probe(settings)...)
 			return errors.Join(printVerdicts(cmd.OutOrStdout(), verdicts, asJSON), worstVerdict(verdicts))
 		},
 	}

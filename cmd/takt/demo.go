@@ -15,8 +15,6 @@ import (
 	"github.com/takt-control/takt/sim"
 )
 
-func init() { commands = append(commands, newDemoCommand) }
-
 //go:embed demo.yaml
 var demoSettings []byte
 

@@ -1,21 +1,13 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"strings"
 
-	"github.com/takt-control/takt/config"
-	"github.com/takt-control/takt/config/check"
 	"github.com/takt-control/takt/config/text"
-	"github.com/takt-control/takt/controller/actuator"
 	"github.com/takt-control/takt/controller/wire"
 )
-
-func init() {
-	probes = append(probes, func(_ context.Context, settings *config.Settings) []check.Verdict { return actuator.Probe(settings) })
-}
 
 // printDevices adds the actuators and the measured energy, if any, to a status.
 func printDevices(w io.Writer, s wire.Status) error {

@@ -10,8 +10,6 @@ import (
 	"github.com/takt-control/takt/sim/fit"
 )
 
-func init() { commands = append(commands, newFitCommand) }
-
 func newFitCommand() *cobra.Command {
 	var (
 		columns fit.Columns

@@ -11,9 +11,6 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// commands holds each subcommand's constructor; its own file adds it.
-var commands []func() *cobra.Command
-
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// After the first signal, a second one ends the process at once.
@@ -41,8 +38,14 @@ func run(ctx context.Context) int {
 			return err
 		},
 	}
-	for _, newCommand := range commands {
-		root.AddCommand(newCommand())
+	root.AddCommand(
+		newDemoCommand(), newRunCommand(), newAgentCommand(), newCheckCommand(),
+		newSolveCommand(), newSimCommand(), newPlantCommand(), newFitCommand(),
+		newSubmitCommand(), newStatusCommand(), newWatchCommand(), newReplayCommand(), newVersionCommand(),
+	)
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Example = "  source <(takt completion bash)"
 	}
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {

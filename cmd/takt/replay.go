@@ -19,8 +19,6 @@ import (
 	"github.com/takt-control/takt/sim/trace"
 )
 
-func init() { commands = append(commands, newReplayCommand) }
-
 type replayFlags struct {
 	settingsFlags
 	export           string

@@ -14,8 +14,6 @@ import (
 	"github.com/takt-control/takt/controller/daemon"
 )
 
-func init() { commands = append(commands, newRunCommand) }
-
 // manyLines have a heap that is large and steady, and need not let it double
 // between collections.
 const manyLines = 100

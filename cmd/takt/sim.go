@@ -15,8 +15,6 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
-func init() { commands = append(commands, newSimCommand) }
-
 type simFlags struct {
 	scenarioFlags
 	policies []string

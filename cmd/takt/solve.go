@@ -17,8 +17,6 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
-func init() { commands = append(commands, newSolveCommand) }
-
 type solveFlags struct {
 	settings settingsFlags
 	trace    traceFlags

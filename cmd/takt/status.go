@@ -14,8 +14,6 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-func init() { commands = append(commands, newStatusCommand) }
-
 type statusFlags struct {
 	target       targetFlags
 	plan, asJSON bool

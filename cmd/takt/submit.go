@@ -15,8 +15,6 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-func init() { commands = append(commands, newSubmitCommand) }
-
 type submitFlags struct {
 	target        targetFlags
 	task          wire.Arrival

@@ -8,8 +8,6 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func init() { commands = append(commands, newVersionCommand) }
-
 // build holds only what the Go toolchain recorded, so no flag or constant can go stale.
 type build struct {
 	Version   string `json:"version"`

@@ -17,8 +17,6 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-func init() { commands = append(commands, newWatchCommand) }
-
 // feed prints commands and notices, one a row.
 type feed struct {
 	repeats, noticesOnly, asJSON bool
