@@ -42,9 +42,10 @@ func (c *Controller) lookAhead() {
 	if trust > 0 {
 		c.addExpectedTasks(trust)
 	}
-	if trust > 0 || clearIn < never { // look again if nothing comes
-		busyFor := c.queue[0].earliest - c.now
-		c.reviewAt = min(c.reviewAt, c.now+max(f.binLength()/2, busyFor/4))
+	// Look again if nothing comes, but less and less often.
+	if arrived := c.firstAnnounced(); arrived > 0 && (trust > 0 || clearIn < never) {
+		busyFor, quietFor := c.queue[0].earliest-c.now, c.now-c.queue[arrived-1].arrival
+		c.reviewAt = min(c.reviewAt, c.now+max(f.binLength()/2, busyFor/4, quietFor/8))
 	}
 }
 

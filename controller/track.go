@@ -80,7 +80,9 @@ func (c *Controller) nextExpectation() float64 {
 	at, _ := c.nextAssumed()
 	for j := range c.stages {
 		if s := &c.stages[j]; s.serving != nil && !c.unobserved(s) {
-			at = min(at, c.overdueAt(s), s.giveUpAt(c.now))
+			// Any sooner, and rounding could swallow the effort in between for ever.
+			soonest := s.timeOfEffort(c.now, s.effort*(1+1e-9))
+			at = min(at, max(min(c.overdueAt(s), s.giveUpAt(c.now)), soonest))
 		}
 	}
 	return at

@@ -14,6 +14,7 @@ type follower struct {
 	patience float64 // how long a task waits to be named
 
 	setpoints []controller.Setpoint
+	current   float64 // the command's own rate
 	expires   float64
 
 	job      *job
@@ -48,7 +49,10 @@ func (f *follower) rate(now float64, inHand *job) (rate, until float64) {
 				return setpoint.Rate, f.expires
 			}
 		}
-		if f.lastRate > 0 { // a task in service is never interrupted
+		// The controller has run ahead. Keeping to its rate keeps the lag as it
+		// is, where an older, slower rate would multiply it with every task.
+		if f.lastRate > 0 {
+			f.lastRate = cmp.Or(f.current, f.lastRate)
 			return f.lastRate, f.expires
 		}
 	}

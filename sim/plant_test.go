@@ -116,6 +116,10 @@ func TestPlantFollowsCommands(t *testing.T) {
 			stage: cubic("s", 4), tasks: one, commands: timetable{0: runAt("a", 1), 1: {}},
 			stretches: "a 0-4 at 1", cost: 4,
 		},
+		"one that is dropped for the next runs at that one's rate": {
+			stage: cubic("s", 4), tasks: one, commands: timetable{0: runAt("a", 1), 2: runAt("b", 2)},
+			stretches: "a 0-2 at 1; a 2-3 at 2", cost: 2 + 8,
+		},
 		"one that is dropped before it starts falls back at once": {
 			stage: cubic("s", 4), tasks: []Task{one[0], task("b", 0, 10, 4)}, commands: timetable{0: runAt("a", 1, thenB), 1: {}},
 			stretches: "a 0-4 at 1; b 4-5 at 4", cost: 4 + 64,

@@ -15,6 +15,7 @@ type remotePlant struct {
 type order struct {
 	stage     int
 	setpoints []controller.Setpoint
+	current   float64
 	expires   float64
 	rejected  string
 }
@@ -59,7 +60,7 @@ func (r *remotePlant) command(now float64, command controller.Command, expires f
 	if command.Task != "" {
 		setpoints = append(setpoints, controller.Setpoint{Task: command.Task, Rate: command.Rate})
 	}
-	r.orders.send(now, order{stage: command.Stage, setpoints: append(setpoints, command.Next...), expires: expires})
+	r.orders.send(now, order{stage: command.Stage, setpoints: append(setpoints, command.Next...), current: command.Rate, expires: expires})
 }
 
 func (r *remotePlant) turnAway(now float64, task string) {
@@ -72,7 +73,8 @@ func (r *remotePlant) settle(now float64) {
 		if o := r.orders.receive(); o.rejected != "" {
 			r.reject(now, o.rejected)
 		} else if o.expires > now {
-			r.followers[o.stage].setpoints, r.followers[o.stage].expires = o.setpoints, o.expires
+			f := r.followers[o.stage]
+			f.setpoints, f.current, f.expires = o.setpoints, o.current, o.expires
 			r.stations[o.stage].askAt = now
 			for _, setpoint := range o.setpoints {
 				if task := r.inside[setpoint.Task]; task != nil {
