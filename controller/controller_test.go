@@ -194,6 +194,15 @@ func TestOverloadRunsAtFullSpeedAndSaysSo(t *testing.T) {
 	l.wantMode(ModeOptimal)
 }
 
+func TestSolveAtTheLastInstantMakesNothingLate(t *testing.T) {
+	l := newLine(t, Config{Stages: []Stage{cubic("unlimited", 0)}, Feedback: NoFeedback})
+	l.step(0, job("a", 0, 10, 1))
+	l.step(10-1e-7, job("b", 10-1e-7, 1e7, 1e-3))
+	l.runUntil(11)
+	l.wantNotices(NoticeDone, "a")
+	l.wantNotices(NoticeLate)
+}
+
 func TestRejectProtectsTheAccepted(t *testing.T) {
 	l := newLine(t, Config{Stages: []Stage{cubic("cpu", 1)}, Overload: Reject})
 	answers := l.step(0, job("announced", 5, 7, 2), job("fits", 0, 4, 4), job("too tight", 0, 4.5, 1), job("harms", 0, 9, 2), job("just", 0, 5, 1)).Answers

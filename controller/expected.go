@@ -12,7 +12,7 @@ const (
 	baseInflation = 1.1
 	// allowance is how much dearer than plain re-solving the ledger lets the
 	// line become, should arrivals stop at the worst moment.
-	allowance = 0.018
+	allowance = 0.012
 	// firstLead is when the first expected task arrives, in bins from now.
 	firstLead = 0.75
 	// Expected work below this share of the queue's is not worth solving for.
@@ -89,9 +89,9 @@ func (c *Controller) setFloors(trust, clearIn float64) {
 func (c *Controller) addExpectedTasks(trust float64) {
 	f, w, m := &c.forecast, &c.workspace, len(c.stages)
 	// A bin's work moves down the line as one piece, where the real tasks would
-	// overlap, so it gets longer to pass. Half of the full difference makes the
-	// first stage as much too early as the last is too late.
-	window := f.window + float64(m-1)*f.binLength()/2
+	// overlap, so it gets longer to pass. The first stage is then hurried by
+	// at most half a bin more than the ledger allows for, and the others by less.
+	window := f.window + max(float64(m)-1.5, 0)*f.binLength()
 	announced, amongReal := c.firstAnnounced(), false
 	for lead, place := 0, announced; lead < leadBins; lead, place = lead+1, place+1 {
 		row := solver.Task{Key: math.MaxUint64 - uint64(lead), Work: w.expected[lead*m:][:m]}

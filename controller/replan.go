@@ -95,7 +95,11 @@ func (c *Controller) reachable(t *task, aim float64) float64 {
 	if spare := t.deadline - t.earliest; spare > sameShare*t.window() {
 		return t.earliest + spare/2
 	}
-	return t.earliest + t.window()/100
+	grace := t.window() / 100
+	if s := &c.stages[t.stage]; s.serving == t && s.rate > 0 { // it may be all but done
+		grace = min(grace, max(t.departure()-t.earliest, c.left(t, t.stage)/s.rate, sameShare*t.window()))
+	}
+	return t.earliest + grace
 }
 
 // buildProblem states the horizon for the solver. It returns how many tasks at
