@@ -26,7 +26,6 @@ const (
 	DefaultHorizon       = 256
 	DefaultMaxPending    = 200_000
 	DefaultRememberedIDs = 100_000
-	MaxStages            = 64
 )
 
 // Config describes one line. Spans are seconds.

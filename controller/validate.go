@@ -12,8 +12,8 @@ import (
 // Validate reports the first mistake in cfg. The error starts with the
 // settings key, as in "stages[1].ramp: ...".
 func (cfg Config) Validate() error {
-	if n := len(cfg.Stages); n == 0 || n > MaxStages {
-		return fmt.Errorf("stages: a line needs 1 to %d stages, not %d", MaxStages, n)
+	if n := len(cfg.Stages); n == 0 || n > solver.MaxStages {
+		return fmt.Errorf("stages: a line needs 1 to %d stages, not %d", solver.MaxStages, n)
 	}
 	for j := range cfg.Stages {
 		if err := cfg.Stages[j].validate(); err != nil {
