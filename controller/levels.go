@@ -18,8 +18,13 @@ func (s *stage) switchesSlowly() bool {
 	return s.MinDwell > 0 || s.SwitchTime > 0 || s.SwitchEnergy > 0
 }
 
+// freeToSwitchAt is when both the dwell and the stall of the last switch are over.
+func (s *stage) freeToSwitchAt() float64 {
+	return max(s.changedAt+s.MinDwell, s.stalledUntil)
+}
+
 func (s *stage) mayLeaveLevel(now float64) bool {
-	return s.held == 0 || s.held > s.top || now >= max(s.changedAt+s.MinDwell, s.stalledUntil)
+	return s.held == 0 || s.held > s.top || now >= s.freeToSwitchAt()
 }
 
 // timeLevels splits the rest of the task in hand between the levels on either
@@ -66,7 +71,7 @@ func (c *Controller) levelInService(s *stage, run []*task) (level, until float64
 		return level, until
 	}
 	if !s.mayLeaveLevel(c.now) {
-		if free := max(s.changedAt+s.MinDwell, s.stalledUntil); level > s.held {
+		if free := s.freeToSwitchAt(); level > s.held {
 			c.reviewAt = min(c.reviewAt, free) // it is falling behind the plan
 		} else {
 			until = min(until, free)
