@@ -1,7 +1,9 @@
 package controller
 
-// Event is an Arrival, Report, Cancel, StageChange or Malformed. Instants are
-// seconds on the clock that the caller gives to Step.
+import "time"
+
+// Event is an Arrival, Report, Update, Cancel, StageChange, ClockOrigin or
+// Malformed. Instants are seconds on the clock that the caller gives to Step.
 type Event interface{ event() }
 
 // Arrival submits a task. An At in the future announces it.
@@ -14,6 +16,7 @@ type Arrival struct {
 	// again with the same Digest gets its first answer, and with another is
 	// refused. With 0, the work and the span to the deadline are compared.
 	Digest uint64
+	Family string // tasks of one family need no changeover between them
 }
 
 // Progress is how far a task has come at a stage.
@@ -34,6 +37,15 @@ type Report struct {
 	State     Progress
 	At        float64
 	Remaining *float64 // work left at this stage, if the plant knows
+	Machine   string   // by name; "" if the plant does not say
+}
+
+// Update changes a pending task. Nil fields stay as they are.
+type Update struct {
+	Task     string
+	Deadline *float64
+	Work     []float64 // for each stage, in all; Step copies it
+	Stage    *int      // sends the task back there, for rework
 }
 
 // Cancel withdraws a task, wherever it is.
@@ -47,6 +59,14 @@ type StageChange struct {
 	Down    bool
 	MaxRate float64  // while up: a lowered top rate; 0 restores the configured one
 	Until   *float64 // when the stop or derating ends, if known
+	Machine string   // by name; "" means all of the stage's
+}
+
+// ClockOrigin says what the wall clock read when the caller's clock read 0.
+// A line with a calendar needs it in its first step, and again whenever the
+// wall clock is set. Until then the origin is the Unix epoch.
+type ClockOrigin struct {
+	Time time.Time
 }
 
 // Malformed stands for a message that the caller could not decode, so that it
@@ -58,6 +78,8 @@ type Malformed struct {
 
 func (Arrival) event()     {}
 func (Report) event()      {}
+func (Update) event()      {}
+func (ClockOrigin) event() {}
 func (Cancel) event()      {}
 func (StageChange) event() {}
 func (Malformed) event()   {}

@@ -15,8 +15,19 @@ type Answer struct {
 	Repeat         bool     // the id was known, and this is its first answer
 	Accepted       bool
 	OnTime         bool
-	ExpectedFinish float64 // +Inf while a stage is down with no known end
+	ExpectedFinish float64   // +Inf while a stage is down with no known end
+	State          TaskState // of a repeat: what has become of the task
 }
+
+// TaskState is what has become of a task that was accepted.
+type TaskState string
+
+// The states of a task. A task that was rejected has none.
+const (
+	Pending   TaskState = "pending"
+	Done      TaskState = "done"
+	Cancelled TaskState = "cancelled"
+)
 
 // Quote is what would become of a task if it were submitted now.
 type Quote struct {
@@ -43,12 +54,15 @@ type Refusal struct {
 
 func (r *Refusal) Error() string { return r.Message }
 
-// Command is a stage's whole setpoint.
+// Command is a machine's whole setpoint.
 type Command struct {
 	Stage int
 	Task  string  // "" when the stage is idle
 	Rate  float64 // 0 when the stage is idle or down
-	Next  []Setpoint
+	// Next has the tasks that are expected at this machine. Where the stage has
+	// several, those expected at the others follow, since the plant chooses.
+	Next    []Setpoint
+	Machine int // among the stage's, from 0
 }
 
 // Setpoint is the rate at which a coming task starts.
@@ -69,6 +83,9 @@ const (
 	NoticeInvalid  NoticeKind = "invalid"  // an event was refused
 	NoticeMode     NoticeKind = "mode"     // the Mode changed, or a stage did
 	NoticeEnvelope NoticeKind = "envelope" // arrivals left the declared envelope
+	NoticeOrder    NoticeKind = "order"    // the plant did not keep to the line's order
+	NoticeRepeat   NoticeKind = "repeat"   // an arrival was dropped as a repeat of a task that has left
+	NoticeClock    NoticeKind = "clock"    // a task was at work long before its arrival time
 )
 
 // Notice is something that an operator or a producer may want to know.
@@ -77,6 +94,7 @@ type Notice struct {
 	Task    string
 	Code    Code // for NoticeInvalid
 	Message string
+	Late    bool // for NoticeDone: the task left after its deadline
 }
 
 // Mode says how the line is being run.
@@ -88,6 +106,7 @@ const (
 	ModeOverload  Mode = "overload"   // on a checked plan in which some task is late
 	ModeStageDown Mode = "stage_down" // a stage has stopped
 	ModeFullSpeed Mode = "full_speed" // there is no checked plan
+	ModeOffShift  Mode = "off_shift"  // outside the calendar's working hours
 )
 
 // Status is a line's state and totals as of the last Step.
@@ -98,6 +117,31 @@ type Status struct {
 	Margin  float64 // seconds by which plans aim early
 	Totals  Totals
 	Stages  []StageStatus
+	// Machines has every machine, in order of stage.
+	Machines []MachineStatus
+}
+
+// MachineState says what a machine is doing.
+type MachineState string
+
+// The states of a machine.
+const (
+	MachineIdle     MachineState = "idle"
+	MachineSetup    MachineState = "setup" // in a setup or a changeover
+	MachineWorking  MachineState = "working"
+	MachineBlocked  MachineState = "blocked" // holding a finished task, for want of a place ahead
+	MachineDown     MachineState = "down"
+	MachineOffShift MachineState = "off_shift"
+)
+
+// MachineStatus is one machine's part of a Status.
+type MachineStatus struct {
+	Stage, Machine int
+	State          MachineState
+	Task           string // on the machine, in any state
+	Rate           float64
+	TopRate        float64 // as derated
+	Cost           float64 // so far
 }
 
 // Totals count from the line's first start.
@@ -132,4 +176,6 @@ type PlannedTask struct {
 	Rate     []float64
 	Price    float64 // cost saved per second of extension
 	Risk     string  // why it may be late; "" if it should not be
+	Family   string
+	Machine  []int // among the stage's; -1 where the task passes the stage by
 }

@@ -37,7 +37,7 @@ func (cfg Config) Validate() error {
 		return errors.New("horizon: must not be negative")
 	case cfg.MaxPending < 0:
 		return errors.New("max_pending: must not be negative")
-	case cfg.RememberedIDs < 0:
+	case cfg.RememberedIDs < NoIDs:
 		return errors.New("remembered_ids: must not be negative")
 	case cfg.Envelope != nil:
 		return cfg.Envelope.validate(cfg.Stages)
