@@ -86,7 +86,7 @@ func TestCredentials(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			host := started(t, settingsOf(t, t.TempDir(), c.keys+", "+c.serverKeys))
 			guest := started(t, settingsOf(t, "unused", fmt.Sprintf("url: %q, %s", host.NATSURL(), c.keys), lineYAML("guest", "")))
-			status := must(json.Marshal(must(guest.line("guest").status(patient(t)))))
+			status := must(json.Marshal(must(guest.line("guest").Status(patient(t)))))
 			if conn, err := Dial(config.NATS{URL: host.NATSURL(), TLS: c.stranger}); err == nil {
 				conn.Close()
 				t.Error("a stranger got in")

@@ -27,6 +27,7 @@ import (
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 )
 
 const (
@@ -62,7 +63,7 @@ type Daemon struct {
 
 	embedded   *broker.Embedded // nil with nats.url
 	link       atomic.Pointer[link]
-	web        *webServer // nil without http.listen
+	web        *web.Server // nil without http.listen
 	peers      peers
 	recoveries chan struct{}
 
@@ -116,7 +117,7 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 		d.startLine(specOf(settings, &settings.Lines[i]))
 	}
 	if d.settings.HTTP.Listen != "" {
-		if d.web, err = serveHTTP(d.settings.HTTP, d.routes(), d.log); err != nil {
+		if d.web, err = web.Serve(d.ctx, d.settings.HTTP, view{d}, d.log); err != nil {
 			return nil, err
 		}
 	}
@@ -154,7 +155,7 @@ func (d *Daemon) HTTPURL() string {
 	if d.web == nil {
 		return ""
 	}
-	return d.web.url
+	return d.web.URL
 }
 
 // WaitReady waits until every line is led, by this daemon or another.
@@ -190,7 +191,7 @@ func (d *Daemon) shutDown() error {
 		errs = append(errs, cause)
 	}
 	if d.web != nil {
-		errs = append(errs, d.web.server.Close())
+		errs = append(errs, d.web.Close())
 	}
 	d.workers.Wait()
 	if link := d.link.Load(); link != nil {
@@ -247,7 +248,7 @@ func (d *Daemon) problems() (problems []string) {
 		return []string{"not connected to NATS"}
 	}
 	for _, l := range d.allLines() {
-		if standing := l.standing(); standing.Problem != "" {
+		if standing := l.Standing(); standing.Problem != "" {
 			problems = append(problems, "line "+l.name+": "+standing.Problem)
 		}
 	}
@@ -257,7 +258,7 @@ func (d *Daemon) problems() (problems []string) {
 // stopIfAllBlocked ends a daemon that has nothing to do but wait for a person.
 func (d *Daemon) stopIfAllBlocked(cause error) {
 	lines := d.allLines()
-	if len(lines) >= len(d.settings.Lines) && !slices.ContainsFunc(lines, func(l *line) bool { return l.standing().Role != roleBlocked }) {
+	if len(lines) >= len(d.settings.Lines) && !slices.ContainsFunc(lines, func(l *line) bool { return l.Standing().Role != web.Blocked }) {
 		d.stop(cause)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/takt-control/takt/controller/daemon/internal/brokertest"
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -42,7 +43,7 @@ func TestOnlyTheLeaderAnswersUntilTheStandbyTakesOver(t *testing.T) {
 	if _, err := answers.NextMsg(100 * time.Millisecond); !errors.Is(err, nats.ErrTimeout) || standby.leads() > 0 {
 		t.Errorf("a second answer: %v", err)
 	}
-	before, err := standby.line("press").status(patient(t))
+	before, err := standby.line("press").Status(patient(t))
 	check(t, err)
 	check(t, leader.Stop())
 	p.awaitCommand("the standby's command", func(c wire.Command) bool { return serving("cut", "a")(c) && c.Epoch > before.Epoch })
@@ -57,7 +58,7 @@ func TestLeaderWhoseLeaseIsTakenFallsSilent(t *testing.T) {
 	check(t, err)
 	_, err = leases.PutString(patient(t), "line.press", `{"version":1,"holder":{"id":"x","name":"rival"},"lasts_ns":3600000000000}`)
 	check(t, err)
-	await(t, "the leader to stand by", func() bool { return d.line("press").standing() == standing{Role: roleStandby, Leader: "rival"} })
+	await(t, "the leader to stand by", func() bool { return d.line("press").Standing() == web.Standing{Role: web.Standby, Leader: "rival"} })
 	silentFrom := time.Now()
 	if _, err := p.conn.Request("takt.press.request.status", nil, 200*time.Millisecond); err == nil {
 		t.Error("a deposed leader answered")

@@ -9,12 +9,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 )
 
 const (
@@ -55,7 +57,7 @@ type line struct {
 
 	spec        atomic.Pointer[spec]
 	term        atomic.Pointer[term] // nil unless leading
-	stepSeconds stepTimes
+	stepSeconds prometheus.Histogram
 
 	// These belong to the line's goroutine.
 	running    *spec // of the last term that began
@@ -65,7 +67,7 @@ type line struct {
 	devices    lineDevices
 
 	mu      sync.Mutex
-	current standing
+	current web.Standing
 	heir    string
 	recent  recentNotices
 }
@@ -75,8 +77,8 @@ func (d *Daemon) startLine(s *spec) {
 		name: s.Name, daemon: d, done: make(chan struct{}),
 		log:         d.log.With().Str("line", s.Name).Logger(),
 		acceptLoss:  slices.Contains(d.options.AcceptLoss, s.Name),
-		current:     standing{Role: roleWaiting, Problem: "starting"},
-		stepSeconds: newStepTimes(s.Name),
+		current:     web.Standing{Role: web.Waiting, Problem: "starting"},
+		stepSeconds: web.NewStepTimes(s.Name),
 	}
 	l.seldom = l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	l.spec.Store(s)
@@ -103,7 +105,7 @@ func (l *line) run(ctx context.Context) {
 		}
 		switch err := l.hold(ctx, link, claim); {
 		case errors.Is(err, journal.ErrUnusable):
-			l.stand(standing{Role: roleBlocked, Problem: err.Error()})
+			l.stand(web.Standing{Role: web.Blocked, Problem: err.Error()})
 			l.daemon.stopIfAllBlocked(fmt.Errorf("line %s: %w", l.name, err))
 			sleep(ctx, blockedRetry)
 		case errors.Is(err, errHandover):
@@ -123,12 +125,12 @@ func (l *line) acquire(ctx context.Context, link *link, claim *lease.Lease) bool
 		case link.conn.IsClosed():
 			cancel()
 		case !link.conn.IsConnected():
-			l.stand(standing{Role: roleWaiting, Problem: errDisconnected.Error()})
+			l.stand(web.Standing{Role: web.Waiting, Problem: errDisconnected.Error()})
 		case err != nil:
-			l.stand(standing{Role: roleWaiting, Problem: err.Error() + "; is JetStream enabled, with a quorum?"})
+			l.stand(web.Standing{Role: web.Waiting, Problem: err.Error() + "; is JetStream enabled, with a quorum?"})
 		case holder.ID != "":
 			l.devices.close(l, l.spec.Load().Line)
-			l.stand(standing{Role: roleStandby, Leader: holder.Name})
+			l.stand(web.Standing{Role: web.Standby, Leader: holder.Name})
 		}
 	}) == nil
 }
@@ -175,10 +177,10 @@ func (l *line) serveTerms(ctx context.Context, link *link, claim *lease.Lease) e
 		case errors.Is(err, journal.ErrUnusable), errors.Is(err, errStopped):
 			return err
 		case errors.Is(err, errHandover):
-			l.stand(standing{Role: roleStandby})
+			l.stand(web.Standing{Role: web.Standby})
 			return err
 		}
-		l.stand(standing{Role: roleWaiting, Problem: err.Error()})
+		l.stand(web.Standing{Role: web.Waiting, Problem: err.Error()})
 		if time.Since(began) > 10*slowRetry {
 			failures = 0
 		}
@@ -207,16 +209,16 @@ func (l *line) handOver(heir string) {
 }
 
 // stand records the line's standing, and logs a change.
-func (l *line) stand(next standing) {
+func (l *line) stand(next web.Standing) {
 	l.mu.Lock()
 	changed := l.current != next
 	l.current = next
 	l.mu.Unlock()
 	switch {
-	case !changed || next.Role == roleLeader:
-	case next.Role == roleStandby:
+	case !changed || next.Role == web.Leader:
+	case next.Role == web.Standby:
 		l.log.Info().Str("leader", next.Leader).Msg("standing by")
-	case next.Role == roleBlocked:
+	case next.Role == web.Blocked:
 		l.log.Error().Str("error", next.Problem).Msg("the line is blocked")
 	default:
 		l.seldom.Warn().Str("error", next.Problem).Msg("not commanding; trying again")

@@ -7,23 +7,17 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// How many are remembered for a line's view and its status.
-const (
-	keptNotices = 50
-	keptLosses  = 10
-)
+// keptLosses is how many a line's status gives.
+const keptLosses = 10
 
 // recentNotices leaves out the done notices, which would crowd out the rest.
 type recentNotices struct {
 	notices []wire.Notice
 	losses  []string
-}
-
-func keepLast[T any](list []T, item T, most int) []T {
-	return append(list[max(0, len(list)+1-most):], item)
 }
 
 // remark adds a notice of the daemon's own to the next step's.
@@ -87,8 +81,8 @@ func (l *line) note(notice *wire.Notice) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.recent.notices = keepLast(l.recent.notices, *notice, keptNotices)
+	l.recent.notices = web.KeepLast(l.recent.notices, *notice, web.KeptNotices)
 	if notice.Kind == wire.NoticeLoss {
-		l.recent.losses = keepLast(l.recent.losses, notice.Message, keptLosses)
+		l.recent.losses = web.KeepLast(l.recent.losses, notice.Message, keptLosses)
 	}
 }

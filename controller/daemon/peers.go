@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 )
 
 const (
@@ -68,10 +70,10 @@ func (d *Daemon) shareLines() {
 		self := peer{ID: d.self.ID}
 		var led []*line
 		for _, l := range d.allLines() {
-			switch l.standing().Role {
-			case roleLeader:
+			switch l.Standing().Role {
+			case web.Leader:
 				led = append(led, l)
-			case roleStandby:
+			case web.Standby:
 				self.Standby = append(self.Standby, l.name)
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -217,7 +218,7 @@ func (t *term) catchUp() {
 		}
 	}
 	t.live.Store(true)
-	t.line.stand(standing{Role: roleLeader, Leader: t.line.daemon.self.Name})
+	t.line.stand(web.Standing{Role: web.Leader, Leader: t.line.daemon.self.Name})
 }
 
 // awaitLease holds the line still while a rival might have it, as after a

@@ -3,65 +3,57 @@ package daemon
 import (
 	"context"
 	"slices"
-	"sync"
 
+	"github.com/nats-io/nats.go"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/takt-control/takt/controller/client"
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// role is this daemon's part in a line.
-type role string
+// view shows a Daemon to package web, without adding to its exported methods.
+type view struct{ daemon *Daemon }
 
-const (
-	roleLeader  role = "leader"
-	roleStandby role = "standby" // another daemon leads
-	roleWaiting role = "waiting" // for the broker, the lease or the store
-	roleBlocked role = "blocked" // until a person mends the store or the settings
-)
+func (v view) Name() string       { return v.daemon.self.Name }
+func (v view) Version() string    { return v.daemon.options.Version }
+func (v view) Problems() []string { return v.daemon.problems() }
+func (v view) Connected() bool    { return v.daemon.link.Load().conn.IsConnected() }
 
-// standing is how a line stands with this daemon.
-type standing struct {
-	Role    role
-	Leader  string // a daemon's name, if known
-	Problem string // why the line is not ready, if it is not
-}
-
-func (l *line) standing() standing {
-	l.mu.Lock()
-	s := l.current
-	l.mu.Unlock()
-	switch t := l.term.Load(); {
-	case s.Role != roleLeader:
-	case t == nil || !t.live.Load() || t.ctx.Err() != nil:
-		return standing{Role: roleWaiting, Problem: "recovering"}
-	case !t.lease.Held():
-		return standing{Role: roleWaiting, Problem: "the lease was not renewed in time"}
-	case t.intake.failing.Load():
-		s.Problem = "events cannot be read"
+func (v view) Lines() (lines []web.Line) {
+	for _, l := range v.daemon.allLines() {
+		lines = append(lines, l)
 	}
-	return s
+	return lines
 }
 
-// leading returns the term in which this daemon commands the line, or nil.
-func (l *line) leading() *term {
-	if t := l.term.Load(); t != nil && t.live.Load() && t.lease.Held() {
-		return t
+// The rest makes a line a web.Line.
+
+func (l *line) Name() string                 { return l.name }
+func (l *line) StepTimes() prometheus.Metric { return l.stepSeconds }
+
+func (l *line) OwnStatus(ctx context.Context) (wire.Status, bool) {
+	t := l.leading()
+	if t == nil {
+		return wire.Status{}, false
 	}
-	return nil
+	status, err := t.status(ctx)
+	return status, err == nil
 }
 
-// status asks the line's leader, which may be another daemon, until ctx ends.
-func (l *line) status(ctx context.Context) (wire.Status, error) {
+func (l *line) FollowNotices(hear func(wire.Notice)) (*nats.Subscription, error) {
+	return l.remote().Notices(hear)
+}
+
+func (l *line) Status(ctx context.Context) (wire.Status, error) {
 	if t := l.leading(); t != nil {
 		return t.status(ctx)
 	}
 	return l.remote().Status(ctx)
 }
 
-// plan is as status. Only this daemon's own lines give pages past wire.MaxPlanPage.
-func (l *line) plan(ctx context.Context, page wire.PlanRequest) (wire.Plan, error) {
+// Plan gives pages past wire.MaxPlanPage only for this daemon's own lines.
+func (l *line) Plan(ctx context.Context, page wire.PlanRequest) (wire.Plan, error) {
 	if t := l.leading(); t != nil {
 		return t.plan(ctx, page)
 	}
@@ -73,28 +65,8 @@ func (l *line) remote() *client.Client {
 	return c
 }
 
-// notices returns the last that this daemon gave, oldest first, without the done ones.
-func (l *line) notices() []wire.Notice {
+func (l *line) Notices() []wire.Notice {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return slices.Clone(l.recent.notices)
-}
-
-// stepTimes records how long each step that solved took.
-type stepTimes = prometheus.Histogram
-
-func newStepTimes(line string) stepTimes {
-	return prometheus.NewHistogram(prometheus.HistogramOpts{
-		Name: "takt_solve_duration_seconds", Help: "Time that the core took over each step in which it solved.",
-		ConstLabels: prometheus.Labels{"line": line}, Buckets: prometheus.ExponentialBuckets(10e-6, 4, 10),
-	})
-}
-
-// forEachLine visits the lines side by side, so that a slow one delays no other.
-func forEachLine(lines []*line, visit func(i int, l *line)) {
-	var visits sync.WaitGroup
-	for i, l := range lines {
-		visits.Go(func() { visit(i, l) })
-	}
-	visits.Wait()
 }

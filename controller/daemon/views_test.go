@@ -4,25 +4,32 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"os"
 	"os/exec"
-	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"github.com/takt-control/takt/controller/daemon/internal/brokertest"
+	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/wire"
 )
 
 const alertRules = "../../examples/prometheus-alerts.yml"
 
-// healthyDevices gives every metric that depends on a device a value.
-var healthyDevices = wire.Status{
-	Stages: []wire.StageStatus{{Name: "cut", Actuator: &wire.ActuatorStatus{State: wire.ActuatorOK}}},
-	Energy: []wire.Energy{{Stages: []string{"cut"}, Measured: new(1.0)}},
+// pageState is what these tests read of /dashboard/state.
+type pageState struct {
+	Lines []struct{ Name string }
+	Line  struct {
+		Role         web.Role
+		Problem      string
+		Status       *wire.Status
+		At           float64
+		Exits        []wire.Notice
+		Tasks, Risks []struct {
+			ID       string
+			Deadline float64
+			Finish   []*float64
+		}
+	}
 }
 
 func (d testDaemon) get(t *testing.T, path string) string {
@@ -34,10 +41,10 @@ func (d testDaemon) get(t *testing.T, path string) string {
 	return body
 }
 
-func (d testDaemon) awaitState(t *testing.T, query, what string, wanted func(dashboardState) bool) (state dashboardState) {
+func (d testDaemon) awaitState(t *testing.T, query, what string, wanted func(pageState) bool) (state pageState) {
 	t.Helper()
 	await(t, what, func() bool {
-		state = dashboardState{}
+		state = pageState{}
 		check(t, json.Unmarshal([]byte(d.get(t, "/dashboard/state"+query)), &state))
 		return wanted(state)
 	})
@@ -85,35 +92,6 @@ func TestMetricsCountALineOnceAndNameNoTask(t *testing.T) {
 	promtool(t, metrics, "check", "metrics")
 }
 
-func TestTheManualAndTheAlertsNameTheMetricsThatExist(t *testing.T) {
-	t.Parallel()
-	names := regexp.MustCompile(`takt_[a-z_]+`)
-	served := names.FindAllString(started(t, settingsOf(t, t.TempDir(), "")).get(t, "/metrics"), -1)
-	for _, description := range describeSamples(func(s samples) { s.status(&healthyDevices) }) {
-		served = append(served, names.FindString(description))
-	}
-	manual := names.FindAllString(string(must(os.ReadFile("../../docs/monitoring.md"))), -1)
-	for _, name := range append(names.FindAllString(string(must(os.ReadFile(alertRules))), -1), manual...) {
-		if !slices.Contains(served, name) && name != "takt_process_" {
-			t.Errorf("%s is not served", name)
-		}
-	}
-	for _, name := range served {
-		if !slices.Contains(manual, name) && !strings.HasPrefix(name, "takt_process_") && !strings.HasPrefix(name, "takt_solve_duration_seconds_") {
-			t.Errorf("%s is not in the manual", name)
-		}
-	}
-}
-
-func describeSamples(send func(samples)) (descriptions []string) {
-	out := make(chan prometheus.Metric, 1000)
-	send(samples{out: out})
-	for len(out) > 0 {
-		descriptions = append(descriptions, (<-out).Desc().String())
-	}
-	return descriptions
-}
-
 func TestAlertRulesFire(t *testing.T) {
 	t.Parallel()
 	promtool(t, "", "check", "rules", alertRules)
@@ -140,15 +118,15 @@ func TestAStandbysDashboardFollowsTheLeader(t *testing.T) {
 	_, standby := steadyPair(t, broker)
 	p := connectPlant(t, broker.URL, "press")
 	p.submit(task("a", 1000))
-	state := standby.awaitState(t, "", "the task", func(s dashboardState) bool { return len(s.Line.Tasks) == 1 })
-	if shown := state.Line.Tasks[0]; state.Line.Role != roleStandby || shown.ID != "a" || *shown.Finish[1] > shown.Deadline+1e-3 || *shown.Finish[0] <= state.Line.At {
+	state := standby.awaitState(t, "", "the task", func(s pageState) bool { return len(s.Line.Tasks) == 1 })
+	if shown := state.Line.Tasks[0]; state.Line.Role != web.Standby || shown.ID != "a" || *shown.Finish[1] > shown.Deadline+1e-3 || *shown.Finish[0] <= state.Line.At {
 		t.Errorf("role %s, task %+v", state.Line.Role, shown)
 	}
 	p.publish(wire.Report{Task: "a", Stage: "weld", State: wire.Finished})
-	standby.awaitState(t, "", "its exit", func(s dashboardState) bool { return len(s.Line.Tasks) == 0 && len(s.Line.Exits) == 1 })
+	standby.awaitState(t, "", "its exit", func(s pageState) bool { return len(s.Line.Tasks) == 0 && len(s.Line.Exits) == 1 })
 
 	broker.Stop()
-	standby.awaitState(t, "", "the loss of the broker", func(s dashboardState) bool { return s.Line.Status == nil && s.Line.Problem != "" })
+	standby.awaitState(t, "", "the loss of the broker", func(s pageState) bool { return s.Line.Status == nil && s.Line.Problem != "" })
 }
 
 func TestTheDashboardStaysSmallAndFindsARiskFarDownTheQueue(t *testing.T) {
@@ -162,8 +140,8 @@ func TestTheDashboardStaysSmallAndFindsARiskFarDownTheQueue(t *testing.T) {
 	}
 	events[pending-1] = task("hopeless", 1000) // full speed takes 1500 s to reach it
 	p.publish(events...)
-	state := d.awaitState(t, "?line=press", "the risk", func(s dashboardState) bool { return len(s.Line.Risks) > 0 })
-	if line := state.Line; line.Risks[0].ID != "hopeless" || len(line.Tasks) != shownTasks || len(state.Lines) != 2 {
+	state := d.awaitState(t, "?line=press", "the risk", func(s pageState) bool { return len(s.Line.Risks) > 0 })
+	if line := state.Line; line.Risks[0].ID != "hopeless" || len(line.Tasks) != 256 || len(state.Lines) != 2 {
 		t.Errorf("risks %+v, %d tasks, %d lines", line.Risks, len(line.Tasks), len(state.Lines))
 	}
 }

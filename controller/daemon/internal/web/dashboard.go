@@ -1,4 +1,4 @@
-package daemon
+package web
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"io/fs"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -27,12 +28,13 @@ const (
 // dashboard serves the page, and the state that the page asks for a few times a
 // second. That state is not an API: it changes with the page.
 type dashboard struct {
-	daemon   *Daemon
+	ctx      context.Context
+	daemon   Daemon
 	page     func() ([]byte, error)
 	overview cached[[]lineSummary]
 
 	mu      sync.Mutex
-	watches map[*line]*watch
+	watches map[Line]*watch
 }
 
 type dashboardState struct {
@@ -45,17 +47,17 @@ type dashboardState struct {
 // lineSummary is enough to tell whether a line is fine.
 type lineSummary struct {
 	Name    string       `json:"name"`
-	Role    role         `json:"role"`
+	Role    Role         `json:"role"`
 	Problem string       `json:"problem,omitempty"`
 	Status  *wire.Status `json:"status"` // nil if no leader answers
 	// Notices are the last ones, other than done.
 	Notices []wire.Notice `json:"notices,omitempty"`
 }
 
-func newDashboard(d *Daemon) *dashboard {
-	return &dashboard{daemon: d, watches: map[*line]*watch{}, page: sync.OnceValues(func() ([]byte, error) {
+func newDashboard(ctx context.Context, d Daemon) *dashboard {
+	return &dashboard{ctx: ctx, daemon: d, watches: map[Line]*watch{}, page: sync.OnceValues(func() ([]byte, error) {
 		scripts, _ := fs.Sub(dashboardScripts, "dashboard") // the name is valid
-		return page.Render("takt", d.options.Version, scripts)
+		return page.Render("takt", d.Version(), scripts)
 	})}
 }
 
@@ -67,17 +69,17 @@ func (b *dashboard) servePage(w http.ResponseWriter, _ *http.Request) {
 // serveState details the line that is asked for, or else the first.
 func (b *dashboard) serveState(w http.ResponseWriter, r *http.Request) {
 	d := b.daemon
-	state := dashboardState{Daemon: d.self.Name, Version: d.options.Version, Lines: []lineSummary{}}
-	lines, chosen := d.allLines(), d.line(r.URL.Query().Get("line"))
-	if chosen == nil && len(lines) > 0 {
-		chosen = lines[0]
-	}
+	state := dashboardState{Daemon: d.Name(), Version: d.Version(), Lines: []lineSummary{}}
+	lines, name := d.Lines(), r.URL.Query().Get("line")
 	var both sync.WaitGroup
 	if len(lines) > 1 {
-		both.Go(func() { state.Lines = b.overview.get(overviewLife, func() []lineSummary { return d.summarise(lines) }) })
+		both.Go(func() {
+			state.Lines = b.overview.get(overviewLife, func() []lineSummary { return summariseAll(b.ctx, lines) })
+		})
 	}
-	if chosen != nil {
-		state.Line = b.watch(chosen).detail()
+	if len(lines) > 0 {
+		chosen := max(0, slices.IndexFunc(lines, func(l Line) bool { return l.Name() == name }))
+		state.Line = b.watch(lines[chosen]).detail(b.ctx)
 	}
 	both.Wait()
 	body, err := json.Marshal(state)
@@ -95,14 +97,14 @@ func respond(w http.ResponseWriter, contentType string, body []byte, err error) 
 	_, _ = w.Write(body) // the viewer has gone
 }
 
-func (d *Daemon) summarise(lines []*line) []lineSummary {
-	ctx, cancel := context.WithTimeout(d.ctx, viewPatience)
+func summariseAll(ctx context.Context, lines []Line) []lineSummary {
+	ctx, cancel := context.WithTimeout(ctx, viewPatience)
 	defer cancel()
 	summaries := make([]lineSummary, len(lines))
-	forEachLine(lines, func(i int, l *line) {
-		summaries[i] = l.summary(ctx)
+	forEachLine(lines, func(i int, l Line) {
+		summaries[i] = summarise(ctx, l)
 		// The last that is more than news is enough for a verdict.
-		for _, notice := range l.notices() {
+		for _, notice := range l.Notices() {
 			if notice.Kind != wire.NoticeMode && notice.Kind != wire.NoticeAtRisk {
 				summaries[i].Notices = []wire.Notice{notice}
 			}
@@ -111,13 +113,13 @@ func (d *Daemon) summarise(lines []*line) []lineSummary {
 	return summaries
 }
 
-func (l *line) summary(ctx context.Context) lineSummary {
-	standing := l.standing()
-	summary := lineSummary{Name: l.name, Role: standing.Role, Problem: standing.Problem}
+func summarise(ctx context.Context, l Line) lineSummary {
+	standing := l.Standing()
+	summary := lineSummary{Name: l.Name(), Role: standing.Role, Problem: standing.Problem}
 	if standing.Problem != "" {
 		return summary
 	}
-	if status, err := l.status(ctx); err != nil {
+	if status, err := l.Status(ctx); err != nil {
 		summary.Problem = "its leader does not answer"
 	} else {
 		summary.Status = &status

@@ -1,4 +1,4 @@
-package daemon
+package web
 
 import (
 	"context"
@@ -49,7 +49,7 @@ type shownTask struct {
 // watch follows a line while some page shows it. It hears the notices over
 // NATS, so that a standby's page is as full as the leader's.
 type watch struct {
-	line     *line
+	line     Line
 	expiry   *time.Timer
 	latest   cached[*lineDetail]
 	farRisks cached[[]shownTask]
@@ -60,14 +60,14 @@ type watch struct {
 	exits, notices []wire.Notice
 }
 
-func (b *dashboard) watch(l *line) *watch {
+func (b *dashboard) watch(l Line) *watch {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if w := b.watches[l]; w != nil {
 		w.expiry.Reset(watchLife)
 		return w
 	}
-	w := &watch{line: l, notices: l.notices()}
+	w := &watch{line: l, notices: l.Notices()}
 	w.expiry = time.AfterFunc(watchLife, func() {
 		b.mu.Lock()
 		defer b.mu.Unlock()
@@ -91,9 +91,9 @@ func (w *watch) hear(notice wire.Notice) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if notice.Kind == wire.NoticeDone {
-		w.exits = keepLast(w.exits, notice, keptExits)
+		w.exits = KeepLast(w.exits, notice, keptExits)
 	} else {
-		w.notices = keepLast(w.notices, notice, keptNotices)
+		w.notices = KeepLast(w.notices, notice, KeptNotices)
 	}
 }
 
@@ -102,21 +102,21 @@ func (w *watch) heard() (exits, notices []wire.Notice) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if !w.ended && !w.subscription.IsValid() {
-		w.subscription, _ = w.line.remote().Notices(w.hear) // the next call tries again
+		w.subscription, _ = w.line.FollowNotices(w.hear) // the next call tries again
 	}
 	return slices.Clone(w.exits), slices.Clone(w.notices)
 }
 
-func (w *watch) detail() *lineDetail {
+func (w *watch) detail(ctx context.Context) *lineDetail {
 	return w.latest.get(detailLife, func() *lineDetail {
-		ctx, cancel := context.WithTimeout(w.line.daemon.ctx, viewPatience)
+		ctx, cancel := context.WithTimeout(ctx, viewPatience)
 		defer cancel()
-		d := &lineDetail{lineSummary: w.line.summary(ctx), At: unixSeconds(time.Now())}
+		d := &lineDetail{lineSummary: summarise(ctx, w.line), At: unixSeconds(time.Now())}
 		if d.Exits, d.Notices = w.heard(); d.Status == nil {
 			return d
 		}
 		stages := max(1, len(d.Status.Stages))
-		plan, err := w.line.plan(ctx, wire.PlanRequest{Limit: min(shownTasks, shownCells/stages)})
+		plan, err := w.line.Plan(ctx, wire.PlanRequest{Limit: min(shownTasks, shownCells/stages)})
 		if err != nil {
 			d.Status, d.Problem = nil, "its leader does not answer"
 			return d
@@ -136,7 +136,7 @@ func (w *watch) detail() *lineDetail {
 // stops at the first page that has any task at risk.
 func (w *watch) searchRisks(ctx context.Context, offset, end int) (risks []shownTask) {
 	for offset > 0 && offset < end && len(risks) == 0 {
-		plan, err := w.line.plan(ctx, wire.PlanRequest{Offset: offset, Limit: wire.MaxPlanPage})
+		plan, err := w.line.Plan(ctx, wire.PlanRequest{Offset: offset, Limit: wire.MaxPlanPage})
 		if err != nil {
 			break
 		}

@@ -1,4 +1,4 @@
-package daemon
+package web
 
 import (
 	"cmp"
@@ -19,34 +19,45 @@ import (
 const scrapePatience = 3 * time.Second
 
 var (
-	allRoles = []role{roleLeader, roleStandby, roleWaiting, roleBlocked}
+	allRoles = []Role{Leader, Standby, Waiting, Blocked}
 	allModes = []controller.Mode{controller.ModeOptimal, controller.ModeOverload, controller.ModeStageDown, controller.ModeFullSpeed}
 )
 
-func (d *Daemon) metricsHandler() http.Handler {
+// NewStepTimes records how long each of a line's steps that solved took.
+func NewStepTimes(line string) prometheus.Histogram {
+	return prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name: "takt_solve_duration_seconds", Help: "Time that the core took over each step in which it solved.",
+		ConstLabels: prometheus.Labels{"line": line}, Buckets: prometheus.ExponentialBuckets(10e-6, 4, 10),
+	})
+}
+
+func metricsHandler(ctx context.Context, d Daemon) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{d}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: "takt"}))
+	registry.MustRegister(collector{ctx, d}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: "takt"}))
 	// A line that is being replaced must not cost the scrape its other lines.
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 }
 
 // collector reads the lines at each scrape, so a removed line leaves no series.
 // Label values come only from the settings and from fixed lists.
-type collector struct{ *Daemon }
+type collector struct {
+	ctx    context.Context
+	daemon Daemon
+}
 
 // Describe sends nothing: the lines, and so the series, change with a reload.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	all := samples{out: out}
-	all.with("version", cmp.Or(c.options.Version, "unknown")).with("goversion", runtime.Version()).
+	all.with("version", cmp.Or(c.daemon.Version(), "unknown")).with("goversion", runtime.Version()).
 		gauge("build_info", "Always 1; the labels tell of the build.", 1)
-	all.gauge("ready", "1 if /readyz passes.", oneIf(len(c.problems()) == 0))
-	all.gauge("nats_connected", "1 if the daemon is connected to its broker.", oneIf(c.link.Load().conn.IsConnected()))
+	all.gauge("ready", "1 if /readyz passes.", oneIf(len(c.daemon.Problems()) == 0))
+	all.gauge("nats_connected", "1 if the daemon is connected to its broker.", oneIf(c.daemon.Connected()))
 
 	ctx, cancel := context.WithTimeout(c.ctx, scrapePatience)
 	defer cancel()
-	forEachLine(c.allLines(), func(_ int, l *line) { all.with("line", l.name).line(ctx, l) })
+	forEachLine(c.daemon.Lines(), func(_ int, l Line) { all.with("line", l.Name()).line(ctx, l) })
 }
 
 // samples sends values under a set of labels.
@@ -76,18 +87,15 @@ func (s samples) send(name, help string, kind prometheus.ValueType, value float6
 }
 
 // line gives a line's figures only on its leader, so that sums over daemons count them once.
-func (s samples) line(ctx context.Context, l *line) {
-	current := l.standing().Role
+func (s samples) line(ctx context.Context, l Line) {
+	current := l.Standing().Role
 	for _, r := range allRoles {
 		s.with("role", string(r)).gauge("line_role", "1 for this daemon's part in the line.", oneIf(r == current))
 	}
-	s.out <- l.stepSeconds
-	answered := false
-	if t := l.leading(); t != nil {
-		if status, err := t.status(ctx); err == nil {
-			answered = true
-			s.status(&status)
-		}
+	s.out <- l.StepTimes()
+	status, answered := l.OwnStatus(ctx)
+	if answered {
+		s.status(&status)
 	}
 	s.gauge("line_controlled", "1 if this daemon leads the line, and the line answered the scrape.", oneIf(answered))
 }

@@ -1,6 +1,7 @@
-package daemon
+package web
 
 import (
+	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"errors"
@@ -17,21 +18,28 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 )
 
-type webServer struct {
+// Server is a listening HTTP server.
+type Server struct {
+	URL    string
 	server *http.Server
-	url    string
 }
 
+// Close drops the listener and every connection.
+func (s *Server) Close() error { return s.server.Close() }
+
 // routes keeps the probes open, since a supervisor has no credentials.
-func (d *Daemon) routes() http.Handler {
+func routes(ctx context.Context, settings config.HTTP, d Daemon) http.Handler {
 	guarded := http.NewServeMux()
-	d.addViews(guarded)
+	dashboard := newDashboard(ctx, d)
+	guarded.HandleFunc("GET /{$}", dashboard.servePage)
+	guarded.HandleFunc("GET /dashboard/state", dashboard.serveState)
+	guarded.Handle("GET /metrics", metricsHandler(ctx, d))
 
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	mux.HandleFunc("GET /readyz", d.serveReadiness)
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) { serveReadiness(w, r, settings, d.Problems()) })
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		if status, why := refuse(d.settings.HTTP, r); status != 0 {
+		if status, why := refuse(settings, r); status != 0 {
 			w.Header().Set("WWW-Authenticate", `Basic realm="takt"`)
 			http.Error(w, why, status)
 			return
@@ -41,13 +49,12 @@ func (d *Daemon) routes() http.Handler {
 	return mux
 }
 
-func (d *Daemon) serveReadiness(w http.ResponseWriter, r *http.Request) {
-	problems := d.problems()
+func serveReadiness(w http.ResponseWriter, r *http.Request, settings config.HTTP, problems []string) {
 	if len(problems) == 0 {
 		fmt.Fprintln(w, "ready")
 		return
 	}
-	if status, _ := refuse(d.settings.HTTP, r); status != 0 {
+	if status, _ := refuse(settings, r); status != 0 {
 		problems = []string{"not ready"}
 	}
 	http.Error(w, strings.Join(problems, "\n"), http.StatusServiceUnavailable)
@@ -79,13 +86,14 @@ func matches(given string, secret config.Secret) bool {
 	return secret != "" && subtle.ConstantTimeCompare(a[:], b[:]) == 1
 }
 
-func serveHTTP(settings config.HTTP, handler http.Handler, log zerolog.Logger) (*webServer, error) {
+// Serve listens until Close. Once ctx ends, no request waits for a line.
+func Serve(ctx context.Context, settings config.HTTP, d Daemon, log zerolog.Logger) (*Server, error) {
 	listener, err := net.Listen("tcp", settings.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("http.listen: %w", err)
 	}
 	server := &http.Server{
-		Handler: handler, ErrorLog: stdlog.New(log, "http: ", 0),
+		Handler: routes(ctx, settings, d), ErrorLog: stdlog.New(log, "http: ", 0),
 		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 16 << 10,
 	}
 	go func() {
@@ -93,5 +101,5 @@ func serveHTTP(settings config.HTTP, handler http.Handler, log zerolog.Logger) (
 			log.Error().Err(err).Msg("the HTTP server has stopped")
 		}
 	}()
-	return &webServer{server, "http://" + broker.Reachable(listener.Addr().String())}, nil
+	return &Server{"http://" + broker.Reachable(listener.Addr().String()), server}, nil
 }
