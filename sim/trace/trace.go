@@ -15,6 +15,7 @@ type Task struct {
 	Arrival  float64
 	Deadline float64
 	Work     []float64 // for each stage
+	Family   string    // tasks of one family need no changeover between them
 }
 
 // Trace is a file's tasks in service order: by arrival, and ties by row.

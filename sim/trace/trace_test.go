@@ -27,7 +27,7 @@ const (
 	clean  = header + rows
 )
 
-var cleanTasks = []Task{{"a", 0, 20, []float64{1.5, 1200}}, {"é", 2.25, 25, []float64{2, 0}}}
+var cleanTasks = []Task{{ID: "a", Arrival: 0, Deadline: 20, Work: []float64{1.5, 1200}}, {ID: "é", Arrival: 2.25, Deadline: 25, Work: []float64{2, 0}}}
 
 func save(t testing.TB, content string) string {
 	t.Helper()
@@ -199,14 +199,14 @@ func TestWorkbookWithTimesOfDayAndSpans(t *testing.T) {
 		t.Fatal(err)
 	}
 	got, err := read(t, saved.String(), Options{})
-	if want := []Task{{"1", 0, 20, []float64{1, 1}}, {"2", 43200, 86400, []float64{1, 1}}}; err != nil || !reflect.DeepEqual(got.Tasks, want) {
+	if want := []Task{{ID: "1", Arrival: 0, Deadline: 20, Work: []float64{1, 1}}, {ID: "2", Arrival: 43200, Deadline: 86400, Work: []float64{1, 1}}}; err != nil || !reflect.DeepEqual(got.Tasks, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
 
 func TestOrderIdsAndDue(t *testing.T) {
 	got, err := read(t, "arrival,cut,weld\n7,1,1\n5,2,2\n7,3,3\n5,4,4\n", Options{Due: 1500 * time.Millisecond})
-	want := &Trace{Origin: 5, Tasks: []Task{{"2", 0, 1.5, []float64{2, 2}}, {"4", 0, 1.5, []float64{4, 4}}, {"1", 2, 3.5, []float64{1, 1}}, {"3", 2, 3.5, []float64{3, 3}}}}
+	want := &Trace{Origin: 5, Tasks: []Task{{ID: "2", Arrival: 0, Deadline: 1.5, Work: []float64{2, 2}}, {ID: "4", Arrival: 0, Deadline: 1.5, Work: []float64{4, 4}}, {ID: "1", Arrival: 2, Deadline: 3.5, Work: []float64{1, 1}}, {ID: "3", Arrival: 2, Deadline: 3.5, Work: []float64{3, 3}}}}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -365,7 +365,7 @@ func TestMemoryKeptForEachTask(t *testing.T) {
 	}
 	before := heap()
 	got, err := Read(path, dueInASecond)
-	if kept := (heap() - before) / n; err != nil || kept > 90 {
+	if kept := (heap() - before) / n; err != nil || kept > 106 {
 		t.Errorf("%d bytes for each task, %v", kept, err)
 	}
 	runtime.KeepAlive(got)
