@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/takt-control/takt/config/internal/decode"
 )
 
 var (
@@ -35,8 +37,8 @@ func filesUnder(t *testing.T, root, extension string) map[string]string {
 
 // isSettings tells settings from other YAML, such as alert rules, by any top-level key.
 func isSettings(content string) bool {
-	return slices.ContainsFunc(keysOf(reflect.TypeFor[Settings]()), func(f field) bool {
-		return regexp.MustCompile(`(?m)^(` + f.key + `:|\[+` + f.key + `\b)`).MatchString(content)
+	return slices.ContainsFunc(decode.Fields(reflect.TypeFor[Settings]()), func(f decode.Field) bool {
+		return regexp.MustCompile(`(?m)^(` + f.Key + `:|\[+` + f.Key + `\b)`).MatchString(content)
 	})
 }
 
@@ -77,7 +79,7 @@ func completed(fragment string) string {
 	}
 	has := func(pattern string) bool { return regexp.MustCompile(`(?m)^` + pattern).MatchString(fragment) }
 	hasKeyOf := func(t reflect.Type) bool {
-		return slices.ContainsFunc(keysOf(t), func(f field) bool { return has(f.key + ":") })
+		return slices.ContainsFunc(decode.Fields(t), func(f decode.Field) bool { return has(f.Key + ":") })
 	}
 	const line = "lines:\n  - name: press\n"
 	switch {
@@ -141,11 +143,11 @@ func TestTheManualNamesEveryKey(t *testing.T) {
 		case reflect.Pointer, reflect.Slice:
 			walk(path, section.Elem())
 		case reflect.Struct:
-			for _, f := range keysOf(section) {
-				if !regexp.MustCompile("[`.]" + f.key + `\b|\b` + f.key + ":").MatchString(all.String()) {
-					t.Errorf("no page describes %s", join(path, f.key))
+			for _, f := range decode.Fields(section) {
+				if !regexp.MustCompile("[`.]" + f.Key + `\b|\b` + f.Key + ":").MatchString(all.String()) {
+					t.Errorf("no page describes %s", decode.Join(path, f.Key))
 				}
-				walk(join(path, f.key), section.FieldByIndex(f.index).Type)
+				walk(decode.Join(path, f.Key), section.FieldByIndex(f.Index).Type)
 			}
 		}
 	}

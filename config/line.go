@@ -2,9 +2,11 @@ package config
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/wire"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -25,9 +27,38 @@ type Line struct {
 	Envelope   *Envelope      `json:"envelope"`
 	CommandTTL time.Duration  `json:"command_ttl"`
 
-	Horizon       int `json:"horizon"`
-	MaxPending    int `json:"max_pending"`
-	RememberedIDs int `json:"remembered_ids"`
+	Order      controller.Order `json:"order"`
+	LateBudget *Share           `json:"late_budget"`
+	Calendar   *Calendar        `json:"calendar"`
+	Defaults   Defaults         `json:"defaults"`
+
+	Horizon       int            `json:"horizon"`
+	MaxPending    int            `json:"max_pending"`
+	RememberedIDs int            `json:"remembered_ids"`
+	RememberFor   *time.Duration `json:"remember_for"`
+
+	// noIDs tells a 0 in the file from the zero of Go, which means the default.
+	noIDs bool
+}
+
+// Defaults are the terms of an arrival that lacks its own.
+type Defaults struct {
+	Work  []float64      `json:"work"`   // for each stage; nil if absent
+	DueIn *time.Duration `json:"due_in"` // from the arrival; nil if absent
+}
+
+func (d *Defaults) validate(stages int) error {
+	const longest = wire.MaxSpan * time.Second
+	if d.DueIn != nil && (*d.DueIn <= 0 || *d.DueIn > longest) {
+		return fmt.Errorf("due_in: must be above 0 and at most %v, not %v", longest, *d.DueIn)
+	}
+	if d.Work == nil {
+		return nil
+	}
+	if j := slices.IndexFunc(d.Work, func(work float64) bool { return work > wire.MaxAmount }); j >= 0 {
+		return fmt.Errorf("work[%d]: must be at most %g", j, wire.MaxAmount)
+	}
+	return validWork(d.Work, stages)
 }
 
 // Envelope bounds the arrivals for which deadlines are guaranteed.
@@ -56,6 +87,7 @@ func (l *Line) finish() {
 	if l.Shadow && l.Feedback == controller.Reports {
 		l.Feedback = controller.NoFeedback
 	}
+	l.noIDs = l.RememberedIDs == 0
 }
 
 // StageNames returns the stages' names in order.
@@ -82,6 +114,15 @@ func (s *Settings) Controller(line *Line) controller.Config {
 		Horizon:       line.Horizon,
 		MaxPending:    line.MaxPending,
 		RememberedIDs: line.RememberedIDs,
+		Order:         line.Order,
+		LateBudget:    (*float64)(line.LateBudget),
+		Calendar:      line.Calendar.controller(),
+	}
+	if line.RememberFor != nil {
+		cfg.RememberFor = line.RememberFor.Seconds()
+	}
+	if line.noIDs && line.RememberedIDs == 0 || line.RememberFor != nil && *line.RememberFor == 0 {
+		cfg.RememberedIDs = controller.NoIDs
 	}
 	for j := range line.Stages {
 		cfg.Stages[j] = line.Stages[j].controller()
@@ -96,7 +137,14 @@ func (s *Settings) Controller(line *Line) controller.Config {
 }
 
 func (l *Line) validate(cfg controller.Config) error {
-	if err := firstError(validName(l.Name), cfg.Validate()); err != nil {
+	if err := firstError(
+		validName(l.Name),
+		atLeast("horizon", l.Horizon, 1),
+		atLeast("max_pending", l.MaxPending, 1),
+		atLeast("remembered_ids", l.RememberedIDs, 0),
+		cfg.Validate(),
+		within("defaults", l.Defaults.validate(len(l.Stages))),
+	); err != nil {
 		return err
 	}
 	if l.CommandTTL < minCommandTTL {

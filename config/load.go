@@ -1,10 +1,9 @@
 package config
 
 import (
-	"reflect"
-
 	"github.com/spf13/pflag"
 
+	"github.com/takt-control/takt/config/internal/decode"
 	"github.com/takt-control/takt/config/text"
 )
 
@@ -26,22 +25,41 @@ func Load(path string, flags *pflag.FlagSet) (*Settings, error) {
 // in errors, and its extension gives the format.
 func Parse(name string, data []byte, flags *pflag.FlagSet) (*Settings, error) {
 	if len(data) > maxFileBytes {
-		return nil, atLine(name, 0, text.TooLarge(maxFileBytes))
+		return nil, decode.AtLine(name, 0, text.TooLarge(maxFileBytes))
 	}
-	root, err := (&treeParser{}).parse(name, data)
+	root, err := new(decode.Parser).Parse(name, data)
 	if err != nil {
 		return nil, err
 	}
-	s := &Settings{places: places{file: name, root: root}}
-	applyDefaults(reflect.ValueOf(s).Elem())
-	if err = assign("", root, reflect.ValueOf(s).Elem()); err == nil {
+	s := &Settings{places: decode.Places{File: name, Root: root}}
+	decoder.SetDefaults(s)
+	if err = decoder.Assign("", root, s); err == nil {
 		err = s.override(flags)
 	}
 	if err == nil {
 		err = s.validate()
 	}
 	if err != nil {
-		return nil, s.places.locate(err)
+		return nil, s.places.Locate(err)
+	}
+	return s, nil
+}
+
+// Default returns the settings that hold where there is no file: the defaults,
+// under the environment and the flags as for Load. They have no lines.
+func Default(flags *pflag.FlagSet) (*Settings, error) {
+	return withoutFile(flags, (*Settings).validateSections)
+}
+
+func withoutFile(flags *pflag.FlagSet, validate func(*Settings) error) (*Settings, error) {
+	s := &Settings{places: decode.Places{File: "the default settings"}}
+	decoder.SetDefaults(s)
+	err := s.override(flags)
+	if err == nil {
+		err = validate(s)
+	}
+	if err != nil {
+		return nil, s.places.Locate(err)
 	}
 	return s, nil
 }

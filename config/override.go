@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"os"
-	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
 
+	"github.com/takt-control/takt/config/internal/decode"
 	"github.com/takt-control/takt/config/text"
 )
 
@@ -27,7 +27,7 @@ var serviceLink = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT.*|PORT|PORT_\d
 // BindFlag makes a flag, when given, override a key such as "solver.method".
 // It panics if there is no such flag or key.
 func BindFlag(flags *pflag.FlagSet, flag, key string) {
-	_, known := overridable(new(Settings))[key]
+	_, known := decode.SingleValues(new(Settings))[key]
 	if err := flags.SetAnnotation(flag, keyAnnotation, []string{key}); err != nil || !known {
 		panic(fmt.Sprintf("config: cannot bind --%s to %s", flag, key))
 	}
@@ -35,7 +35,7 @@ func BindFlag(flags *pflag.FlagSet, flag, key string) {
 
 // override lays the environment and the flags over the file's values.
 func (s *Settings) override(flags *pflag.FlagSet) error {
-	targets := overridable(s)
+	targets := decode.SingleValues(s)
 	keys := slices.Sorted(maps.Keys(targets))
 	if err := checkEnvironment(keys); err != nil {
 		return err
@@ -55,33 +55,14 @@ func (s *Settings) override(flags *pflag.FlagSet) error {
 			}
 		})
 	}
-	s.places.overrides = map[string]string{}
+	s.places.Overrides = map[string]string{}
 	for _, key := range keys {
 		if err == nil && layers.IsSet(key) {
-			s.places.overrides[key] = sources[key]
-			err = assign(key, &node{kind: scalar, text: layers.GetString(key)}, targets[key])
+			s.places.Overrides[key] = sources[key]
+			err = decoder.Assign(key, scalar(layers.GetString(key)), targets[key])
 		}
 	}
 	return err
-}
-
-// overridable returns the single values outside lists, by key.
-func overridable(s *Settings) map[string]reflect.Value {
-	targets := map[string]reflect.Value{}
-	var walk func(path string, v reflect.Value)
-	walk = func(path string, v reflect.Value) {
-		switch v.Kind() {
-		case reflect.Struct:
-			for _, f := range keysOf(v.Type()) {
-				walk(join(path, f.key), v.FieldByIndex(f.index))
-			}
-		case reflect.Slice:
-		default:
-			targets[path] = v
-		}
-	}
-	walk("", reflect.ValueOf(s).Elem())
-	return targets
 }
 
 func envName(key string) string {
@@ -106,14 +87,14 @@ func checkEnvironment(keys []string) error {
 		}
 		section, rest, _ := strings.Cut(name, "_")
 		if meant, ok := text.Nearest(name, names); ok {
-			return placedError{fmt.Errorf("environment: %s is not a setting; did you mean %s%s?", text.Quote(full), envPrefix, meant)}
+			return decode.Placed(fmt.Errorf("environment: %s is not a setting; did you mean %s%s?", text.Quote(full), envPrefix, meant))
 		}
 		if rest != "" && slices.Contains(sections, section) {
 			advice := "lists are set only in the file"
 			if related := slices.DeleteFunc(names, func(n string) bool { return !strings.HasPrefix(n, section+"_") }); len(related) > 0 {
 				advice = "after " + envPrefix + " use one of: " + text.List(related)
 			}
-			return placedError{fmt.Errorf("environment: %s is not a setting; %s", text.Quote(full), advice)}
+			return decode.Placed(fmt.Errorf("environment: %s is not a setting; %s", text.Quote(full), advice))
 		}
 	}
 	return nil

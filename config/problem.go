@@ -4,14 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"reflect"
 	"slices"
 	"strconv"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/takt-control/takt/config/internal/decode"
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -21,7 +22,11 @@ const maxProblemBytes = 256 << 20
 // ties as they were listed.
 type Problem struct {
 	solver.Problem
-	IDs []string // for each task
+	IDs      []string // for each task
+	Families []string // likewise
+	// Line has the order, and the stages with their machines, buffers and
+	// setups. The embedded Problem says all only if Line.Dispatch() is strict.
+	Line controller.Config
 	// Solver is the default, under the environment and the flags.
 	Solver Solver
 	// Notes are assumptions that the user should hear of.
@@ -29,8 +34,9 @@ type Problem struct {
 }
 
 type problemFile struct {
-	Stages []Stage       `json:"stages"`
-	Tasks  []problemTask `json:"tasks"`
+	Order  controller.Order `json:"order"`
+	Stages []Stage          `json:"stages"`
+	Tasks  []problemTask    `json:"tasks"`
 }
 
 type problemTask struct {
@@ -38,6 +44,7 @@ type problemTask struct {
 	Arrival  *float64  `json:"arrival"`
 	Deadline *float64  `json:"deadline"`
 	Work     []float64 `json:"work"`
+	Family   string    `json:"family"`
 
 	line int
 }
@@ -45,13 +52,9 @@ type problemTask struct {
 // LoadProblem reads a JSON file of stages and tasks, or standard input for "-",
 // as strictly as Load reads settings.
 func LoadProblem(path string, flags *pflag.FlagSet) (*Problem, error) {
-	var s Settings
-	s.Solver.setDefaults()
-	if err := s.override(flags); err != nil {
-		return nil, s.places.locate(err)
-	}
-	if err := within("solver", s.Solver.validate()); err != nil {
-		return nil, s.places.locate(err)
+	s, err := withoutFile(flags, func(s *Settings) error { return within("solver", s.Solver.validate()) })
+	if err != nil {
+		return nil, err
 	}
 	data, err := text.ReadFile(path, maxProblemBytes)
 	if err != nil {
@@ -61,37 +64,38 @@ func LoadProblem(path string, flags *pflag.FlagSet) (*Problem, error) {
 	if err != nil {
 		return nil, err
 	}
-	problem.Solver = s.Solver
+	problem.Solver, problem.Line.Solver = s.Solver, s.Solver.Options()
 	return problem, nil
 }
 
 func parseProblem(name string, data []byte) (*Problem, error) {
 	var tasks []problemTask
-	parser := treeParser{extension: ".json", eachTask: func(n *node) error {
-		tasks = append(tasks, problemTask{line: n.line})
+	eachTask := func(n *decode.Node) error {
+		tasks = append(tasks, problemTask{line: n.Line})
 		last := len(tasks) - 1
-		return assignSection(indexed("tasks", last), n, reflect.ValueOf(&tasks[last]).Elem())
-	}}
-	root, err := parser.parse(name, data)
+		return decoder.AssignSection(indexed("tasks", last), n, &tasks[last])
+	}
+	parser := decode.Parser{Extension: ".json", Each: map[string]func(*decode.Node) error{"tasks": eachTask}}
+	root, err := parser.Parse(name, data)
 	if err != nil {
 		return nil, err
 	}
 	var file problemFile
-	if err = assignSection("", root, reflect.ValueOf(&file).Elem()); err == nil {
+	if err = decoder.AssignSection("", root, &file); err == nil {
 		err = file.validateStages()
 	}
 	if err == nil && file.Tasks == nil {
 		err = errors.New("tasks: is required")
 	}
 	if err != nil {
-		return nil, places{file: name, root: root}.locate(err)
+		return nil, decode.Places{File: name, Root: root}.Locate(err)
 	}
 	file.Tasks = append(tasks, file.Tasks...) // the parser leaves "Tasks" in another case
 	if err := file.validateTasks(name); err != nil {
 		return nil, err
 	}
 	problem := file.problem()
-	if parser.guessed {
+	if parser.Guessed {
 		problem.Notes = []string{name + ": is not UTF-8, so it was read as Windows-1252"}
 	}
 	return problem, nil
@@ -104,11 +108,24 @@ func (f *problemFile) validateStages() error {
 	for j := range f.Stages {
 		stage := &f.Stages[j].Stage
 		stage.Name = cmp.Or(norm.NFC.String(stage.Name), "s"+strconv.Itoa(j+1))
-		if err := stage.Validate(); err != nil {
+		if err := firstError(stage.Validate(), f.Stages[j].Machines.validate()); err != nil {
 			return within(indexed("stages", j), err)
 		}
 	}
-	return nil
+	line := f.line()
+	for j := range line.Stages {
+		line.Stages[j].Name = "" // a problem's stages may share a name
+	}
+	return line.Validate()
+}
+
+// line leaves out the limits on changes of rate, which a solve does not model.
+func (f *problemFile) line() controller.Config {
+	line := controller.Config{Order: f.Order, Stages: make([]controller.Stage, len(f.Stages))}
+	for j := range f.Stages {
+		line.Stages[j] = f.Stages[j].layout()
+	}
+	return line
 }
 
 func (f *problemFile) validateTasks(name string) error {
@@ -121,7 +138,7 @@ func (f *problemFile) validateTasks(name string) error {
 			err = fmt.Errorf("id: %s is also the id of tasks[%d]", text.Quote(task.ID), earlier)
 		}
 		if err != nil {
-			return atLine(name, task.line, within(indexed("tasks", i), err))
+			return decode.AtLine(name, task.line, within(indexed("tasks", i), err))
 		}
 		named[task.ID] = i
 	}
@@ -129,25 +146,22 @@ func (f *problemFile) validateTasks(name string) error {
 }
 
 func (t *problemTask) validate(stages int) error {
-	switch negative := slices.IndexFunc(t.Work, func(work float64) bool { return work < 0 }); {
+	switch {
 	case t.Arrival == nil:
 		return errors.New("arrival: is required")
 	case t.Deadline == nil:
 		return errors.New("deadline: is required")
-	case len(t.Work) != stages:
-		return fmt.Errorf("work: must have one number for each of the %d stages, not %d", stages, len(t.Work))
-	case negative >= 0:
-		return fmt.Errorf("work[%d]: must be 0 or more, not %g", negative, t.Work[negative])
 	}
-	return nil
+	return validWork(t.Work, stages)
 }
 
 func (f *problemFile) problem() *Problem {
 	slices.SortStableFunc(f.Tasks, func(a, b problemTask) int { return cmp.Compare(*a.Arrival, *b.Arrival) })
-	p := &Problem{IDs: make([]string, len(f.Tasks))}
+	p := &Problem{IDs: make([]string, len(f.Tasks)), Families: make([]string, len(f.Tasks)), Line: f.line()}
 	p.Stages, p.Tasks = solverStages(f.Stages), make([]solver.Task, len(f.Tasks))
 	for i, task := range f.Tasks {
 		p.IDs[i], p.Tasks[i] = task.ID, solver.Task{Arrival: *task.Arrival, Deadline: *task.Deadline, Work: task.Work}
+		p.Families[i] = norm.NFC.String(task.Family)
 	}
 	return p
 }

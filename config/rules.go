@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/takt-control/takt/config/internal/decode"
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -19,7 +20,7 @@ func within(section string, err error) error {
 	return fmt.Errorf("%s.%w", section, err)
 }
 
-func indexed(key string, i int) string { return key + "[" + strconv.Itoa(i) + "]" }
+func indexed(key string, i int) string { return decode.Indexed(key, i) }
 
 func firstError(errs ...error) error {
 	for _, err := range errs {
@@ -34,12 +35,19 @@ func oneOf[T ~string](key string, value T, choices ...string) error {
 	if slices.Contains(choices, string(value)) {
 		return nil
 	}
-	return fmt.Errorf("%s: %s is not a choice; %s", key, text.Quote(string(value)), suggest(string(value), choices))
+	return fmt.Errorf("%s: %s is not a choice; %s", key, text.Quote(string(value)), decode.Suggest(string(value), choices))
 }
 
 func between(key string, value, low, high int) error {
 	if value < low || value > high {
 		return fmt.Errorf("%s: must be from %d to %d, not %d", key, low, high, value)
+	}
+	return nil
+}
+
+func atLeast(key string, value, low int) error {
+	if value < low {
+		return fmt.Errorf("%s: must be %d or more, not %d", key, low, value)
 	}
 	return nil
 }
@@ -67,10 +75,12 @@ func validName(name string) error {
 	return nil
 }
 
-// suggest names the choice that was probably meant, or else all of them.
-func suggest(given string, choices []string) string {
-	if meant, ok := text.Nearest(given, choices); ok {
-		return fmt.Sprintf("did you mean %q?", meant)
+func validWork(work []float64, stages int) error {
+	if len(work) != stages {
+		return fmt.Errorf("work: must have one number for each of the %d stages, not %d", stages, len(work))
 	}
-	return "use one of: " + text.List(choices)
+	if j := slices.IndexFunc(work, func(w float64) bool { return w < 0 }); j >= 0 {
+		return fmt.Errorf("work[%d]: must be 0 or more, not %g", j, work[j])
+	}
+	return nil
 }

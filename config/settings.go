@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/takt-control/takt/config/internal/decode"
 	"github.com/takt-control/takt/config/text"
 )
 
@@ -23,20 +24,25 @@ type Settings struct {
 	Solver Solver `json:"solver"`
 	Lines  []Line `json:"lines"`
 
-	places places
+	places decode.Places
 }
 
 func (s *Settings) validate() error {
-	if err := firstError(
+	return firstError(s.validateSections(), s.validateLines())
+}
+
+func (s *Settings) validateSections() error {
+	return firstError(
 		within("nats", s.NATS.validate()),
 		within("store", s.Store.validate()),
 		within("http", s.HTTP.validate()),
 		within("mqtt", s.MQTT.validate()),
 		within("log", s.Log.validate()),
 		within("solver", s.Solver.validate()),
-	); err != nil {
-		return err
-	}
+	)
+}
+
+func (s *Settings) validateLines() error {
 	if len(s.Lines) == 0 {
 		return errors.New("lines: at least one line is required")
 	}
@@ -65,7 +71,7 @@ func (s *Settings) CheckRun() error {
 	for i := 0; err == nil && i < len(s.Lines); i++ {
 		err = within(indexed("lines", i), s.Lines[i].checkRun())
 	}
-	return s.places.locate(err)
+	return s.places.Locate(err)
 }
 
 // Line returns the line of that name, or with no name the only line.
@@ -78,7 +84,7 @@ func (s *Settings) Line(name string) (*Line, error) {
 		}
 	}
 	if name == "" {
-		return nil, fmt.Errorf("%s has %d lines: choose one with --line (%s)", s.places.file, len(names), text.List(names))
+		return nil, fmt.Errorf("%s has %d lines: choose one with --line (%s)", s.places.File, len(names), text.List(names))
 	}
-	return nil, fmt.Errorf("%s has no line %q; %s", s.places.file, name, suggest(name, names))
+	return nil, fmt.Errorf("%s has no line %q; %s", s.places.File, name, decode.Suggest(name, names))
 }

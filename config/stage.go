@@ -13,7 +13,8 @@ import (
 // ErrNoTopRate is in CheckRun's error for a line that can only be simulated.
 var ErrNoTopRate = errors.New("is required by takt run, whose last resort is full speed")
 
-// Stage is one machine or CPU. controller.Stage explains the fields that it shares.
+// Stage is one step of a line, with its machines or CPUs.
+// controller.Stage explains the fields that it shares.
 type Stage struct {
 	solver.Stage
 
@@ -22,6 +23,14 @@ type Stage struct {
 	MinDwell     time.Duration `json:"min_dwell"`
 	Ramp         float64       `json:"ramp"`
 	DeadBand     float64       `json:"dead_band"`
+
+	// Machines is as written, so nil if absent; MachineList applies the default.
+	Machines   Machines      `json:"machines"`
+	SharedRate bool          `json:"shared_rate"`
+	Buffer     *int          `json:"buffer"`
+	Transfer   time.Duration `json:"transfer"`
+	Setup      time.Duration `json:"setup"`
+	Changeover time.Duration `json:"changeover"`
 
 	// FallbackRate is as written, so nil if absent; Fallback applies the default.
 	FallbackRate *float64  `json:"fallback_rate"`
@@ -38,13 +47,22 @@ func (s *Stage) Fallback() float64 {
 }
 
 func (s *Stage) controller() controller.Stage {
+	stage := s.layout()
+	stage.SwitchTime, stage.SwitchEnergy, stage.MinDwell = s.SwitchTime.Seconds(), s.SwitchEnergy, s.MinDwell.Seconds()
+	stage.Ramp, stage.DeadBand = s.Ramp, s.DeadBand
+	return stage
+}
+
+// layout is the stage without its limits on changes of rate.
+func (s *Stage) layout() controller.Stage {
 	return controller.Stage{
-		Stage:        s.Stage,
-		SwitchTime:   s.SwitchTime.Seconds(),
-		SwitchEnergy: s.SwitchEnergy,
-		MinDwell:     s.MinDwell.Seconds(),
-		Ramp:         s.Ramp,
-		DeadBand:     s.DeadBand,
+		Stage:      s.Stage,
+		Machines:   s.Machines.names(),
+		SharedRate: s.SharedRate,
+		Buffer:     s.Buffer,
+		Transfer:   s.Transfer.Seconds(),
+		Setup:      s.Setup.Seconds(),
+		Changeover: s.Changeover.Seconds(),
 	}
 }
 
@@ -56,7 +74,7 @@ func (s *Stage) validate() error {
 	if rate := s.Fallback(); rate != 0 && (rate < s.MinRate || rate > s.TopRate()) {
 		return fmt.Errorf("fallback_rate: must be 0 (stop) or from %g to %g, not %g", s.MinRate, s.TopRate(), rate)
 	}
-	return s.validateActuator()
+	return firstError(s.Machines.validate(), s.validateActuator(), s.validateMachineActuators())
 }
 
 func (s *Stage) checkRun() error {

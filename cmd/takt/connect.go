@@ -56,9 +56,7 @@ func (f *targetFlags) connect(cmd *cobra.Command) (conn *nats.Conn, lines []stri
 
 func (f *targetFlags) resolve(cmd *cobra.Command) (settings *config.Settings, lines []string, err error) {
 	if f.path == "" {
-		// Settings need a line. These serve only to apply the defaults, TAKT_ variables and flags.
-		const blank = "lines: [{name: any, stages: [{name: any, cost: {model: power, k: 1, alpha: 2}}]}]"
-		if settings, err = config.Parse("defaults.yaml", []byte(blank), cmd.Flags()); err != nil || f.line == "" {
+		if settings, err = config.Default(cmd.Flags()); err != nil || f.line == "" {
 			return settings, nil, err
 		}
 		return settings, []string{f.line}, wire.CheckName(f.line)

@@ -1,4 +1,4 @@
-package config
+package decode
 
 import (
 	"bytes"
@@ -15,7 +15,7 @@ import (
 // square of a table's keys, and its memory with the parts of a dotted one.
 const maxTOMLKeys = 30_000
 
-func (p *treeParser) toml() (*node, error) {
+func (p *Parser) toml() (*Node, error) {
 	count := func(mark string) int { return bytes.Count(p.data, []byte(mark)) }
 	if count("=")+count("[") > maxTOMLKeys || count(".") > 2*maxTOMLKeys {
 		return nil, fmt.Errorf("has more than the limit of %d keys and tables in TOML; use YAML or JSON", maxTOMLKeys)
@@ -30,32 +30,32 @@ func (p *treeParser) toml() (*node, error) {
 	return p.fromTOML(root, 0)
 }
 
-func (p *treeParser) fromTOML(value any, depth int) (*node, error) {
+func (p *Parser) fromTOML(value any, depth int) (*Node, error) {
 	if err := p.admit(depth); err != nil {
 		return nil, err
 	}
-	n := &node{}
+	n := &Node{}
 	switch value := value.(type) {
 	case map[string]any:
-		n.kind = mapping
+		n.Kind = Mapping
 		for _, key := range slices.Sorted(maps.Keys(value)) {
 			child, err := p.fromTOML(value[key], depth+1)
 			if err != nil {
 				return nil, err
 			}
-			n.entries = append(n.entries, entry{key: key, value: child})
+			n.Entries = append(n.Entries, Entry{Key: key, Value: child})
 		}
 	case []any:
-		n.kind = list
+		n.Kind = List
 		for _, item := range value {
 			child, err := p.fromTOML(item, depth+1)
 			if err != nil {
 				return nil, err
 			}
-			n.items = append(n.items, child)
+			n.Items = append(n.Items, child)
 		}
 	default:
-		n.kind, n.text = scalar, fmt.Sprint(value)
+		n.Kind, n.Text = Scalar, fmt.Sprint(value)
 	}
 	return n, nil
 }

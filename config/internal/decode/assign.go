@@ -1,4 +1,4 @@
-package config
+package decode
 
 import (
 	"errors"
@@ -8,148 +8,138 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/takt-control/takt/config/text"
 )
 
-// A section may implement these, on its pointer.
-type (
-	defaulter interface{ setDefaults() } // called before its keys are read
-	finisher  interface{ finish() }      // called after
-)
-
-type field struct {
-	key   string
-	index []int
+// Decoder stores trees in structs. Its functions are all required. They are
+// given a pointer to each value, and ignore those of types that they do not know.
+type Decoder struct {
+	Defaults func(section any) // is called before a struct's keys are read
+	Finish   func(section any) // is called after
+	// Expand returns the long form of a value that has a short one, and else n.
+	// Its errors continue a sentence that starts with the key.
+	Expand func(value any, n *Node) (*Node, error)
+	// Verbatim is a type of string that keeps its spaces and its case.
+	Verbatim reflect.Type
 }
 
-// knownKeys spares the tasks of a large problem from reflecting on their type each time.
-var knownKeys sync.Map
+// SetDefaults applies the defaults to the struct that section points to, and to those in it.
+func (d *Decoder) SetDefaults(section any) { d.applyDefaults(reflect.ValueOf(section).Elem()) }
 
-// keysOf lists a struct's keys, those of embedded structs included.
-func keysOf(t reflect.Type) []field {
-	if known, ok := knownKeys.Load(t); ok {
-		return known.([]field)
-	}
-	var fields []field
-	for _, f := range reflect.VisibleFields(t) {
-		if key, _, _ := strings.Cut(f.Tag.Get("json"), ","); key != "" && key != "-" {
-			fields = append(fields, field{key, f.Index})
-		}
-	}
-	knownKeys.Store(t, fields)
-	return fields
+// Assign stores n in what dst points to, which holds its default. Errors start with path.
+func (d *Decoder) Assign(path string, n *Node, dst any) error {
+	return d.assign(path, n, reflect.ValueOf(dst).Elem())
 }
 
-func join(path, key string) string {
-	if path == "" {
-		return key
-	}
-	return path + "." + key
+// AssignSection is Assign for a struct that must not be null.
+func (d *Decoder) AssignSection(path string, n *Node, section any) error {
+	return d.assignSection(path, n, reflect.ValueOf(section).Elem())
 }
 
-func applyDefaults(v reflect.Value) {
+func (d *Decoder) applyDefaults(v reflect.Value) {
 	if v.Kind() != reflect.Struct {
 		return
 	}
-	if section, ok := v.Addr().Interface().(defaulter); ok {
-		section.setDefaults()
-	}
-	for _, f := range keysOf(v.Type()) {
-		applyDefaults(v.FieldByIndex(f.index))
+	d.Defaults(v.Addr().Interface())
+	for _, f := range Fields(v.Type()) {
+		d.applyDefaults(v.FieldByIndex(f.Index))
 	}
 }
 
 // assign stores n in dst, which holds its default. Unlike viper's decoding it
 // never truncates, wraps or guesses a unit. A null keeps the default, except
 // in place of a number or a switch, where it is more likely a value that got lost.
-func assign(path string, n *node, dst reflect.Value) error {
-	if n.kind == null {
+func (d *Decoder) assign(path string, n *Node, dst reflect.Value) error {
+	if n.Kind == Null {
 		if dst.CanFloat() || dst.CanInt() || dst.Kind() == reflect.Bool {
 			return fmt.Errorf("%s: has no value; give one, or remove the key", path)
 		}
 		return nil
 	}
+	n, err := d.Expand(dst.Addr().Interface(), n)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
 	switch dst.Kind() {
 	case reflect.Pointer:
 		dst.Set(reflect.New(dst.Type().Elem()))
-		applyDefaults(dst.Elem())
-		return assign(path, n, dst.Elem())
+		d.applyDefaults(dst.Elem())
+		return d.assign(path, n, dst.Elem())
 	case reflect.Struct:
-		return assignSection(path, n, dst)
+		return d.assignSection(path, n, dst)
 	case reflect.Slice:
-		return assignList(path, n, dst)
+		return d.assignList(path, n, dst)
 	}
-	if n.kind != scalar {
+	if n.Kind != Scalar {
 		return fmt.Errorf("%s: must be a single value; put quotes around one that starts with [ or {", path)
 	}
-	if err := assignScalar(n.text, dst); err != nil {
-		return fmt.Errorf("%s: %s %w", path, text.Quote(n.text), err)
+	if err := d.assignScalar(n.Text, dst); err != nil {
+		return fmt.Errorf("%s: %s %w", path, text.Quote(n.Text), err)
 	}
 	return nil
 }
 
-func assignSection(path string, n *node, dst reflect.Value) error {
-	fields := keysOf(dst.Type())
+func (d *Decoder) assignSection(path string, n *Node, dst reflect.Value) error {
+	fields := Fields(dst.Type())
 	keys := make([]string, len(fields))
 	for i, f := range fields {
-		keys[i] = f.key
+		keys[i] = f.Key
 	}
 	switch {
-	case n.kind != mapping && path == "":
+	case n.Kind != Mapping && path == "":
 		return fmt.Errorf("must hold keys with values (%s)", text.List(keys))
-	case n.kind != mapping:
+	case n.Kind != Mapping:
 		return fmt.Errorf("%s: must hold keys with values (%s)", path, text.List(keys))
 	}
 	given := make([]bool, len(keys))
-	for _, e := range n.entries {
-		i := slices.Index(keys, strings.ToLower(strings.TrimSpace(e.key)))
+	for _, e := range n.Entries {
+		i := slices.Index(keys, strings.ToLower(strings.TrimSpace(e.Key)))
 		switch {
-		case i < 0 && path == "" && (strings.HasPrefix(e.key, "x-") || e.key == "$schema"):
+		case i < 0 && path == "" && (strings.HasPrefix(e.Key, "x-") || e.Key == "$schema"):
 			continue // room for YAML anchors and editors' hints
 		case i < 0:
 			return unknownKey(path, e, keys)
 		case given[i]:
-			return fmt.Errorf("%s: is given twice", join(path, keys[i]))
+			return fmt.Errorf("%s: is given twice", Join(path, keys[i]))
 		}
 		given[i] = true
-		if err := assign(join(path, keys[i]), e.value, dst.FieldByIndex(fields[i].index)); err != nil {
+		if err := d.assign(Join(path, keys[i]), e.Value, dst.FieldByIndex(fields[i].Index)); err != nil {
 			return err
 		}
 	}
-	if section, ok := dst.Addr().Interface().(finisher); ok {
-		section.finish()
-	}
+	d.Finish(dst.Addr().Interface())
 	return nil
 }
 
-func unknownKey(path string, e entry, keys []string) error {
-	key, _, glued := strings.Cut(e.key, ":") // what follows may be a password
-	advice := suggest(key, keys)
+func unknownKey(path string, e Entry, keys []string) error {
+	key, _, glued := strings.Cut(e.Key, ":") // what follows may be a password
+	advice := Suggest(key, keys)
 	switch {
 	case glued:
 		advice = "a colon needs a space after it"
 	case strings.Contains(key, "."):
 		advice = "nest the keys instead of joining them with dots"
-	case e.value.kind == null && strings.IndexAny(key, "0123456789") == 0:
+	case e.Value.Kind == Null && strings.IndexAny(key, "0123456789") == 0:
 		advice = "a number takes a decimal point, not a comma" // {k: 1,5}
+	case e.Value.Kind == Null && !strings.HasSuffix(advice, "?"):
+		advice += "; inside { }, a value with a comma needs quotes" // {days: sat,sun}
 	}
-	return fmt.Errorf("%s: unknown key; %s", join(path, text.Printable(key)), advice)
+	return fmt.Errorf("%s: unknown key; %s", Join(path, text.Printable(key)), advice)
 }
 
-func assignList(path string, n *node, dst reflect.Value) error {
-	if n.kind != list {
+func (d *Decoder) assignList(path string, n *Node, dst reflect.Value) error {
+	if n.Kind != List {
 		return fmt.Errorf("%s: must be a list (in YAML, start each entry with \"- \")", path)
 	}
-	dst.Set(reflect.MakeSlice(dst.Type(), len(n.items), len(n.items)))
-	for i, item := range n.items {
-		if item.kind == null {
-			return fmt.Errorf("%s: is empty", indexed(path, i))
+	dst.Set(reflect.MakeSlice(dst.Type(), len(n.Items), len(n.Items)))
+	for i, item := range n.Items {
+		if item.Kind == Null {
+			return fmt.Errorf("%s: is empty", Indexed(path, i))
 		}
-		applyDefaults(dst.Index(i))
-		if err := assign(indexed(path, i), item, dst.Index(i)); err != nil {
+		d.applyDefaults(dst.Index(i))
+		if err := d.assign(Indexed(path, i), item, dst.Index(i)); err != nil {
 			return err
 		}
 	}
@@ -157,10 +147,10 @@ func assignList(path string, n *node, dst reflect.Value) error {
 }
 
 // assignScalar's errors continue a sentence that starts with the value.
-func assignScalar(written string, dst reflect.Value) error {
+func (d *Decoder) assignScalar(written string, dst reflect.Value) error {
 	value := strings.TrimSpace(written)
 	switch {
-	case dst.Type() == reflect.TypeFor[Secret]():
+	case dst.Type() == d.Verbatim:
 		dst.SetString(written)
 	case dst.Type() == reflect.TypeFor[string]():
 		dst.SetString(value)

@@ -1,4 +1,4 @@
-package config
+package decode
 
 import (
 	"bytes"
@@ -14,9 +14,9 @@ import (
 
 var tabIndent = regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`)
 
-func (p *treeParser) yaml() (*node, error) {
+func (p *Parser) yaml() (*Node, error) {
 	decoder := yaml.NewDecoder(bytes.NewReader(p.data))
-	root := &node{}
+	root := &Node{}
 	for {
 		var document yaml.Node
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
@@ -29,16 +29,16 @@ func (p *treeParser) yaml() (*node, error) {
 		switch {
 		case err != nil:
 			return nil, err
-		case n.kind != null && root.kind != null:
+		case n.Kind != Null && root.Kind != Null:
 			p.line = document.Line
 			return nil, errors.New("a second YAML document starts here; put all the settings in one")
-		case n.kind != null:
+		case n.Kind != Null:
 			root = n
 		}
 	}
 }
 
-func (p *treeParser) explainYAML(err error) error {
+func (p *Parser) explainYAML(err error) error {
 	if tab := tabIndent.FindIndex(p.data); tab != nil {
 		p.line = 1 + bytes.Count(p.data[:tab[0]], []byte("\n"))
 		return errors.New("is indented with a tab, and YAML allows only spaces")
@@ -46,38 +46,38 @@ func (p *treeParser) explainYAML(err error) error {
 	return fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
 }
 
-func (p *treeParser) fromYAML(y *yaml.Node, depth int) (*node, error) {
+func (p *Parser) fromYAML(y *yaml.Node, depth int) (*Node, error) {
 	p.line = y.Line
 	if err := p.admit(depth); err != nil {
 		return nil, err
 	}
-	n := &node{line: y.Line}
+	n := &Node{Line: y.Line}
 	switch y.Kind {
 	case yaml.AliasNode:
 		return p.fromYAML(y.Alias, depth+1)
 	case yaml.MappingNode:
 		return p.fromYAMLMapping(y, depth)
 	case yaml.SequenceNode:
-		n.kind = list
+		n.Kind = List
 		for _, child := range y.Content {
 			item, err := p.fromYAML(child, depth+1)
 			if err != nil {
 				return nil, err
 			}
-			n.items = append(n.items, item)
+			n.Items = append(n.Items, item)
 		}
 	default:
 		if y.ShortTag() != "!!null" {
-			n.kind, n.text = scalar, y.Value
+			n.Kind, n.Text = Scalar, y.Value
 		}
 	}
 	return n, nil
 }
 
 // fromYAMLMapping resolves merge keys (<<), under which written keys win.
-func (p *treeParser) fromYAMLMapping(y *yaml.Node, depth int) (*node, error) {
-	n := &node{kind: mapping, line: y.Line}
-	var merged []*node
+func (p *Parser) fromYAMLMapping(y *yaml.Node, depth int) (*Node, error) {
+	n := &Node{Kind: Mapping, Line: y.Line}
+	var merged []*Node
 	present := map[string]bool{}
 	for pair := range slices.Chunk(y.Content, 2) {
 		value, err := p.fromYAML(pair[1], depth+1)
@@ -85,21 +85,21 @@ func (p *treeParser) fromYAMLMapping(y *yaml.Node, depth int) (*node, error) {
 		case err != nil:
 			return nil, err
 		case pair[0].ShortTag() != "!!merge":
-			n.entries = append(n.entries, entry{pair[0].Value, pair[0].Line, value})
+			n.Entries = append(n.Entries, Entry{pair[0].Value, pair[0].Line, value})
 			present[pair[0].Value] = true
-		case value.kind == list:
-			merged = append(merged, value.items...)
+		case value.Kind == List:
+			merged = append(merged, value.Items...)
 		default:
 			merged = append(merged, value)
 		}
 	}
 	for _, source := range merged {
-		if source.kind != mapping {
+		if source.Kind != Mapping {
 			return nil, errors.New("<< can merge only keys with their values")
 		}
-		for _, e := range source.entries {
-			if !present[e.key] {
-				n.entries, present[e.key] = append(n.entries, e), true
+		for _, e := range source.Entries {
+			if !present[e.Key] {
+				n.Entries, present[e.Key] = append(n.Entries, e), true
 			}
 		}
 	}
