@@ -91,15 +91,33 @@ func (c *Client) Publish(event wire.Event) error {
 }
 
 // Commands calls handle, in order and on one goroutine, with each well-formed
-// command for a stage, or for wire.Any. Pass them through a Gate.
+// command for a stage that has one machine or, given wire.Any, for every machine
+// of the line. Pass them through a Gate.
 func (c *Client) Commands(stage string, handle func(wire.Command)) (*nats.Subscription, error) {
-	if err := wire.CheckName(stage); err != nil && stage != wire.Any {
+	if stage == wire.Any {
+		return c.commands(wire.AllCommandsSubject(c.line), handle)
+	}
+	return c.MachineCommands(stage, "", handle)
+}
+
+// MachineCommands is Commands for one of a stage's several machines or, given
+// wire.Any, for all of them. A machine of "" is a stage's only one.
+func (c *Client) MachineCommands(stage, machine string, handle func(wire.Command)) (*nats.Subscription, error) {
+	if err := wire.CheckName(stage); err != nil {
 		return nil, fmt.Errorf("stage: %w", err)
 	}
-	return c.conn.Subscribe(wire.CommandSubject(c.line, stage), func(msg *nats.Msg) {
+	if err := wire.CheckName(machine); err != nil && machine != "" && machine != wire.Any {
+		return nil, fmt.Errorf("machine: %w", err)
+	}
+	return c.commands(wire.MachineCommandSubject(c.line, stage, machine), handle)
+}
+
+func (c *Client) commands(subject string, handle func(wire.Command)) (*nats.Subscription, error) {
+	prefix := wire.CommandSubject(c.line, "")
+	return c.conn.Subscribe(subject, func(msg *nats.Msg) {
 		if command, err := wire.DecodeCommand(msg.Data); err == nil {
 			// Permissions cover the subject, so it outranks the payload.
-			command.Stage = msg.Subject[strings.LastIndexByte(msg.Subject, '.')+1:]
+			command.Stage, command.Machine, _ = strings.Cut(strings.TrimPrefix(msg.Subject, prefix), ".")
 			handle(command)
 		}
 	})

@@ -13,7 +13,8 @@ var (
 	ErrExpired    = errors.New("the command expired on its way")
 )
 
-// Gate decides which of one line's commands may be applied, and until when.
+// Gate decides which of one line's commands may be applied, and until when. It
+// keeps each machine's sequence apart.
 // The zero Gate is ready. It is not safe for concurrent use.
 //
 // The clocks need not agree. A command's age is how much longer it took to
@@ -23,7 +24,7 @@ var (
 // lifetime: those held up in a frozen broker come in a burst, and do not.
 type Gate struct {
 	epoch uint64
-	seq   map[string]uint64 // by stage, within epoch
+	seq   map[string]uint64 // by wire.MachineKey, within epoch
 
 	// The sender's clock read sent when ours read local. Measuring from local
 	// uses the monotonic clock, so a step of our wall clock changes nothing.
@@ -42,10 +43,11 @@ func (g *Gate) Admit(command wire.Command, now time.Time) (expires time.Time, er
 	if command.Epoch > g.epoch {
 		g.epoch, g.seq = command.Epoch, map[string]uint64{}
 	}
-	if last, seen := g.seq[command.Stage]; command.Epoch < g.epoch || seen && command.Seq <= last {
+	machine := wire.MachineKey(command.Stage, command.Machine)
+	if last, seen := g.seq[machine]; command.Epoch < g.epoch || seen && command.Seq <= last {
 		return time.Time{}, ErrSuperseded
 	}
-	g.seq[command.Stage] = command.Seq
+	g.seq[machine] = command.Seq
 
 	lifetime := command.ValidUntil.Sub(command.Issued)
 	age := g.age(command.Issued.Round(0), now, lifetime)

@@ -2,6 +2,7 @@ package client
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -15,7 +16,7 @@ func at(seconds float64) time.Time { return origin.Add(time.Duration(seconds * f
 func TestGate(t *testing.T) {
 	// Each command lives 3 s. Issued is by the daemon's clock; received and expires by ours.
 	type delivery struct {
-		stage                     string
+		machine                   string
 		epoch, seq                uint64
 		issued, received, expires float64
 		err                       error
@@ -26,6 +27,9 @@ func TestGate(t *testing.T) {
 			{"a", 5, 2, 0, 0, 0, ErrSuperseded},
 			{"a", 5, 1, 0, 0, 0, ErrSuperseded},
 			{"b", 5, 1, 0, 0, 3, nil},
+			{"c.1", 5, 7, 0, 0, 3, nil},
+			{"c.2", 5, 6, 0, 0, 3, nil},
+			{"c.1", 5, 6, 0, 0, 0, ErrSuperseded},
 			{"a", 6, 1, 1, 1, 4, nil},
 			{"b", 5, 9, 1, 1, 0, ErrSuperseded},
 		},
@@ -56,7 +60,8 @@ func TestGate(t *testing.T) {
 	} {
 		var gate Gate
 		for i, d := range deliveries {
-			command := wire.Command{Stage: d.stage, Epoch: d.epoch, Seq: d.seq, Issued: at(d.issued), ValidUntil: at(d.issued + 3)}
+			stage, machine, _ := strings.Cut(d.machine, ".")
+			command := wire.Command{Stage: stage, Machine: machine, Epoch: d.epoch, Seq: d.seq, Issued: at(d.issued), ValidUntil: at(d.issued + 3)}
 			expires, err := gate.Admit(command, at(d.received))
 			if !errors.Is(err, d.err) || err == nil && !expires.Equal(at(d.expires)) {
 				t.Errorf("%s, command %d: expires at %v, error %v", name, i, expires.Sub(origin), err)

@@ -109,7 +109,12 @@ func (t *term) convert(event wire.Event, stored float64, now moment) (controller
 }
 
 func convertArrival(a wire.Arrival, stored float64, now moment) (controller.Arrival, error) {
-	arrival := controller.Arrival{ID: a.ID, At: stored, Work: a.Work, Digest: digest(a)}
+	sent := digest(a)
+	a, err := a.WithDefaults(nil, nil)
+	if err != nil {
+		return controller.Arrival{}, err
+	}
+	arrival := controller.Arrival{ID: a.ID, At: stored, Work: a.Work, Digest: sent}
 	if !a.Arrival.IsZero() {
 		arrival.At = now.seconds(a.Arrival)
 	}

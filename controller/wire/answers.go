@@ -11,7 +11,16 @@ type Answer struct {
 	ExpectedFinish *time.Time `json:"expected_finish"`
 	// Repeat says that the id was known, and that this is its first answer.
 	Repeat bool `json:"repeat,omitempty"`
+	// State is what has become of a repeated task, if it was accepted.
+	State string `json:"state,omitempty"`
 }
+
+// The states of an Answer.
+const (
+	TaskPending   = "pending"
+	TaskDone      = "done"
+	TaskCancelled = "cancelled"
+)
 
 // Quote is what would become of a task if it were submitted now.
 type Quote struct {
@@ -58,7 +67,20 @@ type PlannedTask struct {
 	Rates            []float64    `json:"rates"`
 	Price            float64      `json:"price"`          // cost saved per second of extension
 	Risk             string       `json:"risk,omitempty"` // why it may be late
+	Family           string       `json:"family,omitempty"`
+	// Machines has the machine on which the task is expected, as Command names
+	// it, and nil where it passes the stage by. It is absent under strict order.
+	Machines []*string `json:"machines,omitempty"`
 }
+
+// The modes of a Status. More may be added.
+const (
+	ModeOptimal   = "optimal"    // on a checked plan that meets every deadline
+	ModeOverload  = "overload"   // on a checked plan in which some task is late
+	ModeStageDown = "stage_down" // a stage has stopped
+	ModeFullSpeed = "full_speed" // there is no checked plan
+	ModeOffShift  = "off_shift"  // outside the calendar's working hours
+)
 
 // Status is a line's state, and its totals since it first started.
 type Status struct {
@@ -78,6 +100,8 @@ type Status struct {
 	Losses []string      `json:"losses,omitempty"`
 	Totals Totals        `json:"totals"`
 	Stages []StageStatus `json:"stages"`
+	// Machines has every machine, in order of stage.
+	Machines []MachineStatus `json:"machines,omitempty"`
 	// Energy has an entry for each host whose RAPL counters takt watches.
 	Energy []Energy `json:"energy,omitempty"`
 }
@@ -111,5 +135,28 @@ type StageStatus struct {
 	Cost    float64 `json:"cost"`
 	Pace    float64 `json:"pace"` // the time that work takes, over the declared
 	// Actuator is nil for a stage whose plant follows the commands by itself.
+	Actuator *ActuatorStatus `json:"actuator,omitempty"`
+}
+
+// The states of a MachineStatus. More may be added.
+const (
+	MachineIdle     = "idle"
+	MachineSetup    = "setup" // in a setup or a changeover
+	MachineWorking  = "working"
+	MachineBlocked  = "blocked" // holding a finished task, for want of a place ahead
+	MachineDown     = "down"
+	MachineOffShift = "off_shift"
+)
+
+// MachineStatus is one machine's part of a Status.
+type MachineStatus struct {
+	Stage   string  `json:"stage"`
+	Machine string  `json:"machine,omitempty"` // where the stage has several
+	State   string  `json:"state"`
+	Task    *string `json:"task"` // on the machine, in any state
+	Rate    float64 `json:"rate"`
+	TopRate float64 `json:"top_rate"` // as derated
+	Cost    float64 `json:"cost"`
+	// Actuator is nil for a machine whose plant follows the commands by itself.
 	Actuator *ActuatorStatus `json:"actuator,omitempty"`
 }

@@ -2,16 +2,17 @@ package wire
 
 import "time"
 
-// Command is a stage's whole setpoint. It replaces any with a lower Epoch, or
+// Command is a machine's whole setpoint. It replaces any with a lower Epoch, or
 // with the same Epoch and a lower Seq.
 type Command struct {
 	Stage      string     `json:"stage"`
+	Machine    string     `json:"machine,omitempty"` // where the stage has several
 	Epoch      uint64     `json:"epoch"`
 	Seq        uint64     `json:"seq"`
 	Issued     time.Time  `json:"issued"`
 	ValidUntil time.Time  `json:"valid_until"`
-	Task       *string    `json:"task"` // nil when the stage is idle
-	Rate       float64    `json:"rate"` // 0 when the stage is idle or down
+	Task       *string    `json:"task"` // nil when the machine is idle
+	Rate       float64    `json:"rate"` // 0 when the machine is idle or down
 	Next       []Setpoint `json:"next"`
 }
 
@@ -65,6 +66,8 @@ const (
 	NoticeEnvelope = "envelope" // arrivals left the declared envelope
 	NoticeClock    = "clock"    // a clock was stepped, or disagrees with the daemon's
 	NoticeLoss     = "loss"     // the store has lost events or state
+	NoticeOrder    = "order"    // the plant did not keep to the line's order
+	NoticeRepeat   = "repeat"   // an arrival was dropped as a repeat of a task that has left
 )
 
 // Notice is something that an operator or a producer may want to know.
@@ -75,4 +78,5 @@ type Notice struct {
 	Task    string    `json:"task,omitempty"`
 	Code    string    `json:"code,omitempty"` // with NoticeInvalid
 	Message string    `json:"message"`
+	Late    bool      `json:"late,omitempty"` // with NoticeDone: the task left after its deadline
 }

@@ -57,12 +57,14 @@ func DecodeEvent(kind string, data []byte) (Event, error) {
 		return decode[Arrival](data)
 	case EventReport:
 		return decode[Report](data)
+	case EventUpdate:
+		return decode[Update](data)
 	case EventCancel:
 		return decode[Cancel](data)
 	case EventStage:
 		return decode[StageChange](data)
 	}
-	return nil, invalid("%.40q is no kind of event; use arrival, report, cancel or stage", kind)
+	return nil, invalid("%.40q is no kind of event; use arrival, report, update, cancel or stage", kind)
 }
 
 // DecodeQuote reads an arrival that needs no id.

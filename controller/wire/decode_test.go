@@ -21,14 +21,14 @@ var refused = []struct{ kind, data, code, mention string }{
 	{EventArrival, `{"id":"a\u001b[2J","work":[1],"due_in":1}`, CodeInvalid, "control character"},
 	{EventArrival, `{"id":"\ud800","work":[1],"due_in":1}`, CodeInvalid, "broken character"},
 	{EventArrival, `{"id":"` + strings.Repeat("a", MaxIDBytes+1) + `"}`, CodeInvalid, "the limit is 128"},
-	{EventArrival, `{"id":"a","due_in":1}`, CodeInvalid, "work: missing"},
+	{EventArrival, `{"id":"a","work":[],"due_in":1}`, CodeInvalid, "work: empty"},
 	{EventArrival, `{"id":"a","work":3,"due_in":1}`, CodeInvalid, "work: expected an array"},
 	{EventArrival, `{"id":"a","work":[1,null],"due_in":1}`, CodeInvalid, "work: expected a finite number"},
 	{EventArrival, `{"id":"a","work":["1"],"due_in":1}`, CodeInvalid, "work: expected a finite number"},
 	{EventArrival, `{"id":"a","work":[1e999],"due_in":1}`, CodeInvalid, "work: expected a finite number"},
 	{EventArrival, `{"id":"a","work":[1,-1],"due_in":1}`, CodeInvalid, "work[1]"},
 	{EventArrival, `{"id":"a","work":[` + strings.Repeat("1,", MaxStages) + `1],"due_in":1}`, CodeInvalid, "at most 64 stages"},
-	{EventArrival, `{"id":"a","work":[1]}`, CodeInvalid, "deadline: missing"},
+	{EventArrival, `{"id":"a","family":"a\n"}`, CodeInvalid, "family: "},
 	{EventArrival, `{"id":"a","work":[1],"due_in":0}`, CodeInvalid, "due_in"},
 	{EventArrival, `{"id":"a","work":[1],"due_in":"5s"}`, CodeInvalid, "due_in: expected a finite number"},
 	{EventArrival, `{"id":"a","work":[1],"due_in":1,"deadline":"2030-01-01T00:00:00Z"}`, CodeInvalid, "not both"},
@@ -41,6 +41,9 @@ var refused = []struct{ kind, data, code, mention string }{
 	{EventReport, `{"task":"a","stage":1.5,"state":"started"}`, CodeInvalid, "stage: expected"},
 	{EventReport, `{"task":"a","stage":0,"state":"done"}`, CodeInvalid, `state: "done"`},
 	{EventReport, `{"task":"a","stage":0,"state":"progress","remaining":-1}`, CodeInvalid, "remaining"},
+	{EventReport, `{"task":"a","stage":0,"state":"started","machine":"a.b"}`, CodeInvalid, "machine: "},
+	{EventUpdate, `{"task":"a","due":1}`, CodeInvalid, "changes nothing"},
+	{EventUpdate, `{"task":"a","due_in":1,"deadline":"2030-01-01T00:00:00Z"}`, CodeInvalid, "not both"},
 	{EventCancel, `{"id":"a"}`, CodeInvalid, "task: missing"},
 	{EventStage, `{"stage":"cut","state":"up","max_rate":0}`, CodeInvalid, "max_rate"},
 	{EventStage, `{"stage":"cut"}`, CodeInvalid, "state"},
@@ -64,6 +67,9 @@ var accepted = []struct {
 	{"\xef\xbb\xbf {\"task\":\"Größe [[\\\"\"}\r\n\x00\x00", Cancel{Task: `Größe [["`}},
 	{`{"task":"` + strings.Repeat("[", 2*MaxDepth) + `"}`, Cancel{Task: strings.Repeat("[", 2*MaxDepth)}},
 	{`{"task":"a","stage":0,"state":"progress","remaining":0,"at":null}`, Report{Task: "a", Stage: "0", State: Progress, Remaining: new(0.0)}},
+	{`{"id":"a","family":"A4 gloss"}`, Arrival{ID: "a", Family: "A4 gloss"}},
+	{`{"task":"a","stage":0}`, Update{Task: "a", Stage: "0"}},
+	{`{"stage":"cut","state":"down","machine":2}`, StageChange{Stage: "cut", State: Down, Machine: "2"}},
 	{`{"stage":"cut","state":"down","until":"2030-01-01T00:00:00Z"}`, StageChange{Stage: "cut", State: Down, Until: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}},
 }
 
@@ -71,6 +77,24 @@ func TestEventsAsPlantsSendThem(t *testing.T) {
 	for _, c := range accepted {
 		if got, err := DecodeEvent(c.want.Kind(), []byte(c.data)); err != nil || !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%q: got %+v, %v", c.data, got, err)
+		}
+	}
+}
+
+func TestDefaultsFillOnlyWhatIsLeftOut(t *testing.T) {
+	work, dueIn, deadline := []float64{2}, new(time.Minute), time.Unix(1e9, 0)
+	for _, c := range []struct{ sent, want Arrival }{
+		{Arrival{}, Arrival{Work: work, DueIn: new(60.0)}},
+		{Arrival{Work: Work{1}, Deadline: deadline}, Arrival{Work: Work{1}, Deadline: deadline}},
+		{Arrival{DueIn: new(5.0)}, Arrival{Work: work, DueIn: new(5.0)}},
+	} {
+		if got, _ := c.sent.WithDefaults(work, dueIn); !reflect.DeepEqual(got, c.want) {
+			t.Errorf("%+v became %+v", c.sent, got)
+		}
+	}
+	for want, sent := range map[string]Arrival{"work: missing": {Deadline: deadline}, "deadline: missing": {Work: work}} {
+		if _, err := sent.WithDefaults(nil, nil); err == nil || !strings.HasPrefix(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
 		}
 	}
 }
@@ -113,7 +137,7 @@ func FuzzDecode(f *testing.F) {
 		func(data []byte) (any, error) { return DecodeQuote(data) },
 		func(data []byte) (any, error) { return DecodePlanRequest(data) },
 	}
-	for _, kind := range []string{EventArrival, EventReport, EventCancel, EventStage} {
+	for _, kind := range []string{EventArrival, EventReport, EventUpdate, EventCancel, EventStage} {
 		decoders = append(decoders, func(data []byte) (any, error) { return DecodeEvent(kind, data) })
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {

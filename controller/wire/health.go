@@ -13,7 +13,7 @@ const (
 	ActuatorSilent       = "silent"        // no agent reports on it
 )
 
-// ActuatorStatus is the health of one stage's device.
+// ActuatorStatus is the health of one machine's device.
 type ActuatorStatus struct {
 	Type     string  `json:"type"` // cpufreq or modbus
 	Device   string  `json:"device"`
@@ -38,7 +38,7 @@ type Energy struct {
 
 // Health is what an agent says of its devices, once a second.
 type Health struct {
-	Actuators map[string]ActuatorStatus `json:"actuators"` // by stage
+	Actuators map[string]ActuatorStatus `json:"actuators"` // by MachineKey
 	Meter     *Meter                    `json:"meter,omitempty"`
 }
 

@@ -18,7 +18,7 @@ import (
 const schemaDir = "../../docs/schemas"
 
 var schemaTypes = map[string]any{
-	"arrival": Arrival{}, "report": Report{}, "cancel": Cancel{}, "stage": StageChange{},
+	"arrival": Arrival{}, "report": Report{}, "update": Update{}, "cancel": Cancel{}, "stage": StageChange{},
 	"quote-request": Arrival{}, "plan-request": PlanRequest{},
 	"answer": Answer{}, "quote": Quote{}, "plan": Plan{}, "status": Status{}, "refusal": Refusal{},
 	"command": Command{}, "notice": Notice{}, "health": Health{},
@@ -47,6 +47,9 @@ func TestSchemasMatchTheTypes(t *testing.T) {
 
 // compareShapes requires the same fields, kinds, nulls and optional fields on both sides.
 func compareShapes(t *testing.T, path string, schema *jsonschema.Schema, goType reflect.Type, omitted bool) {
+	if schema.Ref != nil {
+		schema = schema.Ref
+	}
 	var want []string
 	if goType.Kind() == reflect.Pointer {
 		if goType = goType.Elem(); !omitted && path != "refusal.error" {
@@ -62,7 +65,7 @@ func compareShapes(t *testing.T, path string, schema *jsonschema.Schema, goType 
 		if want[len(want)-1] = "string"; schema.Format == nil || schema.Format.Name != "date-time" {
 			t.Errorf("%s: an instant needs the format date-time", path)
 		}
-	case reflect.TypeFor[StageRef]():
+	case reflect.TypeFor[StageRef](), reflect.TypeFor[MachineRef]():
 		want = append(want, "integer")
 	}
 	if got := schema.Types.ToStrings(); !slices.Equal(slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want))) {
@@ -112,13 +115,13 @@ func TestSchemasAgreeWithTheDecoders(t *testing.T) {
 	}
 	for name, good := range map[string]string{
 		"arrival": `{"id":"a","work":[1],"due_in":1}`, "report": `{"task":"a","stage":0,"state":"progress"}`,
-		"cancel": `{"task":"a"}`, "stage": `{"stage":"cut","state":"up"}`,
+		"update": `{"task":"a","due_in":1}`, "cancel": `{"task":"a"}`, "stage": `{"stage":"cut","state":"up"}`,
 	} {
 		schema := compileSchema(t, name)
 		for field := range schema.Properties {
 			for _, value := range values {
 				// Which stages there are is the line's to say, and JSON Schema takes 1e9 for an integer.
-				if field == "stage" && (value == "-1" || strings.Contains(value, "e") && value[0] != '"') {
+				if (field == "stage" || field == "machine") && (value == "-1" || strings.Contains(value, "e") && value[0] != '"') {
 					continue
 				}
 				var fields map[string]json.RawMessage
