@@ -8,37 +8,37 @@ const (
 	// acts only on the steps, so it does not move the point they settle at.
 	softness = 1e-10
 	// nudge moves a pace off a corner, onto the piece of curve beside it.
-	nudge     = 1e-11
-	boldSteps = 16
+	nudge           = 1e-11
+	manyChangeSteps = 16
 )
 
 // activeSet is the warm solve, and the last phase of a cold one. It takes the
-// ties in the grid as equalities, takes Newton steps on the network that they
+// ties in the grid as equalities, takes Newton steps on the contraction that they
 // leave, unties where a flow turns negative and ties where a wait does.
 //
 // It starts boldly, making all such changes at once. That settles in a few
 // rounds but may cycle, so it then turns careful: each step stops at the first
 // change, as in a dual active-set method.
 type activeSet struct {
-	network
-	breaches []breach
-	reaches  []float64 // scratch, for each task
+	contraction
+	violations []violation
+	reaches    []float64 // scratch, for each task
 
-	releases []release
-	noise    float64 // a flow too small to act on
+	reversals []reversal
+	noise     float64 // a flow too small to act on
 }
 
 // solve improves the grid's proposal until it settles, or the budget of Newton
 // steps is spent. A step of relative size precision leaves an error of about
 // its square.
 func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, settled bool) {
-	s.careful = false
+	s.oneChange = false
 	for j := range g.curves {
-		s.careful = s.careful || !g.curves[j].smooth() // on straight pieces, bold steps have no scale
+		s.oneChange = s.oneChange || !g.curves[j].smooth() // on straight pieces, bold steps have no scale
 	}
 	s.mark(g)
 	for retied := true; steps < budget; {
-		s.careful = s.careful || steps >= boldSteps
+		s.oneChange = s.oneChange || steps >= manyChangeSteps
 		if retied {
 			s.build(g)
 		}
@@ -59,9 +59,9 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 	return steps, false
 }
 
-// newton finds the step of every flow in the network. The step is wild if
+// newton finds the step of every flow in the contraction. The step is singular if
 // rigid blocks do not fit their ties, which calls for an all but endless flow.
-func (s *activeSet) newton(g *grid) (wild bool) {
+func (s *activeSet) newton(g *grid) (singular bool) {
 	// A typical flow and time, for what has to be small beside them.
 	var scale, flows, moments float64
 	blocks, anchors := s.blocks, s.anchors
@@ -74,19 +74,19 @@ func (s *activeSet) newton(g *grid) (wild bool) {
 			moments += b.flow * b.to.time
 		}
 	}
-	span := moments / flows
-	if !(span > 0 && scale > 0) {
-		span, scale = g.horizon(), g.typicalFlow()
+	horizon := moments / flows
+	if !(horizon > 0 && scale > 0) {
+		horizon, scale = g.horizon(), g.typicalFlow()
 	}
 	s.noise = 1e-11 * scale
-	rigid := softness * span / scale
+	rigid := softness * horizon / scale
 	stiff := 1 / rigid
 
 	s.disconnect()
 	for k := range blocks {
 		b := &blocks[k]
 		b.weight = stiff
-		if r := b.work * b.give; r > rigid {
+		if r := b.work * b.compliance; r > rigid {
 			b.weight = 1 / r
 		}
 		b.step = b.weight * (b.work*(b.pace+b.drift) - (b.to.time - b.from.time))
@@ -115,7 +115,7 @@ func (s *activeSet) newton(g *grid) (wild bool) {
 	return math.Sqrt(most) > 1e4*scale
 }
 
-// typicalFlow is for a network that carries none yet.
+// typicalFlow is for a contraction that carries none yet.
 func (g *grid) typicalFlow() float64 {
 	flow := 0.0
 	for j := range g.curves {
@@ -127,8 +127,8 @@ func (g *grid) typicalFlow() float64 {
 	return flow
 }
 
-// breach is a constraint that the proposal breaks.
-type breach struct {
+// violation is a constraint that the proposal breaks.
+type violation struct {
 	task int
 	tie  ties
 	by   float64
@@ -139,10 +139,10 @@ type breach struct {
 // breaks, and reports whether there were any.
 func (s *activeSet) spread(g *grid, check bool) (tied bool) {
 	s.reaches = append(s.reaches[:0], g.ready...)
-	s.breaches = resize(s.breaches, 2*g.n)
+	s.violations = resize(s.violations, 2*g.n)
 	for j := range g.m {
 		s.runStage(g, j)
-		if check && len(s.breaches) > 0 {
+		if check && len(s.violations) > 0 {
 			s.tieWorst(g, j, tiedAbove)
 			s.tieWorst(g, j, tiedLeft)
 			s.tieWorst(g, j, tiedDue)
@@ -153,11 +153,11 @@ func (s *activeSet) spread(g *grid, check bool) (tied bool) {
 }
 
 // runStage replaces the times at which the tasks reach stage j by those at
-// which they leave it, and lists the breaches.
+// which they leave it, and lists the violations.
 func (s *activeSet) runStage(g *grid, j int) {
 	const rounding = 1 + 1e-12
 	reaches, cells, m, first := s.reaches, g.cells, g.m, g.first[j]
-	s.breaches = s.breaches[:0]
+	s.violations = s.violations[:0]
 	b, time := s.heads[j], 0.0
 	for i, k := 0, j; i < len(reaches); i, k = i+1, k+m {
 		c, reach := &cells[k], reaches[i]
@@ -170,11 +170,11 @@ func (s *activeSet) runStage(g *grid, j int) {
 		switch {
 		case c.ties&tiedLeft == 0:
 			if reach > time*rounding {
-				*grow(&s.breaches) = breach{i, tiedLeft, reach - time}
+				*grow(&s.violations) = violation{i, tiedLeft, reach - time}
 			}
 		case c.ties&tiedAbove == 0:
 			if time > reach*rounding {
-				*grow(&s.breaches) = breach{i, tiedAbove, time - reach}
+				*grow(&s.violations) = violation{i, tiedAbove, time - reach}
 			}
 			time = reach
 		default:
@@ -184,15 +184,15 @@ func (s *activeSet) runStage(g *grid, j int) {
 		time += c.work * b.pace
 		reaches[i] = time
 		if time > c.due*rounding && c.ties&tiedDue == 0 {
-			*grow(&s.breaches) = breach{i, tiedDue, time - c.due}
+			*grow(&s.violations) = violation{i, tiedDue, time - c.due}
 		}
 	}
 }
 
-// tieWorst ties the breaches of one kind at stage j. Mending the worst of a
+// tieWorst ties the violations of one kind at stage j. Mending the worst of a
 // run of tasks that share a block usually mends them all.
 func (s *activeSet) tieWorst(g *grid, j int, kind ties) {
-	worst, last := breach{}, -1
+	worst, last := violation{}, -1
 	tie := func() {
 		c := &g.cells[worst.task*g.m+j]
 		c.shareFlow()
@@ -200,7 +200,7 @@ func (s *activeSet) tieWorst(g *grid, j int, kind ties) {
 		s.cut(worst.task, j, kind)
 		worst.by = 0
 	}
-	for _, b := range s.breaches {
+	for _, b := range s.violations {
 		if b.tie != kind {
 			continue
 		}

@@ -2,8 +2,8 @@ package solver
 
 import "math"
 
-// verdict is what a plan costs, and how far from the optimum that can be.
-type verdict struct {
+// certificate is what a plan costs, and how far from the optimum that can be.
+type certificate struct {
 	cost float64
 	gap  float64 // cost − lower bound
 	size float64 // Σ|cost of a cell| + idle power × busy time
@@ -11,18 +11,18 @@ type verdict struct {
 
 // scale is what a gap is relative to: the cost, unless that is a small
 // difference of large terms, as it can be when idling draws more than work.
-func (v verdict) scale() float64 { return max(math.Abs(v.cost), 1e-3*v.size) }
+func (v certificate) scale() float64 { return max(math.Abs(v.cost), 1e-3*v.size) }
 
-func (v verdict) proves(tolerance float64) bool {
+func (v certificate) proves(tolerance float64) bool {
 	return finite(v.cost) && v.gap <= tolerance*v.scale()
 }
 
 // certify turns the proposal in the cells into a valid plan and a conserved
 // flow, and judges the one by the other.
-func (g *grid) certify() verdict {
+func (g *grid) certify() certificate {
 	for margin := 4 * epsilon; !g.schedule(); margin *= 16 {
 		if margin > 1 {
-			return verdict{cost: math.Inf(1), gap: math.Inf(1)}
+			return certificate{cost: math.Inf(1), gap: math.Inf(1)}
 		}
 		g.repair(margin)
 	}
@@ -97,7 +97,7 @@ func (g *grid) repair(margin float64) {
 // optimum by Σ minₛ[θ(s) + f·s] + Σ a·in − Σ d·out. The gap to the plan's cost
 // is summed instead, as its terms are never negative and so cannot cancel:
 // each cell's regret, and each flow times the slack that it crosses.
-func (g *grid) bound() verdict {
+func (g *grid) bound() certificate {
 	waste := g.conserve()
 	v := g.price()
 	if v.gap += waste; !(v.gap >= 0) {
@@ -155,7 +155,7 @@ func (g *grid) conserve() (waste float64) {
 }
 
 // price sums the cells' costs and regrets.
-func (g *grid) price() (v verdict) {
+func (g *grid) price() (v certificate) {
 	cells, m, horizon := g.cells, g.m, g.horizon()
 	for j := range g.curves {
 		cv := &g.curves[j]

@@ -23,9 +23,9 @@ type ctda struct {
 
 // knot is a point of the corridor, just after a job.
 type knot struct {
-	job        int
-	time       float64
-	work, dust float64 // cumulative work and its rounding error, so that tiny jobs count
+	job            int
+	time           float64
+	work, roundoff float64 // cumulative work and its rounding error, so that tiny jobs count
 }
 
 // chain is a double-ended queue of knots.
@@ -63,7 +63,7 @@ func (c *ctda) solve() {
 		}
 		sum := at.work + j.work
 		part := sum - at.work
-		at = knot{job: i, time: j.due, work: sum, dust: at.dust + (at.work - (sum - part)) + (j.work - part)}
+		at = knot{job: i, time: j.due, work: sum, roundoff: at.roundoff + (at.work - (sum - part)) + (j.work - part)}
 		c.add(at, &c.under, &c.above, 1)
 	}
 	c.endBusyPeriod(at)
@@ -109,7 +109,9 @@ func turn(a, b, c *knot) float64 {
 	return (c.time-b.time)*b.workSince(a) - (b.time-a.time)*c.workSince(b)
 }
 
-func (k *knot) workSince(from *knot) float64 { return (k.work - from.work) + (k.dust - from.dust) }
+func (k *knot) workSince(from *knot) float64 {
+	return (k.work - from.work) + (k.roundoff - from.roundoff)
+}
 
 // settle runs the jobs from the apex to k at one pace.
 func (c *ctda) settle(k knot) {

@@ -46,13 +46,13 @@ type grid struct {
 	row       []float64 // scratch, for each stage
 }
 
-// linked reports whether cell (i, j) waits for the cell above it.
-func (g *grid) linked(i, j int) bool { return i > 0 && i != g.first[j] }
+// queued reports whether cell (i, j) waits for the cell above it.
+func (g *grid) queued(i, j int) bool { return i > 0 && i != g.first[j] }
 
 // horizon is the last deadline.
 func (g *grid) horizon() float64 { return g.cells[len(g.cells)-1].due }
 
-// gate is the time that a cell waits for if it is not linked.
+// gate is the time that a cell waits for if it is not queued.
 func (g *grid) gate(i, j int) float64 {
 	if i == g.first[j] {
 		return g.opens[j]

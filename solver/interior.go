@@ -11,20 +11,20 @@ import "math"
 // network. Eliminating the starts leaves a band Laplacian on the finishes.
 //
 // The times themselves are not kept. They are sums of waits and services along
-// each task, and only their misfits with the other constraints matter.
+// each task, and only their residuals with the other constraints matter.
 type interior struct {
 	g *grid
 
-	nodes []node
-	spans []span // of the stepped cells
-	dues  []due
-	band  band
-	shift []float64 // for each node of the band: the flow fed in, then the step in its finish
+	nodes    []node
+	segments []segment // of the stepped cells
+	dues     []due
+	band     band
+	shift    []float64 // for each node of the band: the flow fed in, then the step in its finish
 
-	pairs     float64 // how many there are
-	products  float64 // Σ slack × flow, which is about the gap
-	rigidCost float64 // the part of the cost that does not vary
-	estimate  verdict // of the cost, before the last step
+	pairs     float64     // how many there are
+	products  float64     // Σ slack × flow, which is about the gap
+	rigidCost float64     // the part of the cost that does not vary
+	estimate  certificate // of the cost, before the last step
 }
 
 // shape says how a cell's service can vary.
@@ -40,7 +40,7 @@ const (
 // node is the state of a cell.
 type node struct {
 	left, above pair    // the waits for the two cells before it
-	misfit      float64 // how far the wait above exceeds its slack
+	residual    float64 // how far the wait above exceeds its slack
 	shape       shape
 
 	// The linearisation, Δservice = stretch − resistance × the new flow.
@@ -60,9 +60,9 @@ type node struct {
 	lo, hi                     pair // the service beyond full speed, and short of the economic rate
 }
 
-// span is the time that a stepped cell adds by going from one level to the
-// next. A cell's spans are resistors in series.
-type span struct {
+// segment is the time that a stepped cell adds by going from one level to the
+// next. A cell's segments are resistors in series.
+type segment struct {
 	node                *node
 	lo, hi              pair
 	saving              float64
@@ -73,7 +73,7 @@ type span struct {
 type due struct {
 	pair
 	cell          int
-	misfit        float64 // how far the time to spare exceeds its slack
+	residual      float64 // how far the time to spare exceeds its slack
 	shift, ground *float64
 }
 
@@ -99,7 +99,7 @@ func (s *interior) step(cautious bool) bool {
 // linearise builds the Laplacian, and the predictor's right-hand side.
 func (s *interior) linearise() {
 	clear(s.band.rows)
-	cost, size := s.lineariseSpans(), 0.0
+	cost, size := s.lineariseSegments(), 0.0
 	nodes := s.nodes
 	for k := range nodes {
 		n := &nodes[k]
@@ -123,28 +123,28 @@ func (s *interior) linearise() {
 		*n.across += toLeft * n.resistance * wAbove
 		n.feed(0, 0)
 	}
-	s.estimate = verdict{cost: s.rigidCost + cost + size, size: math.Abs(s.rigidCost) + math.Abs(cost) + size}
+	s.estimate = certificate{cost: s.rigidCost + cost + size, size: math.Abs(s.rigidCost) + math.Abs(cost) + size}
 	for k := range s.dues {
 		d := &s.dues[k]
 		*d.ground += d.conductance
-		*d.shift += d.conductance * d.misfit
+		*d.shift += d.conductance * d.residual
 	}
 }
 
-// lineariseSpans returns what the stepped cells cost above their economic rates.
-func (s *interior) lineariseSpans() (cost float64) {
+// lineariseSegments returns what the stepped cells cost above their economic rates.
+func (s *interior) lineariseSegments() (cost float64) {
 	var n *node
-	for k := range s.spans {
-		sp := &s.spans[k]
-		if sp.node != n {
-			n = sp.node
+	for k := range s.segments {
+		seg := &s.segments[k]
+		if seg.node != n {
+			n = seg.node
 			n.stretch, n.resistance = 0, 0
 		}
-		sp.resistance = 1 / (sp.lo.conductance + sp.hi.conductance)
-		sp.stretch = sp.resistance * sp.saving
-		n.stretch += sp.stretch
-		n.resistance += sp.resistance
-		cost += sp.saving * sp.hi.x
+		seg.resistance = 1 / (seg.lo.conductance + seg.hi.conductance)
+		seg.stretch = seg.resistance * seg.saving
+		n.stretch += seg.stretch
+		n.resistance += seg.resistance
+		cost += seg.saving * seg.hi.x
 	}
 	return cost
 }
@@ -152,7 +152,7 @@ func (s *interior) lineariseSpans() (cost float64) {
 // feed adds to the right-hand side what would flow through the cell if no
 // finish moved, given the pulls of its waits.
 func (n *node) feed(left, above float64) {
-	above -= n.above.conductance * n.misfit
+	above -= n.above.conductance * n.residual
 	start := n.damping * (n.resistance*(left+above) - n.stretch)
 	left -= n.left.conductance * start
 	above -= n.above.conductance * start
@@ -163,7 +163,7 @@ func (n *node) feed(left, above float64) {
 
 // gaps says how much further the finish moves from each of the two before it.
 func (n *node) gaps() (left, above float64) {
-	return *n.shift - *n.shiftLeft, *n.shift - *n.shiftAbove + n.misfit
+	return *n.shift - *n.shiftLeft, *n.shift - *n.shiftAbove + n.residual
 }
 
 // respond returns the step in the service, given the flow that the waits would
@@ -176,7 +176,7 @@ func (n *node) respond(drive float64) float64 {
 }
 
 // predict derives the predictor's steps from those of the finishes.
-func (s *interior) predict() (f forecast) {
+func (s *interior) predict() (f prediction) {
 	nodes := s.nodes
 	for k := range nodes {
 		n := &nodes[k]
@@ -190,25 +190,25 @@ func (s *interior) predict() (f forecast) {
 			}
 		}
 	}
-	for k := range s.spans {
-		sp := &s.spans[k]
-		dx := sp.stretch - sp.resistance*sp.node.flow
-		f = f.with(&sp.lo, dx).with(&sp.hi, -dx)
+	for k := range s.segments {
+		seg := &s.segments[k]
+		dx := seg.stretch - seg.resistance*seg.node.flow
+		f = f.with(&seg.lo, dx).with(&seg.hi, -dx)
 	}
 	for k := range s.dues {
 		d := &s.dues[k]
-		f = f.with(&d.pair, d.misfit-*d.shift)
+		f = f.with(&d.pair, d.residual-*d.shift)
 	}
 	return f
 }
 
 // aim builds the corrector's right-hand side.
 func (s *interior) aim(target float64) {
-	for k := range s.spans {
-		sp := &s.spans[k]
-		more := sp.resistance * (sp.lo.aim(target) - sp.hi.aim(target))
-		sp.stretch += more
-		sp.node.stretch += more
+	for k := range s.segments {
+		seg := &s.segments[k]
+		more := seg.resistance * (seg.lo.aim(target) - seg.hi.aim(target))
+		seg.stretch += more
+		seg.node.stretch += more
 	}
 	nodes := s.nodes
 	for k := range nodes {
@@ -224,13 +224,13 @@ func (s *interior) aim(target float64) {
 	}
 	for k := range s.dues {
 		d := &s.dues[k]
-		*d.shift -= d.aim(target) - d.conductance*d.misfit
+		*d.shift -= d.aim(target) - d.conductance*d.residual
 	}
 }
 
 // correct derives the corrector's steps from those of the finishes.
-func (s *interior) correct() reach {
-	r, nodes := reach{-0.5, -0.5}, s.nodes
+func (s *interior) correct() stepLimit {
+	r, nodes := stepLimit{-0.5, -0.5}, s.nodes
 	for k := range nodes {
 		n := &nodes[k]
 		left, above := n.gaps()
@@ -243,14 +243,14 @@ func (s *interior) correct() reach {
 			}
 		}
 	}
-	for k := range s.spans {
-		sp := &s.spans[k]
-		dx := sp.stretch - sp.resistance*sp.node.flow
-		r = r.with(&sp.lo, dx).with(&sp.hi, -dx)
+	for k := range s.segments {
+		seg := &s.segments[k]
+		dx := seg.stretch - seg.resistance*seg.node.flow
+		r = r.with(&seg.lo, dx).with(&seg.hi, -dx)
 	}
 	for k := range s.dues {
 		d := &s.dues[k]
-		r = r.with(&d.pair, d.misfit-*d.shift)
+		r = r.with(&d.pair, d.residual-*d.shift)
 	}
 	return r
 }
@@ -259,7 +259,7 @@ func (s *interior) advance(primal, dual float64) {
 	sum, nodes := 0.0, s.nodes
 	for k := range nodes {
 		n := &nodes[k]
-		n.misfit *= 1 - primal
+		n.residual *= 1 - primal
 		sum += n.left.advance(primal, dual) + n.above.advance(primal, dual)
 		if n.shape >= curved {
 			sum += n.lo.advance(primal, dual)
@@ -269,11 +269,11 @@ func (s *interior) advance(primal, dual float64) {
 			}
 		}
 	}
-	for k := range s.spans {
-		sum += s.spans[k].lo.advance(primal, dual) + s.spans[k].hi.advance(primal, dual)
+	for k := range s.segments {
+		sum += s.segments[k].lo.advance(primal, dual) + s.segments[k].hi.advance(primal, dual)
 	}
 	for k := range s.dues {
-		s.dues[k].misfit *= 1 - primal
+		s.dues[k].residual *= 1 - primal
 		sum += s.dues[k].advance(primal, dual)
 	}
 	s.products = sum

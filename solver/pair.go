@@ -17,15 +17,15 @@ func centred(x, mu float64) pair {
 	return pair{x: x, z: mu * inverse, inverse: inverse, conductance: mu * inverse * inverse}
 }
 
-// forecast sums up a predictor step, whose pulls are 0. With t = dx/x, such a
+// prediction sums up a predictor step, whose pulls are 0. With t = dx/x, such a
 // step has dz/z = −1 − t, so t tells everything.
-type forecast struct {
+type prediction struct {
 	least, most   float64 // of t
 	first, second float64 // Σ x·z·t and Σ x·z·t²
 }
 
 // with adds a pair's step, and leaves its second-order term in the pair.
-func (f forecast) with(p *pair, dx float64) forecast {
+func (f prediction) with(p *pair, dx float64) prediction {
 	t, zdx := dx*p.inverse, dx*p.z
 	p.pull = (1 + t) * t * p.z
 	if t < f.least {
@@ -41,7 +41,7 @@ func (f forecast) with(p *pair, dx float64) forecast {
 
 // remaining is the share of the products that the longest feasible predictor
 // step would leave.
-func (f forecast) remaining(products float64) float64 {
+func (f prediction) remaining(products float64) float64 {
 	primal, dual := 1/max(1, -f.least), 1/max(1, 1+f.most)
 	return 1 - dual + ((primal-dual-primal*dual)*f.first-primal*dual*f.second)/products
 }
@@ -52,11 +52,11 @@ func (p *pair) aim(target float64) float64 {
 	return p.pull
 }
 
-// reach is the most negative dx/x and dz/z of a corrector step.
-type reach struct{ primal, dual float64 }
+// stepLimit is the most negative dx/x and dz/z of a corrector step.
+type stepLimit struct{ primal, dual float64 }
 
 // with adds a pair's step, and leaves it in the pair.
-func (r reach) with(p *pair, dx float64) reach {
+func (r stepLimit) with(p *pair, dx float64) stepLimit {
 	dz := p.pull - p.conductance*dx - p.z
 	p.dx, p.dz = dx, dz
 	if t := dx * p.inverse; t < r.primal {

@@ -37,8 +37,8 @@ func (s *Solver) solvePiece(p *Problem) {
 		}
 	}
 	s.result.Warm = false
-	if !s.isWindow {
-		steps, ok := s.windows.propose(g, p, s.opts.Tolerance)
+	if !s.isChunk {
+		steps, ok := s.chunks.propose(g, p, s.opts.Tolerance)
 		s.steps += steps
 		if ok && (s.accept() || s.polish(polishBudget)) {
 			return
@@ -95,12 +95,12 @@ func (s *Solver) solveCold() {
 // the interior steps go on to a proof of their own.
 func (s *Solver) followPath(cautious bool) (proven bool) {
 	g, path := &s.grid, &s.interior
-	generosity, budget := 1.0, interiorBudget
+	inflation, budget := 1.0, interiorBudget
 	if cautious {
-		generosity, budget = 1e3, 3*interiorBudget
+		inflation, budget = 1e3, 3*interiorBudget
 	}
 	g.estimate(&s.single)
-	path.start(g, s.single.jobs, generosity, 1e-4*s.opts.Tolerance)
+	path.start(g, s.single.jobs, inflation, 1e-4*s.opts.Tolerance)
 	handOver := 1e-4
 	for step := 0; step < budget && path.step(cautious); step++ {
 		s.steps++

@@ -2,15 +2,15 @@ package solver
 
 // propose writes the interior point to the grid.
 func (s *interior) propose() {
-	g, spans := s.g, s.spans
+	g, segments := s.g, s.segments
 	for k := range s.nodes {
 		n, c := &s.nodes[k], &g.cells[k]
 		cv := n.curve
 		c.guess = guess{left: n.left.z, above: n.above.z, flow: n.left.z + n.above.z}
 		extra := n.lo.x
 		if n.shape == stepped {
-			for _, sp := range take(&spans, cv) {
-				extra += sp.lo.x
+			for _, seg := range take(&segments, cv) {
+				extra += seg.lo.x
 			}
 		}
 		if n.shape != rigid {
@@ -28,7 +28,7 @@ func (s *interior) propose() {
 // guesses the ties, and moves paces onto the limits and levels that bind.
 func (s *interior) proposeTies() {
 	s.propose()
-	g, spans := s.g, s.spans
+	g, segments := s.g, s.segments
 	for k := range s.nodes {
 		n, c := &s.nodes[k], &g.cells[k]
 		cv := n.curve
@@ -42,7 +42,7 @@ func (s *interior) proposeTies() {
 		}
 		switch {
 		case n.shape == stepped:
-			c.pace = steppedPace(take(&spans, cv), cv, c.work)
+			c.pace = steppedPace(take(&segments, cv), cv, c.work)
 		case full(&n.lo, &n.hi):
 			c.pace = cv.slowest
 		case n.lo.binds():
@@ -62,21 +62,21 @@ func (s *interior) proposeTies() {
 // full reports whether a range of service is heading for its upper end.
 func full(lo, hi *pair) bool { return hi.binds() && hi.x < lo.x }
 
-// take splits off the spans of a stepped cell.
-func take(spans *[]span, cv *curve) []span {
-	own := (*spans)[:len(cv.corners)-1]
-	*spans = (*spans)[len(own):]
+// take splits off the segments of a stepped cell.
+func take(segments *[]segment, cv *curve) []segment {
+	own := (*segments)[:len(cv.corners)-1]
+	*segments = (*segments)[len(own):]
 	return own
 }
 
-func steppedPace(spans []span, cv *curve, work float64) float64 {
-	for k := range spans {
-		switch sp := &spans[k]; {
-		case full(&sp.lo, &sp.hi):
-		case sp.lo.binds():
+func steppedPace(segments []segment, cv *curve, work float64) float64 {
+	for k := range segments {
+		switch seg := &segments[k]; {
+		case full(&seg.lo, &seg.hi):
+		case seg.lo.binds():
 			return cv.corners[k].pace
 		default:
-			return cv.corners[k].pace + sp.lo.x/work
+			return cv.corners[k].pace + seg.lo.x/work
 		}
 	}
 	return cv.slowest

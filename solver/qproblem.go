@@ -2,23 +2,23 @@ package solver
 
 import "math"
 
-// qProblem is one link of the paper's Q-chain: the best finishes z for the
+// qProblem is one problem of the paper's Q-chain: the best finishes z for the
 // cells of one anti-diagonal, with those of the diagonals on either side fixed.
 //
 // The cells that follow start at y = max(left, above). Each finish wants to be
-// later and each start earlier, subject to a fence of inequalities
+// later and each start earlier, subject to a chain of inequalities
 //
 //	y₀ ≥ z₀ ≤ y₁ ≥ z₁ ≤ … ≥ z_{M−1}.
 //
-// Dynamic programming along the fence solves this exactly, so that tied times
+// Dynamic programming along the chain solves this exactly, so that tied times
 // move together, where coordinate descent would stall.
 type qProblem struct {
-	posts []post
+	variables []variable
 }
 
-// post is a time on the fence: the start or the finish of a cell, whose other
+// variable is a time on the chain: the start or the finish of a cell, whose other
 // end is fixed.
-type post struct {
+type variable struct {
 	cell    *cell
 	curve   *curve
 	side    float64 // 1 for a start, −1 for a finish
@@ -26,23 +26,23 @@ type post struct {
 	fixed   float64 // an arrival or opening time for a start, a deadline for a finish
 	arrives bool    // fixed is an arrival
 	index   int     // of the cell
-	joined  bool    // it is ordered against the post before it
+	joined  bool    // it is ordered against the variable before it
 
-	best float64 // its best time if the fence ended here
+	best float64 // its best time if the chain ended here
 	time float64
-	flow float64 // from the posts up to here, on to the next
+	flow float64 // from the variables up to here, on to the next
 }
 
-// add appends a post, and finds its best time starting from its present one.
-func (q *qProblem) add(p post) {
-	q.posts = append(q.posts, p)
-	e := len(q.posts) - 1
+// add appends a variable, and finds its best time starting from its present one.
+func (q *qProblem) add(p variable) {
+	q.variables = append(q.variables, p)
+	e := len(q.variables) - 1
 	lo, hi := p.other+p.cell.work/p.curve.top, p.fixed
 	if p.side > 0 {
 		lo, hi = p.fixed, p.other-p.cell.work/p.curve.top
 	}
 	if p.joined {
-		before := &q.posts[e-1]
+		before := &q.variables[e-1]
 		limit := before.other - before.side*before.cell.work/before.curve.top
 		if p.side > 0 {
 			lo = larger(lo, limit)
@@ -50,11 +50,11 @@ func (q *qProblem) add(p post) {
 			hi = smaller(hi, limit)
 		}
 	}
-	q.posts[e].best = q.root(e, lo, larger(lo, hi))
+	q.variables[e].best = q.root(e, lo, larger(lo, hi))
 }
 
-// pull is the derivative of a post's own cost at a time, and its slope.
-func (p *post) pull(time float64) (pull, slope float64) {
+// pull is the derivative of a variable's own cost at a time, and its slope.
+func (p *variable) pull(time float64) (pull, slope float64) {
 	work, cv := p.cell.work, p.curve
 	if work == 0 {
 		return 0, 0
@@ -68,23 +68,23 @@ func (p *post) pull(time float64) (pull, slope float64) {
 	return p.side * (g - cv.overhead), cv.alpha * g * inverse
 }
 
-// derivative is that of the least cost of posts 0 to e, given post e's time.
-// A post drags the one before it only where that would rather be beyond it.
+// derivative is that of the least cost of variables 0 to e, given variable e's time.
+// A variable drags the one before it only where that would rather be beyond it.
 func (q *qProblem) derivative(e int, time float64) (sum, slope float64) {
 	for ; ; e-- {
-		p := &q.posts[e]
+		p := &q.variables[e]
 		pull, own := p.pull(time)
 		sum, slope = sum+pull, slope+own
-		if !p.joined || p.side*(q.posts[e-1].best-time) <= 0 {
+		if !p.joined || p.side*(q.variables[e-1].best-time) <= 0 {
 			return sum, slope
 		}
 	}
 }
 
-// root finds where the derivative for post e crosses zero, by Newton steps
+// root finds where the derivative for variable e crosses zero, by Newton steps
 // within a shrinking bracket.
 func (q *qProblem) root(e int, lo, hi float64) float64 {
-	p := &q.posts[e]
+	p := &q.variables[e]
 	if !p.joined { // alone, a start is as early as it can be, and a finish as late
 		if p.side > 0 {
 			return lo
@@ -127,8 +127,8 @@ func (q *qProblem) root(e int, lo, hi float64) float64 {
 // split picks a point inside a bracket. The derivative jumps at an arrival or
 // a deadline, and the root is often just there.
 func (q *qProblem) split(e int, lo, hi, precision float64) float64 {
-	for ; q.posts[e].joined; e-- {
-		switch kink := q.posts[e-1].best; {
+	for ; q.variables[e].joined; e-- {
+		switch kink := q.variables[e-1].best; {
 		case kink > lo && kink < hi:
 			return kink
 		case kink == lo:
@@ -143,13 +143,13 @@ func (q *qProblem) split(e int, lo, hi, precision float64) float64 {
 	return lo + (hi-lo)/2
 }
 
-// settle sets the times, going back along the fence.
+// settle sets the times, going back along the chain.
 func (q *qProblem) settle() {
-	for e := len(q.posts) - 1; e >= 0; e-- {
-		p := &q.posts[e]
+	for e := len(q.variables) - 1; e >= 0; e-- {
+		p := &q.variables[e]
 		p.time = p.best
-		if e+1 < len(q.posts) {
-			if next := &q.posts[e+1]; next.joined && p.side*(next.time-p.best) > 0 {
+		if e+1 < len(q.variables) {
+			if next := &q.variables[e+1]; next.joined && p.side*(next.time-p.best) > 0 {
 				p.time = next.time
 			}
 		}
@@ -158,25 +158,25 @@ func (q *qProblem) settle() {
 
 // proposeFlows writes the multipliers of the solution to the cells.
 func (q *qProblem) proposeFlows() {
-	for posts := q.posts; len(posts) > 0; {
-		n, tolerance := 1, 1e-10*math.Abs(posts[0].time-posts[0].other)+8*epsilon*posts[0].time
-		for n < len(posts) && posts[n].joined && math.Abs(posts[n].time-posts[0].time) <= tolerance {
+	for variables := q.variables; len(variables) > 0; {
+		n, tolerance := 1, 1e-10*math.Abs(variables[0].time-variables[0].other)+8*epsilon*variables[0].time
+		for n < len(variables) && variables[n].joined && math.Abs(variables[n].time-variables[0].time) <= tolerance {
 			n++
 		}
-		proposeRun(posts[:n], tolerance)
-		posts = posts[n:]
+		proposeRun(variables[:n], tolerance)
+		variables = variables[n:]
 	}
 }
 
-// proposeRun shares the flows among tied posts. What they do not balance among
+// proposeRun shares the flows among tied variables. What they do not balance among
 // themselves comes from an arrival or goes to a deadline.
-func proposeRun(run []post, tolerance float64) {
+func proposeRun(run []variable, tolerance float64) {
 	excess := 0.0
 	for e := range run {
 		run[e].flow, _ = run[e].pull(run[e].time)
 		excess += run[e].flow
 	}
-	carry := 0.0 // flow from the post before
+	carry := 0.0 // flow from the variable before
 	for e := range run {
 		p, c := &run[e], run[e].cell
 		own, outside := p.flow, 0.0

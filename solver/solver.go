@@ -13,8 +13,8 @@ var ErrRange = errors.New("the plan's cost is beyond the range of floating-point
 // Solver holds the workspace of a sequence of solves, and the last solution
 // for a warm start. It is not safe for concurrent use.
 type Solver struct {
-	opts     Options
-	isWindow bool // it works for another Solver, on a window
+	opts    Options
+	isChunk bool // it works for another Solver, on a chunk
 
 	grid, tail grid
 	last, next memory
@@ -23,15 +23,15 @@ type Solver struct {
 	vda      vda
 	interior interior
 	active   activeSet
-	windows  windows
+	chunks   chunks
 
-	// The solve in hand.
+	// The current solve.
 	dst    *Plan
 	result Result
 
-	// The piece in hand.
+	// The current piece.
 	steps        int
-	best, judged verdict // of the plan in dst, and of the latest proposal
+	best, judged certificate // of the plan in dst, and of the latest proposal
 }
 
 // New returns a Solver. Mistakes in opts are reported by Solve.
@@ -80,7 +80,7 @@ func (s *Solver) solve(p *Problem) error {
 		s.result.Warm = s.last.m > 0
 	}
 	g := &s.grid
-	var total verdict
+	var total certificate
 	late := false
 	split := s.opts.Method != VDA || s.opts.Epsilon == 0 // the paper's rule is a mean over all tasks
 	// A long problem should not be solved up to its mistake before it is refused.
@@ -93,7 +93,7 @@ func (s *Solver) solve(p *Problem) error {
 		if err := g.load(p, base, split); err != nil {
 			return err
 		}
-		s.best = verdict{cost: math.Inf(1), gap: math.Inf(1)}
+		s.best = certificate{cost: math.Inf(1), gap: math.Inf(1)}
 		s.steps = 0
 		s.solvePiece(p)
 		s.result.Iterations = max(s.result.Iterations, s.steps)
@@ -101,7 +101,7 @@ func (s *Solver) solve(p *Problem) error {
 			return ErrRange
 		}
 		late = s.markLate(p) || late
-		total = verdict{total.cost + s.best.cost, total.gap + s.best.gap, total.size + s.best.size}
+		total = certificate{total.cost + s.best.cost, total.gap + s.best.gap, total.size + s.best.size}
 	}
 
 	s.last, s.next = s.next, s.last

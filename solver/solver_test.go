@@ -261,10 +261,10 @@ func TestLongProblemsAgreeWithOneSolve(t *testing.T) {
 			p.Tasks[i].Deadline += extra
 		}
 		windowed, whole := New(Options{}), New(Options{})
-		whole.isWindow = true
+		whole.isChunk = true
 		_, got := mustSolve(t, windowed, p)
-		if _, want := mustSolve(t, whole, p); !near(got.Cost, want.Cost, 1e-6) || windowed.windows.solver == nil {
-			t.Errorf("cost %v in windows, and %v in one solve", got.Cost, want.Cost)
+		if _, want := mustSolve(t, whole, p); !near(got.Cost, want.Cost, 1e-6) || windowed.chunks.solver == nil {
+			t.Errorf("cost %v in chunks, and %v in one solve", got.Cost, want.Cost)
 		}
 	}
 }

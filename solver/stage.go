@@ -118,7 +118,7 @@ func (s *Stage) TopRate() float64 {
 }
 
 // EconomicRate is the slowest rate worth using: below it, running at this
-// rate and then idling is no dearer, or MinRate forbids it. It is 0 if slower
+// rate and then idling costs no more, or MinRate forbids it. It is 0 if slower
 // is always cheaper.
 func (s *Stage) EconomicRate() float64 {
 	c := &s.Cost

@@ -50,7 +50,7 @@ func (g *grid) estimate(single *ctda) {
 			}
 		}
 		if time > 0 {
-			// A critical path carries at least the saving of its dearest cell.
+			// A critical path carries at least the saving of its most expensive cell.
 			row[0].flow = larger(worth/time, 3*peak)
 		}
 	}
@@ -65,15 +65,15 @@ func (c *curve) typicalSaving(pace float64) float64 {
 }
 
 // start picks a centred, infeasible first point from the grid's estimate, with
-// products of generosity times a typical cell's cost. A cell that can vary by
+// products of inflation times a typical cell's cost. A cell that can vary by
 // less than the share negligible of its task's window is held at full speed,
 // and gets its pace from its flow afterwards.
-func (s *interior) start(g *grid, jobs []job, generosity, negligible float64) {
+func (s *interior) start(g *grid, jobs []job, inflation, negligible float64) {
 	m := g.m
 	s.g = g
 	s.nodes, s.shift = resize(s.nodes, len(g.cells)), resize(s.shift, len(g.cells)+2*m)
 	s.band.resize(len(g.cells), m)
-	s.spans, s.dues = s.spans[:0], s.dues[:0]
+	s.segments, s.dues = s.segments[:0], s.dues[:0]
 
 	// The typical window is weighted by cost, so that neither a distant
 	// deadline nor a task about to leave sets it.
@@ -86,7 +86,7 @@ func (s *interior) start(g *grid, jobs []job, generosity, negligible float64) {
 		worth += row[0].flow * time
 		window += row[0].flow * time * time
 	}
-	mu := generosity * worth / float64(len(g.cells))
+	mu := inflation * worth / float64(len(g.cells))
 	window /= worth
 
 	s.pairs, s.rigidCost = 0, 0
@@ -102,7 +102,7 @@ func (s *interior) start(g *grid, jobs []job, generosity, negligible float64) {
 			if !s.wire(i, j) {
 				finishAbove[j] = g.gate(i, j)
 			}
-			n.misfit = time - finishAbove[j]
+			n.residual = time - finishAbove[j]
 			time += slack + s.startService(n, 2*wait.z, mu, negligible*smaller(own, window))
 			finishAbove[j] = time
 			if c.due <= math.MaxFloat64 {
@@ -112,13 +112,13 @@ func (s *interior) start(g *grid, jobs []job, generosity, negligible float64) {
 			}
 		}
 	}
-	s.pairs += float64(2*len(s.nodes) + 2*len(s.spans) + len(s.dues))
+	s.pairs += float64(2*len(s.nodes) + 2*len(s.segments) + len(s.dues))
 	s.products = mu * s.pairs
 }
 
 // wire finds the places of cell (i, j) in the band, and reports whether it is
-// linked to the cell above. The ground stands in for a neighbour that is absent.
-func (s *interior) wire(i, j int) (linked bool) {
+// queued behind the cell above. The ground stands in for a neighbour that is absent.
+func (s *interior) wire(i, j int) (queued bool) {
 	m, b := s.g.m, &s.band
 	own := (i+1)*m + j
 	n, left, above := &s.nodes[own-m], 0, 0
@@ -128,12 +128,12 @@ func (s *interior) wire(i, j int) (linked bool) {
 		left = own - 1
 		n.toLeft, n.across = b.edge(left, own), b.edge(left, 0)
 	}
-	if linked = s.g.linked(i, j); linked {
+	if queued = s.g.queued(i, j); queued {
 		above = own - m
 		n.toAbove, n.across = b.edge(above, own), b.edge(above, left)
 	}
 	n.shift, n.shiftLeft, n.shiftAbove = &s.shift[own], &s.shift[left], &s.shift[above]
-	return linked
+	return queued
 }
 
 // startService sets a cell's service to suit a flow, and returns it.
@@ -166,12 +166,12 @@ func (s *interior) startService(n *node, flow, mu, negligible float64) (service 
 		for k, from := range cv.corners[:len(cv.corners)-1] {
 			width := work * (cv.corners[k+1].pace - from.pace)
 			near := 1 / (2/width + math.Abs(flow-from.saving)/mu) // about central for this flow
-			sp := span{node: n, lo: centred(near, mu), hi: centred(width-near, mu), saving: from.saving}
+			seg := segment{node: n, lo: centred(near, mu), hi: centred(width-near, mu), saving: from.saving}
 			if flow < from.saving {
-				sp.lo, sp.hi = sp.hi, sp.lo
+				seg.lo, seg.hi = seg.hi, seg.lo
 			}
-			s.spans = append(s.spans, sp)
-			service += sp.lo.x
+			s.segments = append(s.segments, seg)
+			service += seg.lo.x
 		}
 	}
 	return service

@@ -10,8 +10,8 @@ type outcome struct {
 	switched bool // some block moved to another piece of its curve
 }
 
-// release is a tie whose flow the Newton step would reverse.
-type release struct {
+// reversal is a tie whose flow the Newton step would reverse.
+type reversal struct {
 	cell     *cell
 	diagonal int
 	tie      ties
@@ -19,11 +19,11 @@ type release struct {
 }
 
 // advance takes the Newton step, or as much of it as crosses no boundary if
-// the method is careful or the step is wild.
-func (s *activeSet) advance(wild bool) outcome {
+// the method is careful or the step is singular.
+func (s *activeSet) advance(singular bool) outcome {
 	s.divide()
 	o := outcome{length: 1}
-	if s.careful || wild {
+	if s.oneChange || singular {
 		o.length = s.firstBoundary()
 	}
 	t, instants, anchors, blocks, ports := o.length, s.instants, s.anchors, s.blocks, s.ports
@@ -53,7 +53,7 @@ func (s *activeSet) advance(wild bool) outcome {
 // that would reverse. The ties at an instant form a path, so each flow follows
 // from the one before.
 func (s *activeSet) divide() {
-	s.releases = s.releases[:0]
+	s.reversals = s.reversals[:0]
 	ports, least, carry := s.ports, -s.noise, 0.0
 	for k := range ports {
 		p := &ports[k]
@@ -79,15 +79,15 @@ func (s *activeSet) divide() {
 			carry = b.flow + b.step - taken
 		}
 		if (p.tied != nil && (p.left < least || p.above < least)) || (p.last != nil && p.out < least) {
-			s.listReleases(p)
+			s.listReversals(p)
 		}
 	}
 }
 
-func (s *activeSet) listReleases(p *port) {
+func (s *activeSet) listReversals(p *port) {
 	add := func(c *cell, tie ties, target float64) {
 		if flow := c.flowIn(tie); target < -s.noise {
-			s.releases = append(s.releases, release{c, p.diagonal, tie, (flow + s.noise) / (flow - target)})
+			s.reversals = append(s.reversals, reversal{c, p.diagonal, tie, (flow + s.noise) / (flow - target)})
 		}
 	}
 	switch { // a cell keeps at least one of the two
@@ -105,8 +105,8 @@ func (s *activeSet) listReleases(p *port) {
 // untie undoes the ties that have no flow left. Of neighbours, a full step
 // undoes only the first to run out, which often relieves the others.
 func (s *activeSet) untie(length float64) (untied bool) {
-	for k, r := range s.releases {
-		if r.cell.flowIn(r.tie) <= s.noise && (length < 1 || !s.outrun(k)) {
+	for k, r := range s.reversals {
+		if r.cell.flowIn(r.tie) <= s.noise && (length < 1 || !s.neighbourReversesFirst(k)) {
 			r.cell.ties &^= r.tie
 			untied = true
 		}
@@ -124,13 +124,13 @@ func (c *guess) flowIn(tie ties) float64 {
 	return c.out
 }
 
-// outrun reports whether a tie within one anti-diagonal of release k runs out
+// neighbourReversesFirst reports whether a tie within one anti-diagonal of reversal k runs out
 // before it.
-func (s *activeSet) outrun(k int) bool {
-	r := &s.releases[k]
+func (s *activeSet) neighbourReversesFirst(k int) bool {
+	r := &s.reversals[k]
 	for _, way := range [2]int{-1, 1} {
-		for n := k + way; n >= 0 && n < len(s.releases) && way*(s.releases[n].diagonal-r.diagonal) <= 1; n += way {
-			if s.releases[n].at < r.at-1e-6 {
+		for n := k + way; n >= 0 && n < len(s.reversals) && way*(s.reversals[n].diagonal-r.diagonal) <= 1; n += way {
+			if s.reversals[n].at < r.at-1e-6 {
 				return true
 			}
 		}
@@ -142,7 +142,7 @@ func (s *activeSet) outrun(k int) bool {
 // or a block first leaves its piece of curve.
 func (s *activeSet) firstBoundary() float64 {
 	t := 1.0
-	for _, r := range s.releases {
+	for _, r := range s.reversals {
 		t = smaller(t, r.at)
 	}
 	// limit stops x + t·dx from falling more than slack below 0.
@@ -153,12 +153,12 @@ func (s *activeSet) firstBoundary() float64 {
 	}
 	for k := range s.blocks {
 		b := &s.blocks[k]
-		if b.give == 0 {
+		if b.compliance == 0 {
 			limit(b.flow-b.lo, b.step, 2*s.noise)
 			limit(b.hi-b.flow, -b.step, 2*s.noise)
 			continue
 		}
-		change := b.drift - b.give*b.step
+		change := b.drift - b.compliance*b.step
 		limit(b.pace-b.lo, change, nudge*b.pace)
 		if !b.curve.easesOff {
 			limit(b.hi-b.pace, -change, nudge*b.pace)
@@ -171,7 +171,7 @@ func (s *activeSet) firstBoundary() float64 {
 func (b *block) advance(o *outcome, noise float64) {
 	cv, step, target := b.curve, o.length*b.step, b.flow+b.step
 	b.flow += step
-	if b.give == 0 {
+	if b.compliance == 0 {
 		switch {
 		case b.flow < b.lo+noise && target < b.lo-noise:
 			b.pace, o.switched = larger(b.pace*(1+nudge), nudge*cv.offset), true
@@ -180,10 +180,10 @@ func (b *block) advance(o *outcome, noise float64) {
 		}
 		return
 	}
-	change := o.length*b.drift - b.give*step
+	change := o.length*b.drift - b.compliance*step
 	if cv.smooth() {
 		sigma := b.pace + cv.offset
-		if moved := larger(math.Abs(change), math.Abs(step)*b.give); !(moved <= o.size*sigma) {
+		if moved := larger(math.Abs(change), math.Abs(step)*b.compliance); !(moved <= o.size*sigma) {
 			o.size = moved / sigma
 		}
 		// The tangent overshoots a large change.

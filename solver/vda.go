@@ -93,12 +93,12 @@ func (v *vda) solveStages(g *grid) {
 func (v *vda) solveChain(g *grid) (change float64) {
 	q := &v.q
 	for d := range g.n + g.m {
-		q.posts = q.posts[:0]
+		q.variables = q.variables[:0]
 		for j := max(0, d-g.n); j <= min(d, g.m-1); j++ {
 			i := d - j
 			k := i*g.m + j
 			if i < g.n {
-				p := post{cell: &g.cells[k], curve: &g.curves[j], side: 1, other: v.finishes[k], joined: j > 0}
+				p := variable{cell: &g.cells[k], curve: &g.curves[j], side: 1, other: v.finishes[k], joined: j > 0}
 				p.time, p.fixed = v.startOf(g, i, j), g.gate(i, j)
 				if j == 0 && g.ready[i] >= p.fixed {
 					p.fixed, p.arrives = g.ready[i], true
@@ -107,7 +107,7 @@ func (v *vda) solveChain(g *grid) (change float64) {
 			}
 			if k -= g.m; i > 0 {
 				c := &g.cells[k]
-				q.add(post{
+				q.add(variable{
 					cell: c, curve: &g.curves[j], side: -1, other: v.startOf(g, i-1, j), joined: i < g.n,
 					time: v.finishes[k], fixed: smaller(c.due, g.horizon()), index: k,
 				})
@@ -115,8 +115,8 @@ func (v *vda) solveChain(g *grid) (change float64) {
 		}
 		q.settle()
 		q.proposeFlows()
-		for e := range q.posts {
-			if p := &q.posts[e]; p.side < 0 && p.index%g.m < g.m-1 {
+		for e := range q.variables {
+			if p := &q.variables[e]; p.side < 0 && p.index%g.m < g.m-1 {
 				change += math.Abs(p.time - v.deadlines[p.index])
 				v.deadlines[p.index] = p.time
 			}
@@ -174,13 +174,13 @@ func (s *Solver) solveVDA(p *Problem) {
 	s.steps = iterations
 }
 
-// progress watches a sequence of verdicts.
+// progress watches a sequence of certificates.
 type progress struct {
 	cost, gap   float64 // the latest cost, and the gap when it last halved
 	still, slow int     // iterations since each moved
 }
 
-func (p *progress) stalled(v verdict) bool {
+func (p *progress) stalled(v certificate) bool {
 	if p.still++; math.Abs(p.cost-v.cost) > smaller(v.gap, v.size)/maxVDAIterations {
 		p.still = 0
 	}

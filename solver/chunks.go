@@ -1,31 +1,31 @@
 package solver
 
 const (
-	windowCells  = 4096 // larger ones waste less on overlap, but outgrow the caches
-	minOverlap   = 16   // tasks
-	overlapSpans = 6    // times from arrival to deadline
+	chunkCells     = 4096 // larger ones waste less on overlap, but outgrow the caches
+	minOverlap     = 16   // tasks
+	overlapWindows = 6    // times from arrival to deadline
 )
 
-// windows solves a long piece a stretch at a time. A task's influence fades
-// within a few deadline spans, so each window looks that far beyond the tasks
+// chunks solves a long piece a stretch at a time. A task's influence fades
+// within a few tasks' windows, so each chunk looks that far beyond the tasks
 // that it keeps, and the next starts from where those leave the stages. The
 // certificate of the whole piece decides whether that was far enough.
 //
 // Time and memory then grow only in proportion to the number of tasks.
-type windows struct {
+type chunks struct {
 	solver  *Solver
 	problem Problem
 	plan    Plan
 }
 
-// cut returns the end of the tasks to keep from a window that starts at lo,
-// and the end of the window.
+// cut returns the end of the tasks to keep from a chunk that starts at lo,
+// and the end of the chunk.
 func (g *grid) cut(lo int) (keep, hi int) {
-	for size := max(windowCells/g.m, 128); lo+size+size/2 < g.n; size *= 2 {
+	for size := max(chunkCells/g.m, 128); lo+size+size/2 < g.n; size *= 2 {
 		keep = lo + size
-		span := g.cells[keep*g.m-1].latest() - g.ready[keep-1]
+		window := g.cells[keep*g.m-1].latest() - g.ready[keep-1]
 		for hi = keep + g.m + minOverlap; hi < keep+size/2; hi++ {
-			if g.ready[hi] > g.ready[keep-1]+overlapSpans*span {
+			if g.ready[hi] > g.ready[keep-1]+overlapWindows*window {
 				return keep, hi
 			}
 		}
@@ -33,10 +33,10 @@ func (g *grid) cut(lo int) (keep, hi int) {
 	return g.n, g.n
 }
 
-// propose fills the grid with the windows' solutions, and returns the most
-// steps that any took. It fails if there would be only one window.
-func (w *windows) propose(g *grid, p *Problem, tolerance float64) (steps int, ok bool) {
-	if len(g.cells) <= 2*windowCells {
+// propose fills the grid with the chunks' solutions, and returns the most
+// steps that any took. It fails if there would be only one chunk.
+func (w *chunks) propose(g *grid, p *Problem, tolerance float64) (steps int, ok bool) {
+	if len(g.cells) <= 2*chunkCells {
 		return 0, false
 	}
 	g.findFloats()
@@ -45,7 +45,7 @@ func (w *windows) propose(g *grid, p *Problem, tolerance float64) (steps int, ok
 	}
 	if w.solver == nil {
 		w.solver = New(Options{Tolerance: tolerance, WarmStart: true}) // so that it keeps its flows
-		w.solver.isWindow = true
+		w.solver.isChunk = true
 	}
 	m, sub := g.m, &w.problem
 	defer func() { sub.Stages = nil; clear(sub.Tasks[:cap(sub.Tasks)]) }() // keep nothing of the caller's
@@ -79,10 +79,10 @@ func (w *windows) propose(g *grid, p *Problem, tolerance float64) (steps int, ok
 	return steps, true
 }
 
-// copy writes the window's solution to the grid. Its first M tasks are left to
-// the window before: ties can join their arrivals to the stages' opening times,
-// and only that window can tell how much flow comes from each.
-func (w *windows) copy(g *grid, lo, hi int) {
+// copy writes the chunk's solution to the grid. Its first M tasks are left to
+// the chunk before: ties can join their arrivals to the stages' opening times,
+// and only that chunk can tell how much flow comes from each.
+func (w *chunks) copy(g *grid, lo, hi int) {
 	from := lo
 	if lo > 0 {
 		from += g.m
@@ -94,7 +94,7 @@ func (w *windows) copy(g *grid, lo, hi int) {
 			c, own := &g.cells[k], k-lo*g.m
 			c.guess, c.finish = w.solver.last.cells[own], w.plan.Finish[own]
 			// A piece takes its first arrival to be the time above its first cells.
-			if c.ties&tiedBoth == tiedAbove && g.linked(i, j) && left > g.cells[k-g.m].finish*(1+1e-10) {
+			if c.ties&tiedBoth == tiedAbove && g.queued(i, j) && left > g.cells[k-g.m].finish*(1+1e-10) {
 				c.ties ^= tiedBoth
 				c.left, c.above = c.above, 0
 			}

@@ -17,11 +17,11 @@ const (
 	tiedBoth = tiedLeft | tiedAbove
 )
 
-// network is what is left of a grid once its ties are taken as given. Tied
+// contraction is what is left of a grid once its ties are taken as given. Tied
 // starts and finishes are one instant, and the cells that a stage serves back
 // to back between two such instants carry one flow, so they share one pace.
 // It is usually several times smaller than the grid.
-type network struct {
+type contraction struct {
 	mesh
 	latest  *instant
 	blocks  []block
@@ -32,7 +32,7 @@ type network struct {
 	cuts []uint64
 	// For each stage: its first block, and while building its latest.
 	heads, tails [MaxStages]*block
-	careful      bool // see activeSet
+	oneChange    bool // see activeSet
 }
 
 // block is a run of cells at one stage, from one instant to another.
@@ -44,12 +44,12 @@ type block struct {
 	work       float64
 	pace, flow float64
 
-	// The linearisation, Δpace = drift − give·Δflow, and the range in which
-	// it holds: of the flow if give is 0, and otherwise of the pace.
-	drift, give float64
-	lo, hi      float64
-	weight      float64
-	step        float64 // Δflow
+	// The linearisation, Δpace = drift − compliance·Δflow, and the range in which
+	// it holds: of the flow if compliance is 0, and otherwise of the pace.
+	drift, compliance float64
+	lo, hi            float64
+	weight            float64
+	step              float64 // Δflow
 }
 
 // anchor holds an instant at an arrival, an opening time or a deadline.
@@ -74,7 +74,7 @@ type port struct {
 }
 
 // mark notes where the grid's ties cut its stages into blocks.
-func (w *network) mark(g *grid) {
+func (w *contraction) mark(g *grid) {
 	w.cuts = resize(w.cuts, g.n+g.m)
 	clear(w.cuts)
 	for i := range g.n {
@@ -91,7 +91,7 @@ func (w *network) mark(g *grid) {
 }
 
 // cut notes the ports that ties of cell (i, j) call for.
-func (w *network) cut(i, j int, t ties) {
+func (w *contraction) cut(i, j int, t ties) {
 	if bit := uint64(1) << (j & 63); t&tiedLeft != 0 {
 		w.cuts[i+j] |= bit | bit>>1
 	}
@@ -102,7 +102,7 @@ func (w *network) cut(i, j int, t ties) {
 
 // build contracts the grid. It sweeps the anti-diagonals, the paper's Q-chain,
 // since only the starts and finishes along one of them can be tied together.
-func (w *network) build(g *grid) {
+func (w *contraction) build(g *grid) {
 	// The parts point to each other, so they must not move as they are added.
 	most := 0
 	for _, cuts := range w.cuts {
@@ -129,7 +129,7 @@ func (w *network) build(g *grid) {
 }
 
 // addPort ends the block above cell (i, j), and begins one with that cell.
-func (w *network) addPort(g *grid, i, j int) {
+func (w *contraction) addPort(g *grid, i, j int) {
 	cells, m := g.cells, g.m
 	k := i*m + j
 	var before, after *block
@@ -139,7 +139,7 @@ func (w *network) addPort(g *grid, i, j int) {
 	if i > 0 {
 		before = w.tails[j&63]
 		if before.end = i; i > before.first+1 {
-			before.absorb(cells[before.first*m+j:k-m+1], m, w.careful)
+			before.absorb(cells[before.first*m+j:k-m+1], m, w.oneChange)
 		}
 		end = before.from.time + before.work*before.pace
 	}
@@ -150,7 +150,7 @@ func (w *network) addPort(g *grid, i, j int) {
 			w.addInstant(end)
 		}
 		if c.ties&tiedAbove != 0 {
-			if joined = g.linked(i, j); !joined {
+			if joined = g.queued(i, j); !joined {
 				w.addAnchor(g.gate(i, j), c.above)
 			}
 			if c.ties&tiedLeft != 0 {
@@ -181,7 +181,7 @@ func (w *network) addPort(g *grid, i, j int) {
 	}
 }
 
-func (w *network) addInstant(time float64) {
+func (w *contraction) addInstant(time float64) {
 	w.latest = grow(&w.instants)
 	w.latest.time = time
 }
@@ -218,7 +218,7 @@ func (b *block) absorb(cells []cell, m int, keepFlow bool) {
 }
 
 // addAnchor anchors the latest instant.
-func (w *network) addAnchor(time, flow float64) *anchor {
+func (w *contraction) addAnchor(time, flow float64) *anchor {
 	a := grow(&w.anchors)
 	a.instant, a.time, a.flow = w.latest, time, flow
 	w.latest.time = time
@@ -245,15 +245,15 @@ func (b *block) linearise() {
 	if g < 0 {
 		g, b.flow = 0, -cv.overhead
 	}
-	b.give = sigma / cv.bend(g, onCurve)
-	b.drift = b.give * (onCurve - g)
+	b.compliance = sigma / cv.bend(g, onCurve)
+	b.drift = b.compliance * (onCurve - g)
 	b.lo, b.hi = cv.fastest, cv.slowest
 }
 
 // lineariseStraight is for a block that is rigid, or between two levels.
 func (b *block) lineariseStraight() {
 	cv := b.curve
-	b.drift, b.give, b.lo, b.hi = 0, 0, math.Inf(-1), math.Inf(1)
+	b.drift, b.compliance, b.lo, b.hi = 0, 0, math.Inf(-1), math.Inf(1)
 	switch {
 	case b.work == 0:
 		return
@@ -268,7 +268,7 @@ func (b *block) lineariseStraight() {
 		n := cv.cornerAt(b.pace)
 		from := &cv.corners[n]
 		if b.pace > from.pace { // between two levels the flow is all but fixed
-			b.flow, b.give = from.saving, b.pace/(softness*from.saving)
+			b.flow, b.compliance = from.saving, b.pace/(softness*from.saving)
 			b.lo, b.hi = from.pace, cv.corners[n+1].pace
 			return
 		}
