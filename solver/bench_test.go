@@ -41,3 +41,20 @@ func benchmarkSolves(b *testing.B, opts Options, problems ...*Problem) {
 		}
 	}
 }
+
+func BenchmarkNetwork(b *testing.B) {
+	for _, name := range networkNames {
+		n, _ := loadNetwork(b, name)
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			s, plan := New(Options{}), &NetworkPlan{}
+			for b.Loop() {
+				res, err := s.SolveNetwork(plan, n)
+				if err != nil {
+					b.Fatal(err)
+				}
+				b.ReportMetric(float64(res.Iterations), "steps")
+			}
+		})
+	}
+}

@@ -17,6 +17,20 @@ func (v certificate) proves(tolerance float64) bool {
 	return finite(v.cost) && v.gap <= tolerance*v.scale()
 }
 
+func (v certificate) plus(other certificate) certificate {
+	return certificate{v.cost + other.cost, v.gap + other.gap, v.size + other.size}
+}
+
+func (v certificate) status(tolerance float64, late bool) Status {
+	switch {
+	case !v.proves(tolerance):
+		return Inexact
+	case late:
+		return Late
+	}
+	return Optimal
+}
+
 // certify turns the proposal in the cells into a valid plan and a conserved
 // flow, and judges the one by the other.
 func (g *grid) certify() certificate {
@@ -45,18 +59,7 @@ func (g *grid) schedule() (onTime bool) {
 			time = larger(time, above[j])
 			c.rate, c.service = 0, 0
 			if c.work > 0 {
-				switch {
-				case c.pace >= cv.slowest:
-					c.pace, c.rate = cv.slowest, cv.economic
-				case c.pace > cv.fastest:
-					c.rate = clamp(1/c.pace, cv.economic, cv.top)
-				default:
-					c.pace, c.rate = cv.fastest, cv.top
-					if cv.fastest == 0 { // an offset makes even an infinite rate affordable
-						c.pace = 1e-13 * smaller(cv.offset, cv.slowest)
-						c.rate = 1 / c.pace
-					}
-				}
+				c.pace, c.rate = cv.withinLimits(c.pace)
 				c.service = c.work / c.rate
 				time += c.service
 			}

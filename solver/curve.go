@@ -19,6 +19,11 @@ type curve struct {
 	top, economic    float64 // rates
 	fastest, slowest float64 // their paces: 0 and +Inf if there is no limit
 
+	// What a plan gives for full speed. They stay finite where an offset makes
+	// even an infinite rate affordable.
+	leastPace, mostRate float64
+	typicalPace         float64 // of the right size, for a first guess
+
 	costAtTop                     float64
 	savingAtTop, savingAtEconomic float64 // just inside the limits
 
@@ -55,6 +60,11 @@ func (c *curve) build(s *Stage) {
 	c.fastest, c.slowest = 1/c.top, 1/math.Abs(c.economic)
 	if s.Cost.Model == Reciprocal {
 		c.alpha = 2
+	}
+	c.leastPace, c.mostRate, c.typicalPace = c.fastest, c.top, c.fastest
+	if c.fastest == 0 {
+		c.leastPace = 1e-13 * smaller(c.offset, c.slowest)
+		c.mostRate, c.typicalPace = 1/c.leastPace, math.Pow(c.k, 1/c.alpha)
 	}
 	c.perSlope = 1 / (c.alpha - 1)
 	for l, ok := s.nextLevel(Level{Power: s.IdlePower}); ok; l, ok = s.nextLevel(l) {
@@ -121,6 +131,31 @@ func (c *curve) saving(pace float64) float64 {
 	}
 	_, saving := c.at(larger(pace, c.fastest))
 	return larger(saving, 0)
+}
+
+// withinLimits returns the nearest pace that the stage can run at, and its rate.
+func (c *curve) withinLimits(pace float64) (_, rate float64) {
+	if pace >= c.slowest {
+		return c.slowest, c.economic
+	}
+	if pace > c.fastest {
+		return pace, clamp(1/pace, c.economic, c.top)
+	}
+	return c.leastPace, c.mostRate
+}
+
+// nearestCorner returns the pace of the level that is nearest to a pace.
+func (c *curve) nearestCorner(pace float64) float64 {
+	n := c.cornerAt(pace)
+	if n+1 < len(c.corners) && c.corners[n+1].pace-pace < pace-c.corners[n].pace {
+		n++
+	}
+	return c.corners[n].pace
+}
+
+// atCorner reports whether a pace is that of a limit or a level.
+func (c *curve) atCorner(pace float64) bool {
+	return pace == c.fastest || pace == c.slowest || (!c.smooth() && pace == c.corners[c.cornerAt(pace)].pace)
 }
 
 // cornerAt finds the slowest corner that is at least as fast as pace.

@@ -131,11 +131,7 @@ func (g *grid) addTask(work []float64, ready float64) *cell {
 // setDue gives a cell a deadline, moved to its full-speed finish if that is
 // later. It reports whether the deadline leaves no time to spare.
 func (g *grid) setDue(c *cell, deadline, slowFinish float64) (tight bool) {
-	due := deadline - g.origin
-	if g.origin+due > deadline {
-		due = math.Nextafter(due, math.Inf(-1))
-	}
-	c.due = smaller(c.due, larger(due, c.earliest))
+	c.due = smaller(c.due, larger(since(g.origin, deadline), c.earliest))
 	g.relaxed = g.relaxed && slowFinish <= c.due
 	return c.due == c.earliest
 }

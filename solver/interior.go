@@ -83,12 +83,7 @@ func (s *interior) step(cautious bool) bool {
 	s.linearise()
 	s.band.factor()
 	s.band.solve(s.shift)
-	left := s.predict().remaining(s.products)
-
-	centring, boundary := clamp(left*left*left, 1e-4, 0.9), 0.99
-	if cautious {
-		centring, boundary = max(centring, 0.2), 0.9
-	}
+	centring, boundary := corrector(s.predict().remaining(s.products), cautious)
 	s.aim(centring * s.products / s.pairs)
 	s.band.solve(s.shift)
 	r := s.correct()

@@ -46,6 +46,17 @@ func (f prediction) remaining(products float64) float64 {
 	return 1 - dual + ((primal-dual-primal*dual)*f.first-primal*dual*f.second)/products
 }
 
+// corrector returns the share of the mean product that the corrector aims for,
+// and the share of the way to the boundary that it may go. Left is what the
+// predictor would leave. A cautious step stays closer to the central path.
+func corrector(left float64, cautious bool) (centring, boundary float64) {
+	centring = clamp(left*left*left, 1e-4, 0.9)
+	if cautious {
+		return max(centring, 0.2), 0.9
+	}
+	return centring, 0.99
+}
+
 // aim completes the pull for the corrector.
 func (p *pair) aim(target float64) float64 {
 	p.pull += target * p.inverse

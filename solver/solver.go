@@ -24,6 +24,7 @@ type Solver struct {
 	interior interior
 	active   activeSet
 	chunks   chunks
+	network  networkSolver
 
 	// The current solve.
 	dst    *Plan
@@ -67,7 +68,7 @@ func (s *Solver) solve(p *Problem) error {
 	if err := s.opts.validate(); err != nil {
 		return err
 	}
-	if err := s.loadStages(p.Stages); err != nil {
+	if err := loadCurves(&s.grid.curves, p.Stages, MaxStages); err != nil {
 		return err
 	}
 	if err := p.validate(); err != nil {
@@ -101,56 +102,66 @@ func (s *Solver) solve(p *Problem) error {
 			return ErrRange
 		}
 		late = s.markLate(p) || late
-		total = certificate{total.cost + s.best.cost, total.gap + s.best.gap, total.size + s.best.size}
+		total = total.plus(s.best)
 	}
 
 	s.last, s.next = s.next, s.last
 	s.result.Cost, s.result.LowerBound = total.cost, total.cost-total.gap
-	switch {
-	case !finite(s.result.LowerBound):
+	if !finite(s.result.LowerBound) {
 		return ErrRange
-	case !total.proves(s.opts.Tolerance):
-		s.result.Status = Inexact
-	case late:
-		s.result.Status = Late
-	default:
-		s.result.Status = Optimal
 	}
+	s.result.Status = total.status(s.opts.Tolerance, late)
 	return nil
 }
 
-// loadStages rebuilds the curve of each stage that has changed.
-func (s *Solver) loadStages(stages []Stage) *InputError {
-	if len(stages) == 0 || len(stages) > MaxStages {
-		return fieldError("stages", "must list 1 to %d stages, not %d", MaxStages, len(stages))
+// loadCurves rebuilds the curve of each stage that has changed.
+func loadCurves(curves *[]curve, stages []Stage, most int) *InputError {
+	if len(stages) == 0 || len(stages) > most {
+		return fieldError("stages", "must list 1 to %d stages, not %d", most, len(stages))
 	}
-	s.grid.curves = resize(s.grid.curves, len(stages))
+	*curves = resize(*curves, len(stages))
 	for j := range stages {
-		if c := &s.grid.curves[j]; !c.describes(&stages[j]) {
+		c := &(*curves)[j]
+		if !c.describes(&stages[j]) {
 			if err := stages[j].validate(); err != nil {
 				return err.at(-1, j)
 			}
 			c.build(&stages[j])
 		}
+		c.stage.Name = stages[j].Name
 	}
 	return nil
 }
 
-// markLate sets the lateness of the piece's tasks, and reports whether any is
-// late by more than the rounding of its times.
+// markLate sets the lateness of the piece's tasks, and reports whether any is late.
 func (s *Solver) markLate(p *Problem) (late bool) {
 	g := &s.grid
 	for i := range g.n {
-		task, last := g.base+i, &g.cells[i*g.m+g.m-1]
-		deadline := p.Tasks[task].Deadline
-		lateness := last.earliest - (deadline - g.origin)
-		if lateness > epsilon*(2*math.Abs(deadline)+64*last.earliest) {
+		task := g.base + i
+		s.dst.Lateness[task] = lateness(g.origin, g.cells[i*g.m+g.m-1].earliest, p.Tasks[task].Deadline)
+		if s.dst.Lateness[task] > 0 {
 			late = true
 			s.dst.Price[task] = 0 // a little more time would change nothing
-		} else {
-			lateness = 0
 		}
-		s.dst.Lateness[task] = lateness
 	}
 	return late
+}
+
+// lateness is how far a finish, counted from origin, is after a deadline. It is
+// 0 within the rounding of those times.
+func lateness(origin, finish, deadline float64) float64 {
+	if late := finish - (deadline - origin); late > epsilon*(2*math.Abs(deadline)+64*math.Abs(finish)) {
+		return late
+	}
+	return 0
+}
+
+// since counts a deadline from origin, rounded so that adding origin back does
+// not pass it.
+func since(origin, deadline float64) float64 {
+	due := deadline - origin
+	if origin+due > deadline {
+		return math.Nextafter(due, math.Inf(-1))
+	}
+	return due
 }

@@ -10,7 +10,7 @@ import (
 func loaded(t *testing.T, p *Problem) *grid {
 	t.Helper()
 	s := New(Options{})
-	if err := s.loadStages(p.Stages); err != nil {
+	if err := loadCurves(&s.grid.curves, p.Stages, MaxStages); err != nil {
 		t.Fatal(err)
 	}
 	if err := s.grid.load(p, 0, false); err != nil {

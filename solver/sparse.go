@@ -1,0 +1,186 @@
+package solver
+
+import "slices"
+
+// sparse is a weighted graph Laplacian with any pattern of edges. It is
+// factored as a band is, by the star-mesh transform, in an order of minimum
+// degree. Column k is weights[starts[k]:starts[k+1]], and holds
+//
+//	[ground, edges to later nodes in their order].
+type sparse struct {
+	starts  []int32
+	weights []float64
+	to      []int32 // for each weight, the node at its other end
+	targets []int32 // where the updates of the short columns go, in the order that factor makes them
+
+	ordering ordering
+}
+
+// branch is an edge of a Laplacian. The node after the last is the ground.
+type branch struct {
+	from, to int32
+	slot     int32 // where its weight goes
+}
+
+// shortColumn is the most edges for which the targets are listed. Their number
+// is its square, so longer columns search for theirs.
+const shortColumn = 12
+
+// analyse finds the order of elimination and its fill. It renumbers the
+// branches in that order, and gives each its slot. If the factor would be too
+// large, it fails with a node at which that became clear.
+func (m *sparse) analyse(nodes int, branches []*branch) (node int32, ok bool) {
+	o := &m.ordering
+	o.load(nodes, branches)
+	m.starts, m.to = append(m.starts[:0], 0), m.to[:0]
+	work := 0
+	for left := nodes; left > 0; left-- {
+		node, neighbours := o.next()
+		// No other node has fewer neighbours, so this much is still to come.
+		d := len(neighbours)
+		if len(m.to)+left*d/2 > maxFactorEntries || work+left*d*d/8 > maxFactorWork {
+			return node, false
+		}
+		work += d * d / 2
+		m.to = append(append(m.to, node), neighbours...)
+		m.starts = append(m.starts, int32(len(m.to)))
+		o.eliminate(node, neighbours)
+	}
+	for k, node := range m.to {
+		m.to[k] = o.rank[node]
+	}
+	for k := range nodes {
+		if later := m.to[m.starts[k]+1 : m.starts[k+1]]; len(later) > 1 {
+			slices.Sort(later)
+		}
+	}
+	m.weights = resize(m.weights, len(m.to))
+	m.listTargets()
+	for _, b := range branches {
+		b.from, b.to = o.rank[b.from], o.rank[b.to]
+		early, late := min(b.from, b.to), max(b.from, b.to)
+		if b.slot = m.starts[early]; int(late) < nodes {
+			b.slot = m.seek(b.slot, late)
+		}
+	}
+	return 0, true
+}
+
+// seek finds the next weight that leads to a node.
+func (m *sparse) seek(slot, node int32) int32 {
+	for m.to[slot] != node {
+		slot++
+	}
+	return slot
+}
+
+func (m *sparse) listTargets() {
+	targets := m.targets[:0]
+	for k := range len(m.starts) - 1 {
+		later := m.to[m.starts[k]+1 : m.starts[k+1]]
+		if len(later) > shortColumn {
+			continue
+		}
+		for a, node := range later {
+			slot := m.starts[node]
+			targets = append(targets, slot)
+			for _, other := range later[a+1:] {
+				slot = m.seek(slot, other)
+				targets = append(targets, slot)
+			}
+		}
+	}
+	m.targets = targets
+}
+
+// factor turns each column into [1/pivot, each edge/pivot].
+func (m *sparse) factor() {
+	w, targets, at := m.weights, m.targets, int32(0)
+	for _, end := range m.starts[1:] {
+		column := w[at:end]
+		ground := column[0]
+		switch len(column) {
+		case 2:
+			inverse := 1 / (ground + column[1])
+			a := column[1] * inverse
+			column[0], column[1] = inverse, a
+			w[targets[0]] += a * ground
+			targets = targets[1:]
+		case 3:
+			t, w2 := targets[:3], column[2]
+			inverse := 1 / (ground + column[1] + w2)
+			a, b := column[1]*inverse, w2*inverse
+			column[0], column[1], column[2] = inverse, a, b
+			w[t[0]] += a * ground
+			w[t[1]] += a * w2
+			w[t[2]] += b * ground
+			targets = targets[3:]
+		case 4:
+			t, w2, w3 := targets[:6], column[2], column[3]
+			inverse := 1 / (ground + column[1] + w2 + w3)
+			a, b, c := column[1]*inverse, w2*inverse, w3*inverse
+			column[0], column[1], column[2], column[3] = inverse, a, b, c
+			w[t[0]] += a * ground
+			w[t[1]] += a * w2
+			w[t[2]] += a * w3
+			w[t[3]] += b * ground
+			w[t[4]] += b * w3
+			w[t[5]] += c * ground
+			targets = targets[6:]
+		default:
+			targets = m.eliminate(column, m.to[at:end], targets)
+		}
+		at = end
+	}
+}
+
+// eliminate factors a column of any length, and returns the unused targets.
+func (m *sparse) eliminate(column []float64, to, targets []int32) []int32 {
+	w, ground, pivot := m.weights, column[0], 0.0
+	for _, weight := range column {
+		pivot += weight
+	}
+	inverse := 1 / pivot
+	column[0] = inverse
+	for a := 1; a < len(column); a++ {
+		share, rest := column[a]*inverse, column[a:]
+		column[a] = share
+		if len(column) <= shortColumn+1 {
+			t := targets[:len(rest)]
+			w[t[0]] += share * ground
+			for c := 1; c < len(t); c++ {
+				w[t[c]] += share * rest[c]
+			}
+			targets = targets[len(t):]
+			continue
+		}
+		slot := m.starts[to[a]]
+		w[slot] += share * ground
+		for c, node := range to[a+1:] {
+			slot = m.seek(slot+1, node)
+			w[slot] += share * rest[c+1]
+		}
+	}
+	return targets
+}
+
+// solve overwrites x, the flow fed into each node, with the potentials.
+func (m *sparse) solve(x []float64) {
+	starts, w, to := m.starts, m.weights, m.to[:len(m.weights)]
+	nodes := len(starts) - 1
+	for k, end := range starts[1:] {
+		at, fed := starts[k], x[k]
+		x[k] = fed * w[at]
+		for at++; at < end; at++ {
+			x[to[at]] += w[at] * fed
+		}
+	}
+	for k := nodes - 1; k >= 0; k-- {
+		sum := x[k]
+		for at, first := starts[k+1]-1, starts[k]; at > first; at-- {
+			sum += w[at] * x[to[at]]
+		}
+		x[k] = sum
+	}
+	x[nodes] = 0
+}
