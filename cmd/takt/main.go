@@ -5,19 +5,17 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/takt-control/takt/controller/actuator"
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// After the first signal, a second one ends the process at once.
-	context.AfterFunc(ctx, stop)
-	code := run(ctx)
-	stop()
-	os.Exit(code)
+	os.Exit(func() int {
+		defer actuator.MakeSafe() // after a panic too
+		return run(handleSignals())
+	}())
 }
 
 func run(ctx context.Context) int {

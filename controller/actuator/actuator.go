@@ -21,6 +21,7 @@ import (
 	"github.com/takt-control/takt/controller/actuator/internal/cpufreq"
 	"github.com/takt-control/takt/controller/actuator/internal/drive"
 	"github.com/takt-control/takt/controller/actuator/internal/rapl"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -37,7 +38,15 @@ type Host struct {
 type Line struct {
 	stages map[string]*stage
 	meter  *rapl.Meter // nil without counters to watch
+
+	closing  sync.Once
+	closeErr error
+	forget   func() // takes the line off MakeSafe's list
 }
+
+// MakeSafe closes every open Line, with no heir, and any that is opened later.
+// It is for a process that is about to end, and returns within ten seconds.
+func MakeSafe() { failsafe.Run() }
 
 // Recover puts back the CPU settings that a killed process left changed,
 // whether or not they are still in the settings. Call it once, at the start.
@@ -75,6 +84,7 @@ func (h Host) open(line *config.Line, chosen func(*config.Stage) bool) *Line {
 			l.meter = rapl.Start(root)
 		}
 	}
+	l.forget = failsafe.Register(func() { l.closeOnce(nil) })
 	return l
 }
 
@@ -117,12 +127,24 @@ func (l *Line) Health() wire.Health {
 // Close gives CPUs their original settings, and sends drives to their fallback
 // rates. If a successor goes on with the line, heir is its settings, and the
 // drives that those name are left as they are. One failure stops no other.
+// A later call waits for the first, and gives the same result.
 func (l *Line) Close(heir *config.Line) error {
+	l.closeOnce(heir)
+	l.forget()
+	return l.closeErr
+}
+
+func (l *Line) closeOnce(heir *config.Line) {
+	l.closing.Do(func() { l.closeErr = l.close(heir) })
+}
+
+func (l *Line) close(heir *config.Line) error {
 	var mu sync.Mutex
 	var errs []error
 	var closing sync.WaitGroup
 	for name, s := range l.stages {
 		closing.Go(func() {
+			defer failsafe.Catch()
 			park := s.settings.Actuator.Type == config.Modbus && !drives(heir, s.settings.Actuator)
 			if err := s.close(park); err != nil {
 				mu.Lock()

@@ -17,6 +17,7 @@ import (
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller/client"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -87,6 +88,7 @@ func (a *Agent) Run(ctx context.Context, host Host, conn *nats.Conn) error {
 	var lines sync.WaitGroup
 	for i, line := range a.lines {
 		lines.Go(func() {
+			defer failsafe.Catch()
 			defer stop(nil)
 			if err := a.runLine(ctx, host, conn, line); err != nil {
 				errs[i] = fmt.Errorf("line %s: %w", line.Name, err)
@@ -114,10 +116,15 @@ func (a *Agent) runLine(ctx context.Context, host Host, conn *nats.Conn, line *c
 	devices := host.open(line, func(s *config.Stage) bool { return a.chosen[s] })
 	// Every stage's commands pass the gate, since any of them shows a new epoch.
 	// The subscription ends with the connection: unsubscribing could block.
-	if _, err = daemon.Commands(wire.Any, admitter(devices, log)); err == nil {
+	admit := admitter(devices, log)
+	_, err = daemon.Commands(wire.Any, func(command wire.Command) {
+		defer failsafe.Catch()
+		admit(command)
+	})
+	if err == nil {
 		log.Info().Int("stages", len(devices.stages)).Msg("waiting for commands")
 		if host.DryRun == nil { // a dry run must not speak for a real agent
-			go publishHealth(ctx, conn, line.Name, devices)
+			go failsafe.Guard(func() { publishHealth(ctx, conn, line.Name, devices) })()
 		}
 		<-ctx.Done()
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/takt-control/takt/controller/actuator/internal/cpufreq"
 	"github.com/takt-control/takt/controller/actuator/internal/drive"
 	"github.com/takt-control/takt/controller/actuator/internal/rapl"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 // Probe judges every actuator in the settings, all at once. It only reads.
@@ -27,7 +28,7 @@ func Probe(settings *config.Settings) []check.Verdict {
 			}
 			verdicts := new([]check.Verdict)
 			found = append(found, verdicts)
-			probing.Go(func() { *verdicts = probeStage(settings, line, s) })
+			probing.Go(failsafe.Guard(func() { *verdicts = probeStage(settings, line, s) }))
 			if root := s.Actuator.PowercapRoot(); root != "" && !metered {
 				metered = true
 				verdict := rapl.Probe(root)

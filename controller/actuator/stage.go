@@ -9,6 +9,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -71,7 +72,7 @@ func startStage(settings *config.Stage, device device, ttl time.Duration, log ze
 		newest: order{state: wire.ActuatorWaiting, expires: time.Now().Add(ttl)},
 		status: wire.ActuatorStatus{Type: settings.Actuator.Type, Device: settings.Actuator.Device(), State: wire.ActuatorWaiting},
 	}
-	go s.run()
+	go failsafe.Guard(s.run)()
 	return s
 }
 

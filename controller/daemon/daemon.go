@@ -28,6 +28,7 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 const (
@@ -108,7 +109,7 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 		if d.embedded, err = broker.Embed(&d.settings, d.log); err != nil {
 			return nil, err
 		}
-		d.workers.Go(d.watchEmbedded)
+		d.workers.Go(failsafe.Guard(d.watchEmbedded))
 	}
 	if err := d.connect(); err != nil {
 		return nil, err
@@ -121,9 +122,9 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 			return nil, err
 		}
 	}
-	d.workers.Go(d.keepConnected)
-	d.workers.Go(d.shareLines)
-	d.workers.Go(d.warnOfUnknownLines)
+	d.workers.Go(failsafe.Guard(d.keepConnected))
+	d.workers.Go(failsafe.Guard(d.shareLines))
+	d.workers.Go(failsafe.Guard(d.warnOfUnknownLines))
 	d.log.Info().Str("nats", d.NATSURL()).Str("http", d.HTTPURL()).Func(d.logMQTT).Str("daemon", d.self.Name).Int("lines", len(settings.Lines)).Msg("started")
 	return d, nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -54,10 +55,11 @@ func (d *lineDevices) open(t *term) error {
 		if open := t.line.daemon.options.Devices; open != nil && !t.spec.Shadow {
 			d.driven = open(t.spec.Line)
 			// The energy account opens once the core has caught up with any downtime.
-			go func() { _ = t.call(t.ctx, func(moment) { d.hear(t, d.driven.Health(), false) }) }()
+			go failsafe.Guard(func() { _ = t.call(t.ctx, func(moment) { d.hear(t, d.driven.Health(), false) }) })()
 		}
 	}
 	agents, err := t.link.conn.Subscribe(wire.HealthSubject(t.line.name), func(msg *nats.Msg) {
+		defer failsafe.Catch()
 		if health, err := wire.DecodeHealth(msg.Data); err == nil {
 			_ = t.call(t.ctx, func(moment) { d.hear(t, health, true) }) // fails only as the term ends
 		}
@@ -65,7 +67,7 @@ func (d *lineDevices) open(t *term) error {
 	if err != nil {
 		return err
 	}
-	context.AfterFunc(t.ctx, func() { _ = agents.Unsubscribe() })
+	context.AfterFunc(t.ctx, failsafe.Guard(func() { _ = agents.Unsubscribe() }))
 	return agents.SetPendingLimits(4*wire.MaxStages, 1<<20)
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -109,6 +110,7 @@ func (in *intake) read(stream jetstream.Stream) error {
 	}
 	var delivered uint64
 	reading, err := consumer.Consume(func(msg jetstream.Msg) {
+		defer failsafe.Catch()
 		meta, err := msg.Metadata()
 		if delivered++; err == nil && meta.Sequence.Consumer != delivered {
 			err = errors.New("a delivery went missing")

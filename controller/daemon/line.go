@@ -17,6 +17,7 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 const (
@@ -87,7 +88,7 @@ func (d *Daemon) startLine(s *spec) {
 	d.mu.Lock()
 	d.lines[l.name] = l
 	d.mu.Unlock()
-	d.workers.Go(func() { l.run(ctx) })
+	d.workers.Go(failsafe.Guard(func() { l.run(ctx) }))
 }
 
 // run stands by until the lease is free, leads while it lasts, and starts over.
@@ -143,6 +144,7 @@ func (l *line) hold(ctx context.Context, link *link, claim *lease.Lease) error {
 	keeping, stopKeeping := context.WithCancel(context.WithoutCancel(ctx))
 	var keeper sync.WaitGroup
 	keeper.Go(func() {
+		defer failsafe.Catch()
 		if err := claim.Keep(keeping); err != nil {
 			lose(err)
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 var errDisconnected = errors.New("the connection to NATS was lost")
@@ -62,7 +63,10 @@ func (d *Daemon) connect() error {
 		return err
 	}
 	if l.js, err = jetstream.New(l.conn); err == nil {
-		_, err = l.conn.Subscribe(peersSubject, func(msg *nats.Msg) { d.peers.hear(d.self.ID, msg.Data) })
+		_, err = l.conn.Subscribe(peersSubject, func(msg *nats.Msg) {
+			defer failsafe.Catch()
+			d.peers.hear(d.self.ID, msg.Data)
+		})
 	}
 	if err != nil {
 		l.conn.Close()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 const (
@@ -34,7 +35,7 @@ func NewLog(settings config.Log, out io.Writer) (log zerolog.Logger, flush func(
 		entry.Str(zerolog.TimestampFieldName, time.Now().Format(logTimeFormat))
 	})
 	queue := &logQueue{entries: make(chan logEntry, queuedLogEntries)}
-	go queue.run(out, zerolog.New(out).Hook(stamp))
+	go failsafe.Guard(func() { queue.run(out, zerolog.New(out).Hook(stamp)) })()
 	level, _ := zerolog.ParseLevel(settings.Level) // it has been validated
 	return zerolog.New(queue).Level(level).Hook(stamp), queue.flush
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -57,6 +58,7 @@ func (t *term) serveRequests() (stop func(), err error) {
 	} {
 		// A deposed leader keeps silent: even a refusal could outrun the real answer.
 		leaderOnly := micro.HandlerFunc(func(request micro.Request) {
+			defer failsafe.Catch()
 			if t.lease.Held() {
 				handle(request)
 			}

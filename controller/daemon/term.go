@@ -14,6 +14,7 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -103,8 +104,8 @@ func (l *line) serveTerm(ctx context.Context, link *link, claim *lease.Lease, s 
 		return err
 	}
 	defer stopServing()
-	helpers.Go(t.outbox.run)
-	helpers.Go(t.intake.run)
+	helpers.Go(failsafe.Guard(t.outbox.run))
+	helpers.Go(failsafe.Guard(t.intake.run))
 	t.loop()
 
 	if err = context.Cause(t.ctx); errors.Is(err, errStopped) || errors.Is(err, errReloaded) || errors.Is(err, errHandover) {
@@ -133,7 +134,7 @@ func (t *term) begin(writing context.Context, helpers *sync.WaitGroup) (err erro
 	}
 	t.outbox = newOutbox(t)
 	t.checkpoint(true)
-	helpers.Go(func() { t.end(t.writer.Run(writing)) })
+	helpers.Go(failsafe.Guard(func() { t.end(t.writer.Run(writing)) }))
 	if err := t.writer.Flush(t.ctx); err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/takt-control/takt/controller/client"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -42,7 +43,10 @@ func (l *line) OwnStatus(ctx context.Context) (wire.Status, bool) {
 }
 
 func (l *line) FollowNotices(hear func(wire.Notice)) (*nats.Subscription, error) {
-	return l.remote().Notices(hear)
+	return l.remote().Notices(func(notice wire.Notice) {
+		defer failsafe.Catch()
+		hear(notice)
+	})
 }
 
 func (l *line) Status(ctx context.Context) (wire.Status, error) {

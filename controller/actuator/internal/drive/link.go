@@ -10,6 +10,7 @@ import (
 	"github.com/simonvetter/modbus"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 // link is a connection that can be remade. The library's own client never
@@ -32,7 +33,7 @@ func (l *link) open() error {
 	if l.dialling == nil {
 		result := make(chan dialled, 1)
 		l.dialling = result
-		go func() { result <- dial(l.settings) }()
+		go failsafe.Guard(func() { result <- dial(l.settings) })()
 	}
 	select {
 	case result := <-l.dialling:
@@ -64,6 +65,7 @@ func (l *link) close() {
 	}
 	if late := l.dialling; late != nil {
 		go func() {
+			defer failsafe.Catch()
 			if result := <-late; result.err == nil {
 				_ = result.client.Close()
 			}

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/takt-control/takt/config/check"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -57,6 +58,7 @@ func Start(root string) *Meter {
 	m := &Meter{root: root, stop: make(chan struct{})}
 	m.sample(time.Now())
 	go func() {
+		defer failsafe.Catch()
 		ticks := time.NewTicker(sampleEvery)
 		defer ticks.Stop()
 		for {

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 // gather is how long steps that nobody waits for are held, to share a write.
@@ -102,7 +103,8 @@ func (w *Writer) add(then func(error), extend func(last *pending) *pending) {
 	defer w.mu.Unlock()
 	if w.err != nil {
 		if then != nil {
-			go then(w.err)
+			err := w.err
+			go failsafe.Guard(func() { then(err) })()
 		}
 		return
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 const (
@@ -61,7 +62,7 @@ func (b *Bucket) use(ctx context.Context, timeout time.Duration, call func(conte
 	}
 	if err = call(ctx, kv); err != nil && !isConflict(err) && !errors.Is(err, jetstream.ErrKeyNotFound) {
 		if b.mending.CompareAndSwap(false, true) {
-			go b.mend()
+			go failsafe.Guard(b.mend)()
 		}
 	}
 	return err

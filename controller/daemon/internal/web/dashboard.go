@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/page"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -74,6 +75,7 @@ func (b *dashboard) serveState(w http.ResponseWriter, r *http.Request) {
 	var both sync.WaitGroup
 	if len(lines) > 1 {
 		both.Go(func() {
+			defer failsafe.Catch()
 			state.Lines = b.overview.get(overviewLife, func() []lineSummary { return summariseAll(b.ctx, lines) })
 		})
 	}

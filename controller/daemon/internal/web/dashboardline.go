@@ -8,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -69,6 +70,7 @@ func (b *dashboard) watch(l Line) *watch {
 	}
 	w := &watch{line: l, notices: l.Notices()}
 	w.expiry = time.AfterFunc(watchLife, func() {
+		defer failsafe.Catch()
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		if b.watches[l] == w {

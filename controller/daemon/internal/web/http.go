@@ -16,6 +16,7 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 // Server is a listening HTTP server.
@@ -97,6 +98,7 @@ func Serve(ctx context.Context, settings config.HTTP, d Daemon, log zerolog.Logg
 		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 16 << 10,
 	}
 	go func() {
+		defer failsafe.Catch()
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			log.Error().Err(err).Msg("the HTTP server has stopped")
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -70,7 +71,7 @@ func KeepLast[T any](list []T, item T, most int) []T {
 func forEachLine(lines []Line, visit func(i int, l Line)) {
 	var visits sync.WaitGroup
 	for i, l := range lines {
-		visits.Go(func() { visit(i, l) })
+		visits.Go(failsafe.Guard(func() { visit(i, l) }))
 	}
 	visits.Wait()
 }
