@@ -5,13 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"time"
+
+	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller/wire"
 )
 
-// The values of an Actuator's keywords. docs/cpus.md and docs/machines.md explain them.
+// The values of an Actuator's keywords, besides a Tag's. docs/actuators.md explains them.
 const (
 	CPUFreq = "cpufreq"
-	Modbus  = "modbus"
+	NVIDIA  = "nvidia"
 
 	IdleNext     = "next"
 	IdleHold     = "hold"
@@ -22,9 +27,6 @@ const (
 	ByEither   = "auto"
 	ByGovernor = "userspace"
 	ByLimits   = "limits"
-
-	HighFirst = "high_first"
-	LowFirst  = "low_first"
 )
 
 const (
@@ -32,9 +34,15 @@ const (
 	hostPowercap = "/sys/class/powercap"
 	// minDeviceSpan keeps a mistyped span from flooding a device.
 	minDeviceSpan = 10 * time.Millisecond
+	defaultRepeat = 500 * time.Millisecond
+	// Each write to a GPU starts a process, which may have to start the driver.
+	gpuRepeat, gpuTimeout = 10 * time.Second, 10 * time.Second
 )
 
-// Actuator says how a stage's rate reaches its device, which is sent rate × Scale.
+// gpuID is an index, a UUID or a PCI address, and never a list or an option.
+var gpuID = regexp.MustCompile(`^[0-9A-Za-z][0-9A-Za-z:.-]{0,63}$`)
+
+// Actuator says how a stage's rate reaches its device, which is sent what Stage.Setting gives.
 type Actuator struct {
 	Type   string        `json:"type"`
 	Scale  float64       `json:"scale"`
@@ -45,48 +53,86 @@ type Actuator struct {
 	// For cpufreq.
 	Policy *int   `json:"policy"`
 	Root   string `json:"root"`
-	Method string `json:"method"`
+	Method string `json:"method"` // for opcua, the node id of a method to call on Node
 	// Powercap is as written, so nil if absent; PowercapRoot applies the default.
 	Powercap *string `json:"powercap"`
 
-	// For modbus.
+	// For modbus and opcua, as in a Tag.
 	Address   string        `json:"address"`
 	Unit      int           `json:"unit"`
-	Register  *int          `json:"register"` // the wire address
+	Register  *int          `json:"register"`
 	Function  int           `json:"function"`
 	Signed    bool          `json:"signed"`
 	Words     int           `json:"words"`
 	WordOrder string        `json:"word_order"`
-	Timeout   time.Duration `json:"timeout"`
+	Timeout   time.Duration `json:"timeout"` // for nvidia too
+	Float     bool          `json:"float"`
+	Node      string        `json:"node"`
+	SerialPort
+	OPCUAServer
+
+	// For nvidia.
+	GPU     string `json:"gpu"`
+	Command string `json:"command"`
 }
 
 func (a *Actuator) setDefaults() {
+	t := defaultTag()
 	*a = Actuator{
-		Repeat: 500 * time.Millisecond,
-		Root:   hostCPUFreq, Method: ByEither,
-		Unit: 1, Function: 6, Words: 1, WordOrder: HighFirst, Timeout: time.Second,
+		Repeat: unsetSpan, Timeout: t.Timeout,
+		Root: hostCPUFreq, Method: ByEither,
+		Unit: t.Unit, Function: t.Function, Words: t.Words, WordOrder: t.WordOrder, SerialPort: t.SerialPort,
+		Command: "nvidia-smi",
 	}
 }
 
-// finish readies an idle CPU for its next task, which is free, but stops an
-// idle machine, whose motor would go on turning.
 func (a *Actuator) finish() {
-	if a.Type == Modbus {
-		a.Idle = cmp.Or(a.Idle, IdleStop)
+	// An idle CPU is readied for its next task, which is free. An idle machine is
+	// stopped, as its motor would go on turning. A GPU is slow to change its clock.
+	idle, repeat, t := IdleNext, defaultRepeat, a.Tag()
+	switch {
+	case t != nil:
+		t.applyDependentDefaults()
+		idle, a.Timeout, a.Security = IdleStop, t.Timeout, t.Security
+	case a.Type == NVIDIA:
+		idle, repeat = IdleHold, gpuRepeat
 	}
-	a.Idle = cmp.Or(a.Idle, IdleNext)
+	if a.Repeat == unsetSpan {
+		a.Repeat = repeat
+	}
+	if a.Timeout == unsetSpan {
+		a.Timeout = gpuTimeout
+	}
+	a.Idle = cmp.Or(a.Idle, idle)
 }
 
-// Device names what is written to: a policy's directory, or a register.
+// Tag returns the tag that a machine's speed is written to, and nil for a CPU or a GPU.
+func (a *Actuator) Tag() *Tag {
+	if a.Type != Modbus && a.Type != OPCUA {
+		return nil
+	}
+	t := &Tag{
+		Type: a.Type, Timeout: a.Timeout, Address: a.Address, Unit: a.Unit, Table: HoldingRegisters, Register: a.Register,
+		Function: a.Function, Signed: a.Signed, Float: a.Float, Words: a.Words, WordOrder: a.WordOrder,
+		SerialPort: a.SerialPort, OPCUAServer: a.OPCUAServer, Node: a.Node,
+	}
+	if a.Type == OPCUA && a.Method != ByEither {
+		t.Method = a.Method
+	}
+	return t
+}
+
+// Device names what is written to: a policy's directory, a GPU or a tag.
 func (a *Actuator) Device() string {
-	if a.Type == CPUFreq {
+	switch a.Type {
+	case CPUFreq:
 		return filepath.Join(a.Root, fmt.Sprint("policy", *a.Policy))
+	case NVIDIA:
+		return "GPU " + a.GPU
+	case OPCUA:
+		return a.Tag().String()
 	}
-	return a.register(0)
-}
-
-func (a *Actuator) register(word int) string {
-	return fmt.Sprintf("register %d of unit %d at %s", *a.Register+word, a.Unit, a.Address)
+	return (&Tag{Address: a.Address, Unit: a.Unit, Register: a.Register}).String()
 }
 
 // PowercapRoot returns where the CPUs' energy counters are, or "" for nowhere.
@@ -103,31 +149,78 @@ func (a *Actuator) PowercapRoot() string {
 	return ""
 }
 
-func (s *Stage) validateActuator() error {
-	if s.Actuator == nil {
-		return nil
-	}
-	if s.Actuator.Type == Modbus && s.FallbackRate == nil {
-		return errors.New("fallback_rate: is required with a modbus actuator, as full speed may not be safe for a machine")
-	}
-	return within("actuator", s.Actuator.validate())
+// Driven is an actuator, and the machines whose commands it follows.
+type Driven struct {
+	Actuator *Actuator
+	// Name is its machine's wire.MachineKey or, if it drives several, the stage's name.
+	Name     string
+	Machines []string // by wire.MachineKey
+	key      string   // in the settings, from the stage
 }
 
-func (a *Actuator) validate() error {
-	if err := firstError(
-		oneOf("type", a.Type, CPUFreq, Modbus),
+// Actuators lists the stage's actuators: one for each machine that has its own,
+// or else one for all.
+func (s *Stage) Actuators() (driven []Driven) {
+	all := Driven{Actuator: s.Actuator, Name: s.Name, key: "actuator"}
+	for i, m := range s.MachineList() {
+		name := wire.MachineKey(s.Name, s.wireName(m))
+		if all.Machines = append(all.Machines, name); m.Actuator != s.Actuator {
+			driven = append(driven, Driven{m.Actuator, name, []string{name}, indexed("machines", i) + ".actuator"})
+		}
+	}
+	if s.Actuator != nil {
+		driven = append(driven, all)
+	}
+	return driven
+}
+
+// wireName is a machine's name in commands and events, where a stage's only one has none.
+func (s *Stage) wireName(m Machine) string {
+	if len(s.Machines) < 2 {
+		return ""
+	}
+	return m.Name
+}
+
+func (s *Stage) validateActuator() error {
+	a := s.Actuator
+	if a == nil {
+		return nil
+	}
+	if a.Tag() != nil && s.FallbackRate == nil {
+		return fmt.Errorf("fallback_rate: is required with an actuator of type %s, as full speed may not be safe for a machine", a.Type)
+	}
+	if err := within("actuator", a.validate(s.everyLevelHasSetting())); err != nil {
+		return err
+	}
+	return s.validateSettings(a)
+}
+
+func (a *Actuator) reverses() bool {
+	return a.Type == OPCUA || a.Type == Modbus && (a.Signed || a.Float)
+}
+
+func (a *Actuator) validate(scaleIsSpare bool) error {
+	if err := cmp.Or(
+		oneOf("type", a.Type, CPUFreq, Modbus, OPCUA, NVIDIA),
 		oneOf("idle", a.Idle, IdleNext, IdleHold, IdleSlowest, IdleStop, IdleFallback),
 		deviceSpan("repeat", a.Repeat),
 	); err != nil {
 		return err
 	}
-	if a.Scale == 0 || a.Scale < 0 && (a.Type != Modbus || !a.Signed) {
-		return errors.New("scale: is required, and must be above 0, unless it is to reverse a signed drive")
+	if a.Scale == 0 && !scaleIsSpare || a.Scale < 0 && !a.reverses() {
+		return errors.New("scale: is required, unless every level has a setting, and must be above 0, unless it is to reverse a signed drive")
 	}
-	if a.Type == CPUFreq {
+	switch t := a.Tag(); {
+	case a.Type == CPUFreq:
 		return a.validatePolicy()
+	case a.Type == NVIDIA:
+		return a.validateGPU()
+	case t.Method != "":
+		return cmp.Or(t.validate(true), validNode("method", t.Method))
+	default:
+		return t.validate(true)
 	}
-	return a.validateDrive()
 }
 
 func (a *Actuator) validatePolicy() error {
@@ -140,52 +233,21 @@ func (a *Actuator) validatePolicy() error {
 	return oneOf("method", a.Method, ByEither, ByGovernor, ByLimits)
 }
 
-func (a *Actuator) validateDrive() error {
+func (a *Actuator) validateGPU() error {
 	switch {
-	case a.Register == nil:
-		return errors.New("register: is required")
-	case a.Function != 6 && a.Function != 16:
-		return fmt.Errorf("function: must be 6 or 16, not %d", a.Function)
-	case a.Words == 2 && a.Function == 6:
-		return errors.New("function: must be 16 to write two words")
+	case strings.HasPrefix(a.GPU, "MIG-"):
+		return errors.New("gpu: a MIG slice has no clock of its own; name the whole GPU")
+	case !gpuID.MatchString(a.GPU):
+		return fmt.Errorf("gpu: must be one GPU's UUID or index, as nvidia-smi -L lists them, not %s", text.Quote(a.GPU))
+	case a.Command == "":
+		return errors.New("command: must not be empty")
 	}
-	return firstError(
-		hostPort("address", a.Address),
-		between("unit", a.Unit, 0, 255),
-		between("words", a.Words, 1, 2),
-		between("register", *a.Register, 0, 65536-a.Words),
-		oneOf("word_order", a.WordOrder, HighFirst, LowFirst),
-		deviceSpan("timeout", a.Timeout),
-	)
+	return deviceSpan("timeout", a.Timeout)
 }
 
 func deviceSpan(key string, span time.Duration) error {
 	if span < minDeviceSpan {
 		return fmt.Errorf("%s: must be at least %v, not %v", key, minDeviceSpan, span)
-	}
-	return nil
-}
-
-// validateDevices refuses two stages that one process would steer through one device.
-func validateDevices(lines []Line) error {
-	users := map[string]string{}
-	for i := range lines {
-		for j := range lines[i].Stages {
-			a := lines[i].Stages[j].Actuator
-			if a == nil || a.Type == CPUFreq && a.Remote {
-				continue // remote policies may be on different hosts
-			}
-			key, devices := fmt.Sprintf("lines[%d].stages[%d].actuator", i, j), []string{a.Device()}
-			if a.Type == Modbus && a.Words == 2 {
-				devices = append(devices, a.register(1))
-			}
-			for _, device := range devices {
-				if earlier, taken := users[device]; taken {
-					return fmt.Errorf("%s: %s is also driven by %s", key, device, earlier)
-				}
-				users[device] = key
-			}
-		}
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -31,6 +32,9 @@ type Line struct {
 	LateBudget *Share           `json:"late_budget"`
 	Calendar   *Calendar        `json:"calendar"`
 	Defaults   Defaults         `json:"defaults"`
+
+	Inputs    LineInputs `json:"inputs"`
+	Heartbeat *Heartbeat `json:"heartbeat"`
 
 	Horizon       int            `json:"horizon"`
 	MaxPending    int            `json:"max_pending"`
@@ -127,8 +131,8 @@ func (s *Settings) Controller(line *Line) controller.Config {
 	for j := range line.Stages {
 		cfg.Stages[j] = line.Stages[j].controller()
 	}
-	if line.Margin != nil {
-		cfg.Margin = new(line.Margin.Seconds())
+	if margin := cmp.Or(line.Margin, line.pollingMargin()); margin != nil {
+		cfg.Margin = new(margin.Seconds())
 	}
 	if e := line.Envelope; e != nil {
 		cfg.Envelope = &controller.Envelope{Burst: e.Burst, Rate: e.Rate, MaxWork: e.MaxWork, MinDeadline: e.MinDeadline.Seconds()}
@@ -155,7 +159,7 @@ func (l *Line) validate(cfg controller.Config) error {
 			return within(indexed("stages", j), err)
 		}
 	}
-	return nil
+	return l.validateInputs()
 }
 
 func (l *Line) checkRun() error {

@@ -19,8 +19,9 @@ type Machines []Machine
 
 // Machine is one of a stage's machines. A file may give just its name.
 type Machine struct {
-	Name     string    `json:"name"`
-	Actuator *Actuator `json:"actuator"`
+	Name     string      `json:"name"`
+	Actuator *Actuator   `json:"actuator"`
+	Inputs   StageInputs `json:"inputs"`
 }
 
 // MachineList returns the stage's machines, each with the actuator that drives

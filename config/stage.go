@@ -33,8 +33,11 @@ type Stage struct {
 	Changeover time.Duration `json:"changeover"`
 
 	// FallbackRate is as written, so nil if absent; Fallback applies the default.
-	FallbackRate *float64  `json:"fallback_rate"`
-	Actuator     *Actuator `json:"actuator"`
+	FallbackRate *float64    `json:"fallback_rate"`
+	Actuator     *Actuator   `json:"actuator"`
+	Inputs       StageInputs `json:"inputs"`
+	// LevelSettings is nil, or has the setting, if any, of each of Cost.Levels.
+	LevelSettings []*float64 `json:"-"`
 }
 
 // Fallback returns the rate to run at when commands expire: fallback_rate, or
