@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -22,19 +23,41 @@ func (f *traceFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.path, "trace", "", "`FILE` of tasks: CSV, TSV, JSON Lines or xlsx, gzipped or not; - is standard input")
 	flags.StringVar(&f.opts.ID, "id", "", "column of task ids, or none; a `COL` is a header or a number from 1 (default id)")
-	flags.StringVar(&f.opts.Arrival, "arrival", "", "`COL` of arrival times (default arrival)")
-	flags.StringVar(&f.opts.Deadline, "deadline", "", "`COL` of deadlines (default deadline)")
+	flags.StringVar(&f.opts.Arrival, "arrival", "", "`COL` of arrival times, or DATE,TIME for two (default arrival)")
 	flags.StringSliceVar(&f.opts.Work, "work", nil, "`COL,COL` of work, one for each stage (default the stages' names)")
-	flags.Func("due", "give each task a deadline this `SPAN` after its arrival, such as 5s", f.setDue)
-	flags.StringVar(&f.opts.TimeUnit, "time-unit", "", "`UNIT` of times that are numbers: ns, us, ms, s, min, h or d (default s)")
-	flags.StringVar(&f.opts.DateOrder, "date-order", "", "`ORDER` of a date such as 03/04/2024: dmy, mdy or ymd")
-	addFormatFlags(cmd, &f.opts.Format)
-	cmd.MarkFlagsMutuallyExclusive("deadline", "due")
+	flags.StringVar(&f.opts.WorkUnit, "work-unit", "", "`UNIT` of work that is a time, to be made seconds (default the header's)")
+	flags.BoolVar(&f.opts.BlankAsZero, "blank-as-zero", false, "take blank work as 0")
+	flags.StringVar(&f.opts.Family, "family", "", "`COL` of the tasks' families, for changeovers (default family)")
+	addDeadlineFlags(cmd, &f.opts.Deadline, &f.opts.DueIn, &f.opts.Due)
+	addTimeFlags(cmd, &f.opts.TimeUnit, &f.opts.Format)
+	addTableFlags(cmd, &f.opts.Format, &f.opts.Where)
 }
 
-// addFormatFlags adds the flags that every table takes.
-func addFormatFlags(cmd *cobra.Command, format *trace.Format) {
+// addDeadlineFlags adds the three ways of giving deadlines.
+func addDeadlineFlags(cmd *cobra.Command, deadline, dueIn *string, due *time.Duration) {
 	flags := cmd.Flags()
+	flags.StringVar(deadline, "deadline", "", "`COL` of deadlines (default deadline)")
+	flags.StringVar(dueIn, "due-in", "", "`COL` of spans from arrival to deadline (default due_in)")
+	flags.Func("due", "give each task a deadline this `SPAN` after its arrival, such as 5s or 2d", func(value string) (err error) {
+		if *due, err = text.ParseDuration(value); err == nil && *due <= 0 {
+			return errors.New("must be above 0")
+		}
+		return err
+	})
+	cmd.MarkFlagsMutuallyExclusive("deadline", "due-in", "due")
+}
+
+// addTimeFlags adds the flags of a table that holds times.
+func addTimeFlags(cmd *cobra.Command, unit *string, format *trace.Format) {
+	flags := cmd.Flags()
+	flags.StringVar(unit, "time-unit", "", "`UNIT` of times that are numbers: ns, us, ms, s, min, h or d (default s)")
+	flags.StringVar(&format.DateOrder, "date-order", "", "`ORDER` of a date such as 03/04/2024: dmy, mdy or ymd")
+}
+
+// addTableFlags adds the flags that every table takes.
+func addTableFlags(cmd *cobra.Command, format *trace.Format, where *[]string) {
+	flags := cmd.Flags()
+	flags.StringArrayVar(where, "where", nil, "keep only the rows where `COL=VALUE`; also !=, < and >; may be repeated")
 	flags.StringVar(&format.Decimal, "decimal", "", "decimal `MARK`, where 1,234 leaves it open: point or comma")
 	flags.StringVar(&format.Encoding, "encoding", "", "`NAME` of the encoding, if not Unicode or Windows-1252: cp1251, gbk, …")
 	flags.StringVar(&format.Sheet, "sheet", "", "`NAME` or number of a workbook's sheet (default the first with a table)")
@@ -59,11 +82,4 @@ func printNotes(notes []string) {
 	for _, note := range notes {
 		fmt.Fprintln(os.Stderr, "takt: note:", note)
 	}
-}
-
-func (f *traceFlags) setDue(value string) (err error) {
-	if f.opts.Due, err = text.ParseDuration(value); err == nil && f.opts.Due <= 0 {
-		return errors.New("must be above 0")
-	}
-	return err
 }

@@ -1,10 +1,8 @@
 package text
 
 import (
-	"errors"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 )
 
@@ -91,16 +89,14 @@ func editDistance(a, b []rune) int {
 	return d[len(d)-1]
 }
 
-// ParseDuration reads a span such as 20ms, "1.5 s" or 5min. Its errors continue
-// a sentence that starts with the value.
-func ParseDuration(s string) (time.Duration, error) {
-	s = strings.NewReplacer(" ", "", "min", "m", "sec", "s").Replace(s)
-	span, err := time.ParseDuration(s)
-	if err == nil {
-		return span, nil
+// ShellWord returns s as it would be typed as one argument, for advice in a message.
+func ShellWord(s string) string {
+	s = Plain(s)
+	special := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-.,:=/+@%", r)
 	}
-	if _, err := strconv.ParseFloat(s, 64); err == nil {
-		return 0, errors.New("has no unit; write " + s + "s or " + s + "ms, for example")
+	if s != "" && !strings.ContainsFunc(s, special) {
+		return s
 	}
-	return 0, errors.New("is not a duration such as 20ms, 1.5s or 2h30m")
+	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
 }

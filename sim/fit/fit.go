@@ -18,6 +18,12 @@ const (
 	// has parameters, and its RMS error is within goodError of the best possible.
 	lawParameters = 3
 	goodError     = 0.03
+	// poorError is an RMS error at which savings worked out from the model mean little.
+	poorError = 0.10
+	// sharpFall is the share by which power must drop at a higher rate to be more than noise.
+	sharpFall = 0.15
+	// manyRates are more than a device has steps, so they are a drifting reading.
+	manyRates = 48
 )
 
 // Options steer a fit.
@@ -75,7 +81,7 @@ func Fit(samples []solver.Level, opts Options) (*Result, error) {
 	chosen := opts.Model
 	if chosen == "" {
 		chosen = solver.Levels
-		good := failures[solver.Power] == nil && len(m.levels) > lawParameters && errs[solver.Power].RMS <= errs[solver.Levels].RMS+goodError
+		good := failures[solver.Power] == nil && len(m.levels) > lawParameters && errs[solver.Power].RMS <= max(errs[solver.Levels].RMS, m.noise())+goodError
 		if good || failures[solver.Levels] != nil {
 			chosen = solver.Power
 		}
@@ -104,6 +110,7 @@ func Fit(samples []solver.Level, opts Options) (*Result, error) {
 type measurements struct {
 	busy      []solver.Level // by rate
 	levels    []solver.Level // the mean at each rate
+	counts    []int          // of readings at each level
 	idle      float64
 	idleKnown bool
 }
@@ -120,6 +127,7 @@ func measure(samples []solver.Level) (m measurements) {
 			m.idle, m.idleKnown = mean, true
 		} else {
 			m.levels = append(m.levels, solver.Level{Rate: rest[0].Rate, Power: mean})
+			m.counts = append(m.counts, n)
 			m.busy = append(m.busy, rest[:n]...)
 		}
 		rest = rest[n:]
@@ -142,6 +150,34 @@ func (m *measurements) stage(model solver.Model) (stage solver.Stage, err error)
 		stage.MinRate, stage.MaxRate = m.levels[0].Rate, m.topRate()
 	}
 	return stage, cmp.Or(err, stage.Validate())
+}
+
+// noise is the scatter of readings whose rates drift, which levels would follow
+// with no error. It is the RMS distance of each from the mean of its neighbours,
+// whose variance is 1.5 times that of one reading.
+func (m *measurements) noise() (rms float64) {
+	if len(m.levels) <= manyRates {
+		return 0
+	}
+	for i := 1; i < len(m.levels)-1; i++ {
+		rms = math.Hypot(rms, (m.levels[i-1].Power+m.levels[i+1].Power)/2/m.levels[i].Power-1)
+	}
+	return rms / math.Sqrt(1.5*float64(len(m.levels)-2))
+}
+
+// fall returns the two levels between which the power drops most as the rate
+// rises, if it drops sharply.
+func (m *measurements) fall() (from, to solver.Level, found bool) {
+	var highest solver.Level
+	least := 1 - sharpFall - 4*m.noise()
+	for _, level := range m.levels {
+		if level.Power > highest.Power {
+			highest = level
+		} else if share := level.Power / highest.Power; share < least {
+			from, to, found, least = highest, level, true, share
+		}
+	}
+	return from, to, found
 }
 
 func (m *measurements) topRate() float64 { return m.levels[len(m.levels)-1].Rate }
@@ -180,8 +216,15 @@ func unusedLevels(stage solver.Stage) []Unused {
 
 func (m *measurements) warnings(r *Result) []string {
 	warnings := []string{}
+	if r.Error.RMS > poorError {
+		warnings = append(warnings, fmt.Sprintf("the fit is poor: readings are %.0f%% from it (RMS), so it gives only their mean; measure one device, steadily, on one kind of work", 100*r.Error.RMS))
+	}
+	if from, to, found := m.fall(); found {
+		warnings = append(warnings, fmt.Sprintf("power falls from %s at rate %s to %s at rate %s, as if the rows were of several devices or kinds of work",
+			number(from.Power), number(from.Rate), number(to.Power), number(to.Rate)))
+	}
 	if !m.idleKnown {
-		warnings = append(warnings, "idle power is taken as 0, which favours racing to idle; add a row at rate 0, or set --idle-power")
+		warnings = append(warnings, "idle power is taken as 0, which favours running fast and then idling; add a row at rate 0, or set --idle-power")
 	}
 	if slices.ContainsFunc(m.levels, func(level solver.Level) bool { return level.Power < m.idle }) {
 		warnings = append(warnings, "some rates draw less than the idle power; the rows must give the whole power, not the part above idle")

@@ -16,11 +16,7 @@ func (m *measurements) powerLaw() (solver.Cost, error) {
 	if len(m.levels) < lawParameters {
 		return solver.Cost{}, errors.New("it needs at least 3 different rates")
 	}
-	at := func(alpha float64) line {
-		return m.fitLine(true, func(rate float64) float64 { return math.Pow(rate, alpha) })
-	}
-	alpha := rounded(minimise(minAlpha, maxAlpha, func(alpha float64) float64 { return at(alpha).residual }))
-	best := at(alpha)
+	alpha, best := m.fitFamily(true, minAlpha, maxAlpha, func(alpha, rate float64) float64 { return math.Pow(rate, alpha) })
 	if !(best.slope > 1e-9*best.base) {
 		return solver.Cost{}, errors.New("the power does not rise with the rate")
 	}
@@ -33,15 +29,12 @@ func (m *measurements) reciprocal() (solver.Cost, error) {
 	if len(m.levels) < 2 {
 		return solver.Cost{}, errors.New("it needs at least 2 different rates")
 	}
-	at := func(share float64) line {
-		return m.fitLine(false, func(rate float64) float64 { return rate / (1/rate + share/(1-share)) })
-	}
-	share := minimise(0, 0.999, func(share float64) float64 { return at(share).residual })
+	share, best := m.fitFamily(false, 0, 0.999, func(share, rate float64) float64 { return rate / (1/rate + share/(1-share)) })
 	if share < 1e-7 {
 		share = 0
 	}
 	top := m.topRate()
-	return solver.Cost{K: rounded(at(share).slope / top / top), Offset: rounded(share / (1 - share) / top)}, nil
+	return solver.Cost{K: rounded(best.slope / top / top), Offset: rounded(share / (1 - share) / top)}, nil
 }
 
 // line is power = base + slope·shape(rate).
@@ -50,23 +43,53 @@ type line struct {
 	residual    float64 // Σ (relative error)²
 }
 
-// fitLine minimises the squared relative error, so that the slow rates, where
-// a line spends its time, count as much as the fast ones. The base is 0 or more.
-func (m *measurements) fitLine(withBase bool, shape func(rate float64) float64) (l line) {
-	// Each sample asks for base·u + slope·v = 1.
-	us, vs := make([]float64, len(m.busy)), make([]float64, len(m.busy))
-	var u, v, uu, uv, vv float64
-	for i, sample := range m.busy {
-		us[i], vs[i] = 1/sample.Power, shape(sample.Rate/m.topRate())/sample.Power
-		u, v, uu, uv, vv = u+us[i], v+vs[i], uu+us[i]*us[i], uv+us[i]*vs[i], vv+vs[i]*vs[i]
+// reweightings are enough for the fit to stop moving in its printed digits.
+const reweightings = 6
+
+// fitFamily finds the best line over shapes with one parameter, from low to high.
+//
+// Errors are relative, so that the slow rates, where a line spends its time,
+// count as much as the fast ones. They are relative to the last round's fit:
+// dividing by the readings would favour the low ones, and energy follows the mean.
+func (m *measurements) fitFamily(withBase bool, low, high float64, shape func(parameter, rate float64) float64) (parameter float64, best line) {
+	scales, shapes := make([]float64, len(m.levels)), make([]float64, len(m.levels))
+	for i, level := range m.levels {
+		scales[i] = level.Power
 	}
-	if base := (u*vv - v*uv) / (uu*vv - uv*uv); withBase && base*u > 1e-7*float64(len(us)) {
+	at := func(parameter float64) line {
+		for i, level := range m.levels {
+			shapes[i] = shape(parameter, level.Rate/m.topRate())
+		}
+		return m.fitLine(withBase, shapes, scales)
+	}
+	for range reweightings {
+		parameter = rounded(minimise(low, high, func(parameter float64) float64 { return at(parameter).residual }))
+		best = at(parameter)
+		for i, level := range m.levels {
+			// The floor keeps a law that misses the slow rates from chasing them alone.
+			scales[i] = max(best.base+best.slope*shapes[i], level.Power/4)
+		}
+	}
+	return parameter, best
+}
+
+// fitLine minimises the squares of the errors, each divided by its level's
+// scale and counted once for each reading. The base is 0 or more.
+func (m *measurements) fitLine(withBase bool, shapes, scales []float64) (l line) {
+	// Each level asks for base·u + slope·v = y.
+	var uy, vy, uu, uv, vv float64
+	for i, level := range m.levels {
+		n, u, v, y := float64(m.counts[i]), 1/scales[i], shapes[i]/scales[i], level.Power/scales[i]
+		uy, vy = uy+n*u*y, vy+n*v*y
+		uu, uv, vv = uu+n*u*u, uv+n*u*v, vv+n*v*v
+	}
+	if base := (uy*vv - vy*uv) / (uu*vv - uv*uv); withBase && base*uy > 1e-7*float64(len(m.busy)) {
 		l.base = base
 	}
-	l.slope = (v - l.base*uv) / vv
-	for i := range us {
-		miss := l.base*us[i] + l.slope*vs[i] - 1
-		l.residual += miss * miss
+	l.slope = (vy - l.base*uv) / vv
+	for i, level := range m.levels {
+		miss := (l.base + l.slope*shapes[i] - level.Power) / scales[i]
+		l.residual += float64(m.counts[i]) * miss * miss
 	}
 	return l
 }

@@ -2,12 +2,15 @@ package fit
 
 import (
 	"errors"
+	"slices"
+	"strings"
 
+	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/sim/internal/table"
 	"github.com/takt-control/takt/solver"
 )
 
-// maxRows bounds the time of a fit, which passes over the rows hundreds of times.
+// maxRows bounds the time of a fit, which passes over the rates hundreds of times.
 const maxRows = 100_000
 
 // Columns say where the measurements are: a header, a number from 1, or empty
@@ -17,47 +20,281 @@ type Columns struct {
 	Rate, Power string
 }
 
+// Source is Columns with the further ways of reading a table.
+type Source struct {
+	Columns
+	Time, Energy string   // of one unit of work, in place of Rate and Power
+	Where        []string // conditions on rows, as for --where
+}
+
+// Readings are a table's measurements.
+type Readings struct {
+	Samples []solver.Level
+	Notes   []string // assumptions that the user should hear of
+
+	labels []labels
+}
+
 // Read reads rates and powers from a table in any form that a trace may have.
 // Its notes are assumptions that the user should hear of.
 func Read(path string, from Columns) (samples []solver.Level, notes []string, err error) {
+	readings, err := Load(path, Source{Columns: from})
+	if err != nil {
+		return nil, nil, err
+	}
+	return readings.Samples, readings.Notes, nil
+}
+
+// Load is Read that also keeps the other columns, to tell devices apart.
+func Load(path string, from Source) (*Readings, error) {
 	file, err := table.Open(path, from.Format)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer file.Close()
-	if from.Rate == "" && from.Power == "" && file.BareWidth() == 2 {
+	if err := file.Where(from.Where); err != nil {
+		return nil, err
+	}
+	r := reader{file: file}
+	if err := r.locate(from); err != nil {
+		return nil, err
+	}
+	columns := []table.Column{r.speed.Column, r.draw.Column, r.clock, r.busy.Column, r.cpu}
+	for _, l := range r.labels {
+		columns = append(columns, l.column)
+	}
+	if err := file.Each(columns, r.add); err != nil {
+		return nil, err
+	}
+	return r.finish(), nil
+}
+
+// The usual headers, with those of turbostat, nvidia-smi and freqbench.
+var (
+	rateHeaders  = []string{"rate", "speed", "throughput", "CoreMarks (iter/s)"}
+	clockHeaders = []string{
+		"frequency", "freq", "clock", "Bzy_MHz", "Avg_MHz", "clocks.current.sm", "clocks.sm", "clocks.current.graphics", "clocks.gr", "pclk", "GHz", "MHz", "kHz",
+	}
+	powerHeaders = []string{"power", "watts", "PkgWatt", "CorWatt", "power.draw", "power.draw.average", "power.draw.instant", "pwr"}
+	busyHeaders  = []string{"Busy%", "utilization.gpu", "sm"}
+)
+
+// reader gathers a table's rows.
+type reader struct {
+	Readings
+	file *table.Table
+
+	speed, draw     table.Amounts // the rate or time, and the power or energy
+	timed, byEnergy bool
+	clock           table.Column  // the setting at which a time was measured
+	busy            table.Amounts // the device's utilisation
+	cpu             table.Column  // of turbostat, where "-" marks the whole machine
+	fromTool        bool          // which writes a word where it has no reading
+
+	clocks   []string
+	busyness []float64
+	skipped  int
+}
+
+func (r *reader) locate(from Source) error {
+	if from.Rate+from.Power+from.Time+from.Energy == "" && r.file.BareWidth() == 2 {
 		from.Rate, from.Power = "1", "2"
-		file.Notef("has no header, so its columns were taken as rate, power")
+		r.file.Notef("has no header, so its columns were taken as rate, power")
 	}
-	columns, err := file.Locate([]table.Want{
-		{Flag: "--rate", Chosen: from.Rate, Usual: []string{"rate", "speed", "frequency", "freq"}},
-		{Flag: "--power", Chosen: from.Power, Usual: []string{"power", "watts"}},
-	})
+	usual := func(flag, chosen string, headers ...string) table.Want {
+		return table.Want{Flag: flag, Chosen: chosen, Usual: headers, Optional: true, First: true}
+	}
+	wants := []table.Want{
+		usual("--rate", from.Rate, rateHeaders...), usual("--rate", from.Rate, clockHeaders...), usual("--time", from.Time, "time", "duration", "latency", "runtime"),
+		usual("--power", from.Power, powerHeaders...), usual("--energy", from.Energy, "energy", "joules"),
+		usual("--where", "", busyHeaders...), {Flag: "--where", Usual: []string{"CPU", "Core", "Package"}, Optional: true, First: true, Text: true},
+	}
+	wants[0].First, wants[3].First = false, false // of two rates or powers, the user must choose
+	found, err := r.file.Locate(wants)
 	if err != nil {
-		return nil, nil, err
+		return err
 	}
-	if columns[0].Index == columns[1].Index {
-		return nil, nil, file.Errorf("--rate and --power are the same column")
+	rate, clock, duration, power, energy := found[0], found[1], found[2], found[3], found[4]
+	r.byEnergy = from.Energy != "" || !power.Found() && energy.Found() && duration.Found()
+	// Beside a power, a column headed time more likely says when it was read.
+	r.timed = from.Time != "" || r.byEnergy && duration.Found() && from.Rate == "" && !rate.Found()
+	absent := table.Column{Index: -1}
+	r.clock, r.cpu, r.busy.Column = absent, absent, absent
+	switch {
+	case r.timed:
+		rate, r.clock = duration, clock
+	case !rate.Found():
+		rate = clock
 	}
-	err = file.Each(columns, func(row table.Row) error {
-		var values [2]float64
-		for i, column := range columns {
-			value, err := file.Number(row, column)
-			if err != nil {
-				return err
-			}
-			if value < 0 {
-				return file.CellError(row, column, errors.New("is negative"))
-			}
-			values[i] = value
+	if r.byEnergy {
+		power = energy
+	}
+	switch {
+	case !rate.Found():
+		return r.file.Missing(table.Want{Flag: "--rate (or --time)", Usual: rateHeaders})
+	case !power.Found():
+		return r.file.Missing(table.Want{Flag: "--power (or --energy)", Usual: powerHeaders})
+	case rate.Is(power):
+		return r.file.Errorf("--rate and --power are the same column")
+	}
+	r.speed, r.draw = r.amounts(rate, r.timed), r.amounts(power, false)
+	if !r.timed && r.byEnergy && duration.Found() && from.Rate != "" {
+		r.file.Notef("took %s as the energy of one unit of the rate's work; if it is of a whole run, give --time in place of --rate", power)
+	}
+	r.fromTool = slices.ContainsFunc(powerHeaders[2:], func(header string) bool { return strings.HasPrefix(text.Fold(power.Header), text.Fold(header)) })
+	if r.fromTool {
+		r.busy = r.file.Amounts(found[5], "")
+		if r.file.Holds(found[6], "-") && !slices.ContainsFunc(from.Where, func(c string) bool { return strings.HasPrefix(text.Fold(c), text.Fold(found[6].Header)) }) {
+			r.cpu = found[6]
 		}
-		if values[0] > 0 && values[1] == 0 {
-			return file.CellError(row, columns[1], errors.New("cannot be the power of a running stage"))
+	}
+	r.noteUnits(clock.Is(rate) && from.Rate == "")
+	for _, column := range r.file.Columns() {
+		if len(r.labels) < maxLabelColumns && !slices.ContainsFunc([]table.Column{rate, power, clock, r.busy.Column}, column.Is) {
+			r.labels = append(r.labels, labels{column: column})
 		}
-		if samples = append(samples, solver.Level{Rate: values[0], Power: values[1]}); len(samples) > maxRows {
-			return file.Errorf("has more than the limit of %d rows; average the readings at each rate", maxRows)
-		}
+	}
+	return nil
+}
+
+// amounts converts a unit of time only where a time is meant.
+func (r *reader) amounts(column table.Column, timed bool) table.Amounts {
+	if a := r.file.Amounts(column, ""); timed || !a.Scaled() {
+		return a
+	}
+	return r.file.Amounts(column, "s")
+}
+
+func (r *reader) noteUnits(namedClock bool) {
+	_, inHertz := table.Convert(r.speed.Unit, "Hz")
+	switch {
+	case r.timed && r.byEnergy:
+		r.file.Notef("took rate as 1 ÷ time and power as energy ÷ time, so each row's run is one unit of work, and times are seconds")
+	case r.timed:
+		r.file.Notef("took rate as 1 ÷ time, so each row's run is one unit of work, and times are seconds")
+	case namedClock || inHertz:
+		r.file.Notef("took %s as the rate, but a clock is not a speed: work that waits for memory slows less than its clock. "+
+			"Time a fixed piece of work at each clock, and give --time with --energy or --power", r.speed.Column)
+	}
+}
+
+func (r *reader) add(row table.Row) error {
+	missing := table.IsMissing(row.Cell(r.speed.Column)) || table.IsMissing(row.Cell(r.draw.Column))
+	if r.cpu.Found() && row.Cell(r.cpu) != "-" || r.fromTool && (missing || len(row.Cells) == 2 && row.Cells[1] == "sec") {
+		r.skipped++
 		return nil
-	})
-	return samples, file.Notes(), err
+	}
+	sample, err := r.sample(row)
+	if err != nil {
+		return err
+	}
+	busy := -1.0
+	if !table.IsMissing(row.Cell(r.busy.Column)) {
+		if busy, err = r.file.Amount(row, r.busy); err != nil {
+			return err
+		}
+	}
+	if len(r.Samples) == maxRows {
+		return r.file.Errorf("has more than the limit of %d rows; average the readings at each rate", maxRows)
+	}
+	r.Samples, r.busyness = append(r.Samples, sample), append(r.busyness, busy)
+	if r.clock.Found() {
+		r.clocks = append(r.clocks, strings.Clone(row.Cell(r.clock)))
+	}
+	for i := range r.labels {
+		r.labels[i].add(row)
+	}
+	return nil
+}
+
+func (r *reader) sample(row table.Row) (sample solver.Level, err error) {
+	var values [2]float64
+	for i, column := range []table.Amounts{r.speed, r.draw} {
+		if values[i], err = r.file.Amount(row, column); err != nil {
+			return sample, err
+		} else if values[i] < 0 {
+			return sample, r.file.CellError(row, column.Column, errors.New("is negative"))
+		}
+	}
+	sample = solver.Level{Rate: values[0], Power: values[1]}
+	if r.timed {
+		sample.Rate = 1 / values[0]
+	}
+	if r.byEnergy {
+		sample.Power *= sample.Rate
+	}
+	switch {
+	case r.timed && values[0] == 0:
+		err = r.file.CellError(row, r.speed.Column, errors.New("cannot be the time of a unit of work; give the idle power with --idle-power"))
+	case r.byEnergy && sample.Rate == 0:
+		err = r.file.CellError(row, r.speed.Column, errors.New("has no energy for a unit of work; give the idle power with --idle-power"))
+	case sample.Rate > 0 && sample.Power == 0:
+		err = r.file.CellError(row, r.draw.Column, errors.New("cannot be the power of a running stage"))
+	}
+	return sample, err
+}
+
+func (r *reader) finish() *Readings {
+	if r.cpu.Found() {
+		r.file.Notef("kept turbostat's %d rows for the whole machine, and left out the other %d", len(r.Samples), r.skipped)
+	} else if r.skipped > 0 {
+		r.file.Notef("left out %d rows that lack a reading", r.skipped)
+	}
+	r.separateIdle()
+	r.poolByClock()
+	for i := 0; r.timed && i < len(r.Samples); i++ {
+		r.Samples[i].Rate = rounded(r.Samples[i].Rate)
+	}
+	r.Notes = r.file.Notes()
+	return &r.Readings
+}
+
+// Shares of the highest utilisation. One busy core of many shows as a low one.
+const idleBelow, steadyAbove = 0.1, 0.8
+
+// separateIdle gives rate 0 to the readings of a device that had no work, whatever its clock.
+func (r *reader) separateIdle() {
+	const leastBusy = 1 // per cent
+	highest := slices.Max(append(r.busyness, -1))
+	idle, partial := 0, 0
+	for i, busy := range r.busyness {
+		switch {
+		case busy < 0 || highest < leastBusy:
+		case busy < idleBelow*highest:
+			r.Samples[i].Rate = 0
+			idle++
+		case busy < steadyAbove*highest:
+			partial++
+		}
+	}
+	if idle > 0 {
+		r.file.Notef("took %d rows as idle, by %s", idle, r.busy.Column)
+	}
+	if partial > 0 {
+		r.file.Notef("in %d rows the device was only partly busy, so their power is too low; --where '%s>%.0f' leaves them out",
+			partial, text.Printable(r.busy.Header), steadyAbove*highest)
+	}
+}
+
+// poolByClock gives repeated runs at one clock their mean rate, so that they make one level.
+func (r *reader) poolByClock() {
+	const mostSpread = 1.2 // beyond this ratio, the runs are of other devices or other work
+	runs := map[string][]int{}
+	for i, clock := range r.clocks {
+		runs[clock] = append(runs[clock], i)
+	}
+	for _, rows := range runs {
+		var times []float64
+		total := 0.0
+		for _, i := range rows {
+			times = append(times, 1/r.Samples[i].Rate)
+			total += 1 / r.Samples[i].Rate
+		}
+		if slices.Max(times) > mostSpread*slices.Min(times) {
+			continue
+		}
+		for _, i := range rows {
+			r.Samples[i].Rate = float64(len(rows)) / total
+		}
+	}
 }

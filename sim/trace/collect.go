@@ -32,19 +32,23 @@ type record struct {
 }
 
 type block struct {
-	records []record
-	work    []float64
-	ids     strings.Builder
+	records  []record
+	work     []float64
+	families []string // nil if the file has none
+	ids      strings.Builder
 }
 
 // collector gathers the rows in the file's order.
 type collector struct {
 	file *table.Table
 	*columns
+	opts     *Options
 	blocks   []*block
 	count    int
-	clock    table.Clock // of the first arrival
+	first    table.Time // the earliest arrival
 	previous table.Instant
+	families map[string]string // so that each name is stored once
+	blanks   int               // cells for which 0 or a default stood in
 }
 
 func (c *collector) add(row table.Row) error {
@@ -54,30 +58,67 @@ func (c *collector) add(row table.Row) error {
 	if (c.count+1)*len(c.work) > solver.MaxCells {
 		return c.file.Errorf("has more than the limit of %d tasks × stages", solver.MaxCells)
 	}
-	r, err := c.readTimes(row)
+	blanks := 0
+	r, err := c.readTimes(row, &blanks)
 	if err != nil {
 		return err
 	}
-	for j, column := range c.work {
-		work, err := c.file.Number(row, column)
-		if err != nil {
+	for j := range c.work {
+		if c.workOf(c.count)[j], err = c.readWork(row, j, &blanks); err != nil {
 			return err
 		}
-		if work < 0 {
-			return c.file.CellError(row, column, errors.New("is negative, which work cannot be"))
-		}
-		c.workOf(c.count)[j] = work
 	}
 	id, err := c.readID(row)
 	if err != nil {
 		return err
 	}
 	b := c.blocks[len(c.blocks)-1]
+	if c.family.Found() {
+		family, err := c.readFamily(row)
+		if err != nil {
+			return err
+		}
+		b.families = append(b.families, family)
+	}
 	b.ids.WriteString(id)
 	r.row, r.idEnd = int32(row.Number), uint32(b.ids.Len())
 	b.records = append(b.records, r)
 	c.count, c.previous = c.count+1, r.arrival
+	c.blanks += blanks
 	return nil
+}
+
+func (c *collector) readWork(row table.Row, stage int, blanks *int) (float64, error) {
+	column := c.work[stage]
+	switch cell := row.Cell(column.Column); {
+	case !column.Found():
+		return c.opts.DefaultWork[stage], nil
+	case c.opts.BlankAsZero && table.IsMissing(cell):
+		*blanks++
+		return 0, nil
+	case cell == "" && c.opts.DefaultWork != nil:
+		*blanks++
+		return c.opts.DefaultWork[stage], nil
+	case cell == "":
+		return 0, c.file.CellError(row, column.Column, errors.New("is empty; --blank-as-zero takes that as no work, and --where leaves rows out"))
+	}
+	work, err := c.file.Amount(row, column)
+	if err == nil && work < 0 {
+		err = c.file.CellError(row, column.Column, errors.New("is negative, which work cannot be; --where leaves rows out"))
+	}
+	return work, err
+}
+
+func (c *collector) readFamily(row table.Row) (string, error) {
+	name := row.Text(c.family)
+	if len(name) > wire.MaxIDBytes || strings.ContainsFunc(name, unicode.IsControl) {
+		return "", c.file.CellError(row, c.family, fmt.Errorf("is no name for a family, which has up to %d bytes and no control character", wire.MaxIDBytes))
+	}
+	if _, known := c.families[name]; !known {
+		name = strings.Clone(name)
+		c.families[name] = name
+	}
+	return c.families[name], nil
 }
 
 func (c *collector) readID(row table.Row) (string, error) {
@@ -95,50 +136,51 @@ func (c *collector) readID(row table.Row) (string, error) {
 	}
 }
 
-func (c *collector) readTimes(row table.Row) (r record, err error) {
-	const halfDay = 12 * 3600
-	if r.arrival, err = c.readTime(row, c.arrival); err != nil {
+func (c *collector) readTimes(row table.Row, blanks *int) (r record, err error) {
+	arrival, err := c.readArrival(row)
+	if err != nil {
 		return r, err
 	}
-	if c.clock == table.TimeOfDay && c.previous.Since(r.arrival) > halfDay {
-		return r, c.file.CellError(row, c.arrival.Column, errors.New("seems to be on the next day; add dates, or sort the rows if it is not"))
-	}
-	switch {
-	case !c.deadline.Found():
-		r.deadline = r.arrival.Add(c.due)
-	case c.relative:
-		var span table.Time
-		if span, err = c.file.Time(row, c.deadline.Column, c.deadline.unit); err == nil && span.Clock != table.Counted && span.Clock != table.TimeOfDay {
-			err = c.file.CellError(row, c.deadline.Column, errors.New("is a date, but due_in is a span"))
+	r.arrival = arrival.Instant
+	if due := cmp.Or(c.opts.Due, c.opts.DefaultDue); due > 0 && row.Cell(c.deadline.Column) == "" {
+		if r.deadline = r.arrival.Add(table.Span(due)); c.deadline.Found() {
+			*blanks++
 		}
-		r.deadline = r.arrival.Add(span.Instant)
-	default:
-		r.deadline, err = c.readTime(row, c.deadline)
+		return r, nil
 	}
-	if err == nil && r.deadline.Compare(r.arrival) < 0 {
-		err = c.file.CellError(row, c.deadline.Column, fmt.Errorf("is before the arrival, %s; %s", text.Quote(row.Cell(c.arrival.Column)), spanHint))
+	r.deadline, err = c.file.Deadline(row, c.deadline, arrival)
+	problem := "is negative, which a span cannot be"
+	if c.deadline.Relative {
+		r.deadline = r.arrival.Add(r.deadline)
 	}
-	return r, err
+	if err != nil || r.deadline.Compare(r.arrival) >= 0 {
+		return r, err
+	}
+	if !c.deadline.Relative {
+		problem = fmt.Sprintf("is before the arrival, %s; %s", text.Quote(row.Cell(c.arrival.Column)), table.SpanHint)
+	}
+	return r, c.file.CellError(row, c.deadline.Column, errors.New(problem))
 }
 
-const spanHint = "a column of spans from the arrival must be named due_in"
-
-func (c *collector) readTime(row table.Row, column timeColumn) (table.Instant, error) {
-	at, err := c.file.Time(row, column.Column, column.unit)
-	if err != nil {
-		return at.Instant, err
-	}
-	switch c.clock = cmp.Or(c.clock, at.Clock); {
-	case at.Clock == table.Counted && c.clock != table.Counted && column.Column == c.deadline.Column:
-		err = fmt.Errorf("is a number, but the first arrival is %s; %s", c.clock, spanHint)
-	case at.Clock != c.clock:
-		err = fmt.Errorf("is %s, but the first arrival is %s", at.Clock, c.clock)
-	case at.Clock == table.Counted && !column.stated && column.Column == c.arrival.Column && math.Abs(at.Since(table.Instant{})) > maxUnitless:
+func (c *collector) readArrival(row table.Row) (table.Time, error) {
+	const halfDay = 12 * 3600
+	at, err := c.file.Time(row, c.arrival)
+	switch {
+	case err != nil:
+		return at, err
+	case c.count > 0 && at.Clock != c.first.Clock:
+		err = fmt.Errorf("is %s, but the first arrival is %s", at.Clock, c.first.Clock)
+	case at.Clock == table.Counted && !c.arrival.Stated && math.Abs(at.Since(table.Instant{})) > maxUnitless:
 		err = errors.New("is too large to be in seconds; set --time-unit to ms, us or ns (or s)")
+	case at.Clock == table.TimeOfDay && c.previous.Since(at.Instant) > halfDay:
+		err = errors.New("seems to be on the next day; add dates, as with --arrival DATE,TIME, or sort the rows if it is not")
 	default:
-		return at.Instant, nil
+		if c.count == 0 || at.Compare(c.first.Instant) < 0 {
+			c.first = at
+		}
+		return at, nil
 	}
-	return at.Instant, c.file.CellError(row, column.Column, err)
+	return at, c.file.CellError(row, c.arrival.Column, err)
 }
 
 func (c *collector) recordOf(i int) *record { return &c.blocks[i/blockRows].records[i%blockRows] }
@@ -178,8 +220,8 @@ func (c *collector) checkIDs() error {
 	})
 	for k := 1; k < len(order); k++ {
 		if earlier, later := int(order[k-1]), int(order[k]); c.idOf(earlier) == c.idOf(later) {
-			return c.file.Errorf("row %d, %s: %s is also the id in row %d; --id none numbers the tasks instead",
-				c.recordOf(later).row, c.id, text.Quote(c.idOf(later)), c.recordOf(earlier).row)
+			return c.file.Errorf("row %d, %s: %s is also the id in row %d; %s; if each row is a whole task, --id none numbers them",
+				c.recordOf(later).row, c.id, text.Quote(c.idOf(later)), c.recordOf(earlier).row, operationsHint)
 		}
 	}
 	return nil
@@ -190,15 +232,24 @@ func (c *collector) trace() (*Trace, error) {
 		return nil, err
 	}
 	order := c.sorted(func(a, b int) int { return c.recordOf(a).arrival.Compare(c.recordOf(b).arrival) })
-	origin := c.recordOf(int(order[0])).arrival
+	origin := c.first.Instant
 	trace := &Trace{Tasks: make([]Task, c.count)}
 	for k, i := range order {
 		r := c.recordOf(int(i))
 		trace.Tasks[k] = Task{ID: c.idOf(int(i)), Arrival: r.arrival.Since(origin), Deadline: r.deadline.Since(origin), Work: c.workOf(int(i))}
+		if c.family.Found() {
+			trace.Tasks[k].Family = c.blocks[i/blockRows].families[i%blockRows]
+		}
 	}
-	if c.clock == table.Counted {
+	trace.Start, _ = c.arrival.Date(c.first)
+	if c.blanks > 0 && c.opts.BlankAsZero {
+		c.file.Notef("filled in %d blank cells, taking blank work as 0", c.blanks)
+	} else if c.blanks > 0 {
+		c.file.Notef("filled in %d blank cells from the line's defaults", c.blanks)
+	}
+	if c.first.Clock == table.Counted {
 		trace.Origin = origin.Since(table.Instant{})
-		if !c.arrival.stated && mayBeDays(trace) {
+		if !c.arrival.Stated && mayBeDays(trace) {
 			c.file.Notef("its times were read as seconds, but they could be a spreadsheet's dates; if so, set --time-unit d")
 		}
 	}

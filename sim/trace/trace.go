@@ -24,6 +24,9 @@ type Trace struct {
 	// Origin is the first arrival in seconds if the file gives times as
 	// numbers, and 0 if it gives dates.
 	Origin float64
+	// Start is the first arrival on the wall clock. It is zero unless the file
+	// gives dates, Unix times or a spreadsheet's day numbers.
+	Start time.Time
 	// Notes are assumptions that the user should hear of.
 	Notes []string
 }
@@ -43,10 +46,22 @@ type Options struct {
 	Work     []string      // for each stage
 	Due      time.Duration // if not 0, each deadline is this long after its arrival
 	TimeUnit string        // of times that are numbers; empty: the header's, or seconds
+	DueIn    string        // a column of spans from the arrival, in place of Deadline
+	Family   string
+	Where    []string // conditions on rows, as for --where
+
+	WorkUnit    string // of time, in which work is given; empty: the header's, or none
+	BlankAsZero bool   // blank work is 0
+
+	// The line's defaults stand in for columns that are absent and cells that are blank.
+	DefaultWork []float64 // for each stage
+	DefaultDue  time.Duration
+	// Zone is where dates that name no zone were written; nil takes them as UTC.
+	Zone *time.Location
 }
 
-// Read reads the trace at path, or on standard input for "-". It skips no row:
-// a bad cell is an error that names the file, the row and the column.
+// Read reads the trace at path, or on standard input for "-". It skips no row
+// unasked: a bad cell is an error that names the file, the row and the column.
 func Read(path string, opts Options) (*Trace, error) {
 	if err := opts.check(); err != nil {
 		return nil, err
@@ -56,11 +71,17 @@ func Read(path string, opts Options) (*Trace, error) {
 		return nil, err
 	}
 	defer file.Close()
+	if file.Kind != table.Plain {
+		return nil, file.Errorf("is %s, not a table with a row for each task; takt estimate reads it, and makes a trace of it with --save", file.Kind)
+	}
+	if err := file.Where(opts.Where); err != nil {
+		return nil, err
+	}
 	columns, err := locate(file, opts)
 	if err != nil {
 		return nil, err
 	}
-	c := collector{file: file, columns: columns}
+	c := collector{file: file, columns: columns, opts: &opts, families: map[string]string{}}
 	if err := file.Each(columns.all, c.add); err != nil {
 		return nil, err
 	}

@@ -34,6 +34,7 @@ type dateStyle struct {
 	chosen   bool
 	final    bool // no more rows will come
 	yearless bool
+	wholeDay string // a deadline that had no time of day
 	last     lastDay
 }
 
@@ -85,7 +86,9 @@ func (s *dateStyle) parse(cell string) (Time, error) {
 		last.midnight, last.err = s.parseAny(day + "00:00:00")
 		last.text, last.orders, last.final = day, s.orders, s.final
 	}
-	return Time{s.last.midnight.Add(Span(clock)), s.last.midnight.Clock}, s.last.err
+	at := s.last.midnight
+	at.Instant = at.Add(Span(clock))
+	return at, s.last.err
 }
 
 // cutPlainClock splits a cell that ends in a time of day with no zone.
@@ -121,7 +124,8 @@ func (s *dateStyle) parseAny(cell string) (Time, error) {
 	case at.Clock == TimeOfDay:
 		return at, errNoSuchDay
 	case date.zone != nil && at.Clock != Zoned:
-		at.Clock, at.seconds = Zoned, at.seconds-int64(*date.zone)*3600
+		at.Clock, at.Offset = Zoned, *date.zone*3600
+		at.seconds -= int64(at.Offset)
 	}
 	day, err := s.day(date)
 	at.seconds += day.Unix()
@@ -141,7 +145,8 @@ func parseISO(cell string) (Time, bool) {
 		return Time{}, false
 	}
 	at, err := time.Parse(layout, cell)
-	return Time{Instant{at.Unix(), int64(at.Nanosecond()) * 1e9}, clock}, err == nil
+	_, offset := at.Zone()
+	return Time{Instant{at.Unix(), int64(at.Nanosecond()) * 1e9}, clock, offset}, err == nil
 }
 
 // cutClock takes the time of day and any offset out of a cell. The Clock is
@@ -164,8 +169,8 @@ func cutClock(cell string) (at Time, rest string, err error) {
 	at.Instant, err = parseInstant("0."+m[4], Seconds)
 	at.seconds = int64(hour)*3600 + int64(minute*60+second)
 	if m[6] != "" {
-		at.Clock = Zoned
-		at.seconds -= int64(atoi(m[6]+"1") * (atoi(m[7])*3600 + atoi(m[8])*60))
+		at.Clock, at.Offset = Zoned, atoi(m[6]+"1")*(atoi(m[7])*3600+atoi(m[8])*60)
+		at.seconds -= int64(at.Offset)
 	}
 	if hour > 24 {
 		at.Clock = TimeOfDay

@@ -5,14 +5,29 @@ import (
 	"encoding/csv"
 	"errors"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 )
+
+// turbostatHeader ends the pages that turbostat writes about the processor first.
+var turbostatHeader = regexp.MustCompile(`(?m)^[\w%\t ]*\b(?:Bzy|Avg)_MHz[\t ][^,;\n]*$`)
+
+// skipPreamble returns the sample from the table on, and how many bytes and lines that leaves out.
+func skipPreamble(sample []byte) (rest []byte, skipped, lines int) {
+	if bytes.Contains(sample, []byte("_MHz")) {
+		if at := turbostatHeader.FindIndex(sample); at != nil {
+			skipped = at[0]
+		}
+	}
+	return sample[skipped:], skipped, bytes.Count(sample[:skipped], []byte("\n"))
+}
 
 // findSeparator picks the separator that gives the most rows of one width.
 // The comma loses ties, as decimal commas also come evenly. With none, columns
 // are separated by spaces.
 func findSeparator(sample []byte) rune {
+	sample = withoutComments(sample)
 	best, most := ' ', 0
 	for _, separator := range "\t;|," {
 		reader := newCSV(bytes.NewReader(sample), separator)
@@ -55,12 +70,13 @@ func newCSV(r io.Reader, separator rune) *csv.Reader {
 type delimited struct {
 	reader *csv.Reader
 	budget rowBudget
+	above  int // lines that were skipped
 	line   int // on which the last row started
 	width  int // of the last row
 }
 
-func newDelimited(r io.Reader, separator rune) *delimited {
-	d := &delimited{budget: rowBudget{r: r}}
+func newDelimited(r io.Reader, separator rune, above int) *delimited {
+	d := &delimited{budget: rowBudget{r: r}, above: above}
 	d.reader = newCSV(&d.budget, separator)
 	return d
 }
@@ -74,6 +90,7 @@ func (d *delimited) next() (Row, error) {
 		return Row{}, err
 	}
 	d.line, _ = d.reader.FieldPos(0)
+	d.line += d.above
 	row := Row{Number: d.line, Cells: cells}
 	if slices.ContainsFunc(cells, d.swallowsRow) {
 		return row, errors.New("opens a quote that takes in the rows below it; close the quote")

@@ -17,12 +17,17 @@ var errUnsettled = errors.New("is ambiguous")
 var totalLabels = []string{"total", "totals", "grandtotal", "sum", "summe", "gesamt", "average"}
 
 // Each calls visit for every row below the header, in order. A row on which
-// Number or Time cannot decide yet is held back with those after it, and is
+// Amount or Time cannot decide yet is held back with those after it, and is
 // visited again when one of them, or the end, has settled the question. So
 // visit must return those errors, and keep nothing until it has parsed the
 // whole row. Only the cells of columns may be read, during the call.
 func (t *Table) Each(columns []Column, visit func(Row) error) error {
-	held := backlog{columns: columns}
+	columns = slices.Clone(columns)
+	for _, c := range t.filter.conditions {
+		columns = append(columns, c.column.Column)
+	}
+	visit = t.filtered(columns, visit)
+	held, head := newBacklog(columns), t.head
 	var last Row
 	for {
 		row, err := t.nextData()
@@ -55,7 +60,10 @@ func (t *Table) Each(columns []Column, visit func(Row) error) error {
 		return t.Errorf("has a header and no rows")
 	}
 	t.noteGuesses()
-	return t.refuseTotals(last)
+	if last.Number != t.filter.lastDropped {
+		return cmp.Or(t.refuseTotals(last), t.reportFilter(head))
+	}
+	return t.reportFilter(head)
 }
 
 func (t *Table) refuseTotals(row Row) error {
@@ -80,6 +88,12 @@ func (t *Table) nextData() (row Row, err error) {
 			row, t.head = t.head[0], t.head[1:]
 		} else if row, err = t.read(); err != nil {
 			return row, err
+		}
+		if t.isComment(row) {
+			if len(row.Cells) == t.width && countValues(row.Cells) > 0 {
+				t.commentedRows++
+			}
+			continue
 		}
 		if t.width > 0 && filledWidth(row.Cells) > t.width {
 			return row, t.Errorf("row %d: has %d cells, but the table has %d columns; a cell that holds the separator needs quotes",
@@ -117,6 +131,15 @@ func (t *Table) noteGuesses() {
 	if t.numbers.guessedFrom != "" {
 		t.Notef("took the mark in %s as a decimal mark; if it separates thousands, set --decimal", text.Quote(t.numbers.guessedFrom))
 	}
+	if t.numbers.hoursFrom != "" {
+		t.Notef("took spans such as %s as hours and minutes; write minutes and seconds as 0:01:30", text.Quote(t.numbers.hoursFrom))
+	}
+	if t.dates.wholeDay != "" {
+		t.Notef("took a deadline with no time, such as %s, as the end of that day", text.Quote(t.dates.wholeDay))
+	}
+	if t.commentedRows > 0 {
+		t.Notef("passed over %d rows of data that are marked as comments", t.commentedRows)
+	}
 	if t.dates.yearless {
 		t.Notef("its dates have no year, so they were taken to lie in one year that is not a leap year")
 	}
@@ -124,42 +147,45 @@ func (t *Table) noteGuesses() {
 
 // backlog stores held rows compactly, as it may come to hold the whole file.
 type backlog struct {
-	columns []Column
+	indices []int // of the cells to hold
 	numbers []int32
 	ends    []uint32 // of each cell in cells
 	cells   strings.Builder
 	start   uint32 // of the first cell that is still held
 }
 
+func newBacklog(columns []Column) *backlog {
+	b := &backlog{}
+	for _, c := range columns {
+		b.indices = append(b.indices, c.Index, c.clock-1)
+	}
+	slices.Sort(b.indices)
+	b.indices = slices.DeleteFunc(slices.Compact(b.indices), func(index int) bool { return index < 0 })
+	return b
+}
+
 func (b *backlog) add(row Row) {
 	b.numbers = append(b.numbers, int32(row.Number))
-	for _, c := range b.columns {
-		b.cells.WriteString(row.Cell(c))
+	for _, index := range b.indices {
+		b.cells.WriteString(row.at(index))
 		b.ends = append(b.ends, uint32(b.cells.Len()))
 	}
 }
 
 // visit passes on the rows up to the first that fails, which stays.
 func (b *backlog) visit(visit func(Row) error) error {
-	width := 0
-	for _, c := range b.columns {
-		width = max(width, c.Index+1)
-	}
-	row := Row{Cells: make([]string, width)}
+	row := Row{Cells: make([]string, slices.Max(append([]int{0}, b.indices...))+1)}
 	for len(b.numbers) > 0 {
 		start := b.start
-		for i, c := range b.columns {
-			if c.Found() {
-				row.Cells[c.Index] = b.cells.String()[start:b.ends[i]]
-			}
-			start = b.ends[i]
+		for i, index := range b.indices {
+			row.Cells[index], start = b.cells.String()[start:b.ends[i]], b.ends[i]
 		}
 		row.Number = int(b.numbers[0])
 		if err := visit(row); err != nil {
 			return err
 		}
-		b.numbers, b.ends, b.start = b.numbers[1:], b.ends[len(b.columns):], start
+		b.numbers, b.ends, b.start = b.numbers[1:], b.ends[len(b.indices):], start
 	}
-	*b = backlog{columns: b.columns}
+	*b = backlog{indices: b.indices}
 	return nil
 }

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -20,6 +21,8 @@ type Want struct {
 	Usual    []string // headers to try if none was chosen
 	Optional bool     // unless chosen
 	Text     bool     // holds neither numbers nor times
+	First    bool     // takes the first of several columns with a usual header
+	Dated    bool     // may be two columns, a date and a time of day, as in day,clock
 }
 
 // Column is where a Want was found.
@@ -27,25 +30,42 @@ type Column struct {
 	Index  int // from 0; -1 for an optional column that is absent
 	Header string
 	text   bool
+	clock  int // from 1: a second column, with the time of day
 }
 
 // Found reports whether the table has the column.
 func (c Column) Found() bool { return c.Index >= 0 }
 
+// SharesDate reports whether two columns are times of day on the same date.
+func (c Column) SharesDate(other Column) bool {
+	return c.clock > 0 && other.clock > 0 && c.Index == other.Index
+}
+
+// Is reports whether two columns are one, and found.
+func (c Column) Is(other Column) bool {
+	return c.Found() && c.Index == other.Index && c.clock == other.clock
+}
+
 func (c Column) String() string {
+	if c.clock > 0 {
+		return fmt.Sprintf("columns %d and %d (%s)", c.Index+1, c.clock, text.Printable(c.Header))
+	}
 	if c.Header == "" {
 		return fmt.Sprintf("column %d", c.Index+1)
 	}
 	return fmt.Sprintf("column %d (%s)", c.Index+1, text.Printable(c.Header))
 }
 
-// headerUnit splits "Arrival (ms)", "power [W]" and "arrival_ms".
-var headerUnit = regexp.MustCompile(`(?i)^(.+?)\s*(?:\((.*)\)|\[(.*)\]|[_ /](ns|us|µs|ms|s|sec|seconds|w|mw|kw|[kmg]?hz))$`)
+// headerUnit splits "Arrival (ms)", "power [W]", "arrival_ms" and "durationMs".
+var headerUnit = regexp.MustCompile(`^(.+?)\s*(?:\((?:in )?(.*)\)|\[(.*)\]|(?i:[_ /](?:in[_ ])?(` + timeUnits + `|[mk]?[wj]|k?wh|[kmg]?hz))|` +
+	`(?:In)?(Ns|Us|Ms|Nanos|Micros|Millis|Secs?|Seconds|Mins?|Minutes|Hours|Days))$`)
+
+const timeUnits = `[nuµμm]?s|secs?|(?:nano|micro|milli)?seconds|millis|mins?|minutes|h|hrs?|hours|days`
 
 // Unit returns the unit that the header states, or "".
 func (c Column) Unit() string {
 	if m := headerUnit.FindStringSubmatch(c.Header); m != nil {
-		return strings.TrimSpace(m[2] + m[3] + m[4])
+		return strings.TrimSpace(m[2] + m[3] + m[4] + m[5])
 	}
 	return ""
 }
@@ -90,17 +110,13 @@ func (t *Table) Locate(wants []Want) ([]Column, error) {
 	}
 	columns := make([]Column, len(wants))
 	for i, want := range wants {
-		index, err := t.indexOf(want, widest)
-		if err != nil {
+		var err error
+		if columns[i], err = t.column(want, widest); err != nil {
 			return nil, err
-		}
-		columns[i] = Column{Index: index, text: want.Text}
-		if index >= 0 && index < len(t.header) {
-			columns[i].Header = t.header[index]
 		}
 	}
 	for _, row := range t.head[:max(headerAt, 0)] {
-		if cells := valueCells(row, columns); countValues(cells) == len(cells) {
+		if cells := valueCells(row, columns); len(cells) > 0 && countValues(cells) == len(cells) {
 			return nil, t.Errorf("row %d: has data, but is above the header in row %d; move the header up", row.Number, t.head[headerAt].Number)
 		}
 	}
@@ -109,7 +125,51 @@ func (t *Table) Locate(wants []Want) ([]Column, error) {
 	} else if !t.numbers.typed {
 		t.width = len(t.head[0].Cells)
 	}
-	return columns, nil
+	err := t.locateConditions(widest)
+	t.located = true
+	return columns, err
+}
+
+// Columns returns every column that has a header, as text. Call it after Locate.
+func (t *Table) Columns() (columns []Column) {
+	for i, header := range t.header {
+		columns = append(columns, Column{Index: i, Header: header, text: true})
+	}
+	return columns
+}
+
+// column finds a Want. A name with a comma that is no header is a date and a time of day.
+func (t *Table) column(want Want, widest int) (Column, error) {
+	for _, name := range want.names() {
+		if !want.Dated {
+			break
+		}
+		date, clock, pair := strings.Cut(name, ",")
+		if len(t.foldedHeader().find(Want{Chosen: name})) > 0 {
+			want.Usual = []string{name}
+			break
+		} else if !pair {
+			continue
+		}
+		first, noDate := t.column(Want{Flag: want.Flag, Chosen: date}, widest)
+		second, noClock := t.column(Want{Flag: want.Flag, Chosen: clock}, widest)
+		if err := cmp.Or(noDate, noClock); err == nil || want.Chosen != "" {
+			return Column{Index: first.Index, clock: second.Index + 1, Header: first.Header + "," + second.Header}, err
+		}
+	}
+	index, err := t.indexOf(want, widest)
+	c := Column{Index: index, text: want.Text}
+	if index >= 0 && index < len(t.header) {
+		c.Header = t.header[index]
+	}
+	return c, err
+}
+
+func (t *Table) foldedHeader() foldedHeaders {
+	if t.folded[0] == nil {
+		t.folded = foldHeaders(t.header)
+	}
+	return t.folded
 }
 
 // findHeader returns the index in head of the row with the most wanted names,
@@ -121,12 +181,17 @@ func (t *Table) findHeader(wants []Want) int {
 	best, most := -1, 0
 	for i, row := range t.head {
 		headers, found := foldHeaders(row.Cells), 0
+		labels := len(row.Cells) > 1 && countValues(row.Cells) == 0
 		for _, want := range wants {
-			if want.needsHeader() && len(headers.find(want)) > 0 {
+			if want.Dated && len(headers.find(want)) == 0 {
+				want.Chosen, _, _ = strings.Cut(want.Chosen, ",")
+			}
+			// A row of data may hold the name of a column that is merely usual.
+			if _, numbered := want.number(); !numbered && (want.needsHeader() || labels) && len(headers.find(want)) > 0 {
 				found++
 			}
 		}
-		if found > most {
+		if found > most || found == most && best >= 0 && t.head[best].comment && !row.comment {
 			best, most = i, found
 		}
 	}
@@ -142,6 +207,7 @@ func (t *Table) findHeader(wants []Want) int {
 func (t *Table) rowBeforeData(wants []Want) int {
 	var numbered []Column
 	for _, want := range wants {
+		want.Chosen, _, _ = strings.Cut(want.Chosen, ",")
 		if n, ok := want.number(); ok {
 			numbered = append(numbered, Column{Index: n - 1, text: want.Text})
 		}
@@ -198,8 +264,8 @@ func (t *Table) indexOf(want Want, widest int) (int, error) {
 		}
 		return n - 1, nil
 	}
-	switch found := foldHeaders(t.header).find(want); {
-	case len(found) == 1:
+	switch found := t.foldedHeader().find(want); {
+	case len(found) == 1, len(found) > 1 && want.First && want.Chosen == "":
 		return found[0], nil
 	case len(found) > 1:
 		return 0, t.Errorf("columns %d and %d are both named %s; choose one by number with %s",
@@ -207,10 +273,11 @@ func (t *Table) indexOf(want Want, widest int) (int, error) {
 	case !want.needsHeader():
 		return -1, nil
 	}
-	return 0, t.missing(want)
+	return 0, t.Missing(want)
 }
 
-func (t *Table) missing(want Want) error {
+// Missing returns the error for a column that is needed and absent.
+func (t *Table) Missing(want Want) error {
 	name := text.Quote(want.names()[0])
 	if t.header == nil {
 		return t.Errorf("has no header with a column %s; choose the column by number with %s", name, want.Flag)
@@ -273,8 +340,14 @@ func isValue(cell string, numbers *numberStyle, dates *dateStyle) bool {
 	if _, err := numbers.plain(cell); !errors.Is(err, errNotNumber) {
 		return true
 	}
-	_, err := dates.parse(cell)
-	return !errors.Is(err, errNotTime)
+	if _, err := dates.parse(cell); !errors.Is(err, errNotTime) {
+		return true
+	}
+	if _, _, err := numbers.quantity(cell); !errors.Is(err, errNotNumber) {
+		return true
+	}
+	_, err := numbers.span(cell)
+	return err == nil
 }
 
 func looksLikeValue(cell string) bool {

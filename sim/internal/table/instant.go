@@ -3,10 +3,13 @@ package table
 import (
 	"cmp"
 	"errors"
+	"math"
 	"math/bits"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/takt-control/takt/config/text"
 )
 
 const attoPerSecond = 1e18
@@ -49,8 +52,11 @@ func (a Instant) Since(b Instant) float64 {
 	return float64(span.seconds) + float64(span.atto)/attoPerSecond
 }
 
-// Span returns a duration that is not negative as an Instant.
+// Span returns a duration as an Instant.
 func Span(d time.Duration) Instant {
+	if d < 0 {
+		return Span(-max(d, -math.MaxInt64)).negated()
+	}
 	return Instant{int64(d / time.Second), int64(d%time.Second) * 1e9}
 }
 
@@ -63,25 +69,20 @@ type Unit struct {
 // Seconds is the usual unit.
 var Seconds = Unit{0, 1}
 
+var days = Unit{0, secondsPerDay}
+
 // ParseUnit knows ns, us, ms, s, min, h and d, and their names in words.
 func ParseUnit(name string) (Unit, bool) {
-	switch strings.ToLower(name) {
-	case "ns", "nanoseconds":
-		return Unit{-9, 1}, true
-	case "us", "µs", "μs", "microseconds":
-		return Unit{-6, 1}, true
-	case "ms", "milliseconds":
-		return Unit{-3, 1}, true
-	case "s", "sec", "seconds":
-		return Seconds, true
-	case "m", "min", "minutes":
-		return Unit{0, 60}, true
-	case "h", "hours":
-		return Unit{0, 3600}, true
-	case "d", "days":
-		return Unit{0, 86400}, true
+	length, known := text.SpanUnit(strings.ToLower(name))
+	if !known || length > secondsPerDay*time.Second {
+		return Seconds, false
 	}
-	return Seconds, false
+	unit := Seconds
+	for ; length < time.Second; length *= 10 {
+		unit.exponent--
+	}
+	unit.factor = uint64(length / time.Second)
+	return unit, true
 }
 
 // Clock says what a time counts from. Times on different clocks cannot be compared.
@@ -98,22 +99,8 @@ const (
 // Time is an instant on a clock. Dates count from 1970.
 type Time struct {
 	Instant
-	Clock Clock
-}
-
-// Time parses a cell as a number of units, a date or a time of day.
-func (t *Table) Time(row Row, c Column, unit Unit) (Time, error) {
-	at := Time{Clock: Counted}
-	plain, err := t.numbers.plain(row.Cell(c))
-	if err == nil {
-		at.Instant, err = parseInstant(plain, unit)
-	} else if errors.Is(err, errNotNumber) {
-		at, err = t.dates.parse(row.Cell(c))
-	}
-	if err != nil {
-		return at, t.CellError(row, c, err)
-	}
-	return at, nil
+	Clock  Clock
+	Offset int // seconds by which the clock that was read is ahead of UTC
 }
 
 var errHugeTime = errors.New("is too large for a time; check --time-unit")

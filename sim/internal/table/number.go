@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"strconv"
 	"strings"
 
 	"golang.org/x/text/width"
@@ -40,6 +39,15 @@ type numberStyle struct {
 	final     bool // no more rows will come
 
 	guessedFrom string // the cell for which the mark was guessed
+	hoursFrom   string // a span such as 1:30, which was taken as hours and minutes
+}
+
+// trial returns a copy with which to look at cells ahead of their turn.
+func (s numberStyle) trial() numberStyle {
+	if s.final = true; s.mark == 0 && s.separator != ';' {
+		s.separator = ';' // which guesses where others would refuse
+	}
+	return s
 }
 
 func (s *numberStyle) choose(name string) error {
@@ -53,19 +61,6 @@ func (s *numberStyle) choose(name string) error {
 		return fmt.Errorf("--decimal must be point or comma, not %s", text.Quote(name))
 	}
 	return nil
-}
-
-// Number parses a cell as a finite number.
-func (t *Table) Number(row Row, c Column) (float64, error) {
-	plain, err := t.numbers.plain(row.Cell(c))
-	if err != nil {
-		return 0, t.CellError(row, c, err)
-	}
-	number, err := strconv.ParseFloat(plain, 64)
-	if err != nil {
-		return 0, t.CellError(row, c, errors.New("is out of range"))
-	}
-	return number, nil
 }
 
 // plain respells a number with a decimal point and no grouping.

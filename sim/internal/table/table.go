@@ -1,10 +1,11 @@
-// Package table reads rows from CSV and its relatives, JSON Lines and xlsx, one
-// at a time. It finds the header, and parses numbers and times by conventions
-// that it learns from the file.
+// Package table reads rows from CSV and its relatives, JSON Lines, xlsx, XES
+// and tracing spans, one at a time. It finds the header, and parses numbers and
+// times by conventions that it learns from the file.
 package table
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -23,7 +24,8 @@ const (
 	maxRowBytes = 1 << 20
 	maxBytes    = 512 << 20 // unpacked
 	headRows    = 100       // the header is among this many non-empty rows
-	sampleBytes = 64 << 10  // the format is told from this much
+	headEvents  = 2000      // of a log in XML or JSON give it its columns
+	sampleBytes = 256 << 10 // the format is told from this much
 )
 
 var errLongRow = fmt.Errorf("is longer than the limit of %d MiB, or opens a quote that is never closed", maxRowBytes>>20)
@@ -36,16 +38,35 @@ type Format struct {
 	DateOrder string // dmy, mdy or ymd
 }
 
+// Kind tells the formats that can only be event logs from the others.
+type Kind string
+
+// The kinds, named as messages need them.
+const (
+	Plain Kind = ""
+	XES   Kind = "an XES event log"
+	Spans Kind = "a log of OpenTelemetry or Jaeger spans"
+)
+
 // Row is a row's cells, trimmed, and its number as an editor shows it.
 type Row struct {
 	Number int
 	Cells  []string
+
+	comment bool
 }
 
 // Cell returns the cell in a column, which is empty past the row's end.
 func (r Row) Cell(c Column) string {
-	if c.Index >= 0 && c.Index < len(r.Cells) {
-		return r.Cells[c.Index]
+	if c.clock > 0 {
+		return joinClock(r.at(c.Index), r.at(c.clock-1))
+	}
+	return r.at(c.Index)
+}
+
+func (r Row) at(index int) string {
+	if index >= 0 && index < len(r.Cells) {
+		return r.Cells[index]
 	}
 	return ""
 }
@@ -57,6 +78,8 @@ type source interface {
 
 // Table is an open file. Call Locate, then Each.
 type Table struct {
+	Kind Kind
+
 	name    string
 	source  source
 	closers []io.Closer
@@ -64,10 +87,16 @@ type Table struct {
 	rows    int          // read so far
 	head    []Row        // read, and not yet passed to Each
 	header  []string     // nil if there is none
-	width   int          // if not 0, a cell past this many is a stray separator's doing
+	folded  foldedHeaders
+	width   int // if not 0, a cell past this many is a stray separator's doing
 	numbers numberStyle
 	dates   dateStyle
+	filter  filter
+	located bool
 	notes   []string
+
+	markedIDs     bool // rows that look like comments are data
+	commentedRows int  // comments that have the width of a row
 }
 
 // Open opens the file at path, or standard input for "-".
@@ -91,7 +120,7 @@ func (t *Table) start(file io.Reader, format Format) error {
 	if err := t.openSource(bufio.NewReader(file), format); err != nil {
 		return t.Errorf("%w", err)
 	}
-	for size := 0; len(t.head) < headRows && size < maxRowBytes; {
+	for size, comments := 0, 0; len(t.head)-comments < headRows && comments < 100*headRows && size < maxRowBytes; {
 		row, err := t.read()
 		if errors.Is(err, io.EOF) {
 			break
@@ -100,8 +129,11 @@ func (t *Table) start(file io.Reader, format Format) error {
 		}
 		row.Cells = slices.Clone(row.Cells)
 		t.head, size = append(t.head, row), size+len(row.Cells)
+		if row.comment {
+			comments++
+		}
 	}
-	if len(t.head) == 0 {
+	if t.dropComments(); len(t.head) == 0 {
 		return t.Errorf("is empty")
 	}
 	return nil
@@ -118,7 +150,8 @@ func (t *Table) openSource(file *bufio.Reader, format Format) (err error) {
 	case "PAR1":
 		return errors.New("is a Parquet file; export it as CSV")
 	}
-	if t.decoded, err = text.NewReader(file, format.Encoding); err != nil {
+	head, _ := file.Peek(100) // it may be shorter
+	if t.decoded, err = text.NewReader(file, cmp.Or(format.Encoding, declaredEncoding(head))); err != nil {
 		return err
 	}
 	content := bufio.NewReaderSize(t.decoded, sampleBytes)
@@ -126,15 +159,30 @@ func (t *Table) openSource(file *bufio.Reader, format Format) (err error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
+	switch {
+	case xmlStart.Match(sample):
+		t.readLog(XES, content, xesColumns, readXES)
+		return nil
+	case holdsSpans(sample):
+		t.readLog(Spans, content, spanColumns, readSpans)
+		return nil
+	}
 	if start := jsonStart.FindSubmatchIndex(sample); start != nil {
 		bracket := start[2]
 		_, err = content.Discard(max(bracket, 0))
 		t.numbers.typed, t.source = true, newObjects(content, bracket >= 0)
 		return err
 	}
+	sample, skipped, lines := skipPreamble(sample)
 	t.numbers.separator = findSeparator(sample)
-	t.source = newDelimited(content, t.numbers.separator)
-	return nil
+	t.source = newDelimited(content, t.numbers.separator, lines)
+	_, err = content.Discard(skipped)
+	return err
+}
+
+func (t *Table) readLog(kind Kind, r io.Reader, columns []string, readAll func(io.Reader, func(object) bool) (int, error)) {
+	source, closer := pullObjects(r, columns, readAll)
+	t.Kind, t.numbers.typed, t.source, t.closers = kind, true, source, append(t.closers, closer)
 }
 
 // read returns the next row that has anything in it, until the next call.
@@ -161,6 +209,7 @@ func (t *Table) read() (Row, error) {
 			filled = filled || row.Cells[i] != ""
 		}
 		if filled && !isFence(row.Cells) {
+			t.markComment(&row)
 			return row, nil
 		}
 	}

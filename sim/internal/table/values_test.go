@@ -25,7 +25,7 @@ func TestDateSpellings(t *testing.T) {
 		},
 	} {
 		for _, cell := range cells {
-			if got, err := (&dateStyle{orders: anyOrder}).parse(cell); err != nil || got != (Time{Instant{want, 0}, clock}) {
+			if got, err := (&dateStyle{orders: anyOrder}).parse(cell); err != nil || got.Instant != (Instant{want, 0}) || got.Clock != clock {
 				t.Errorf("%q: got %+v, %v", cell, got, err)
 			}
 		}

@@ -4,12 +4,10 @@ import (
 	"archive/zip"
 	"bytes"
 	"cmp"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,18 +18,18 @@ import (
 	"github.com/takt-control/takt/config/text"
 )
 
-const maxWorkbookBytes = 128 << 20 // as saved: a zip file must be read whole
-
-// shownAsTime matches a formatted cell that shows a date or a time of day.
-var shownAsTime = regexp.MustCompile(`\d:\d\d|\d[-/.]\d+[-/.]\d|\d[- ][A-Z][a-z]{2}\b|^[A-Z][a-z]{2,8}[- ]\d|\d[年月]`)
+const (
+	maxWorkbookBytes = 128 << 20 // as saved: a zip file must be read whole
+	daysInYear       = 366
+)
 
 // workbook reads one sheet's stored values, as formats round what they show.
 type workbook struct {
-	saved  []byte
-	rows   *excelize.Rows
-	number int
-	epoch  time.Time    // day 0 of its dates
-	dated  map[int]bool // columns whose numbers are shown as dates
+	rows    *excelize.Rows
+	formats *formatReader
+	number  int
+	epoch   time.Time       // day 0 of its dates
+	dates   map[int]float64 // the latest date in each column, as a day number
 }
 
 func (t *Table) openWorkbook(r io.Reader, chosen string) (err error) {
@@ -54,13 +52,18 @@ func (t *Table) openWorkbook(r io.Reader, chosen string) (err error) {
 	if err != nil {
 		return err
 	}
-	w := &workbook{saved: data, epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
+	w := &workbook{dates: map[int]float64{}, epoch: time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)}
 	if props, err := file.GetWorkbookProps(); err == nil && props.Date1904 != nil && *props.Date1904 {
 		w.epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
 	}
-	if w.dated, err = datedColumns(file, sheet); err != nil {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil {
+		return damaged(err)
+	}
+	if w.formats, err = newFormatReader(archive, sheet, styleFormats(file)); err != nil {
 		return err
 	}
+	t.closers = append(t.closers, w.formats)
 	if w.rows, err = file.Rows(sheet); err != nil {
 		return err
 	}
@@ -93,7 +96,7 @@ func (t *Table) chooseSheet(file *excelize.File, chosen string) (string, error) 
 	var tables []string
 	for _, sheet := range sheets {
 		visible, _ := file.GetSheetVisible(sheet)
-		top, _ := topRows(file, sheet, true) // a chart sheet has none
+		top, _ := topRows(file, sheet) // a chart sheet has none
 		if visible && slices.ContainsFunc(top, func(cells []string) bool { return len(cells) > 1 }) {
 			tables = append(tables, sheet)
 		}
@@ -108,14 +111,14 @@ func (t *Table) chooseSheet(file *excelize.File, chosen string) (string, error) 
 	return tables[0], nil
 }
 
-func topRows(file *excelize.File, sheet string, raw bool) (top [][]string, err error) {
+func topRows(file *excelize.File, sheet string) (top [][]string, err error) {
 	rows, err := file.Rows(sheet)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = cmp.Or(err, rows.Close()) }()
 	for len(top) < 2*headRows && rows.Next() {
-		cells, err := rows.Columns(excelize.Options{RawCellValue: raw})
+		cells, err := rows.Columns(excelize.Options{RawCellValue: true})
 		if err != nil {
 			return nil, err
 		}
@@ -124,90 +127,56 @@ func topRows(file *excelize.File, sheet string, raw bool) (top [][]string, err e
 	return top, nil
 }
 
-// datedColumns compares the top rows as stored and as shown, because asking
-// for a cell's style would load the whole sheet. A column's lowest number
-// decides, since a title above it may hold a date of its own.
-func datedColumns(file *excelize.File, sheet string) (map[int]bool, error) {
-	stored, err := topRows(file, sheet, true)
-	if err != nil {
-		return nil, err
-	}
-	shown, err := topRows(file, sheet, false)
-	dated := map[int]bool{}
-	for i := range min(len(stored), len(shown)) {
-		for j := range min(len(stored[i]), len(shown[i])) {
-			if isDecimal(stored[i][j]) {
-				dated[j] = shownAsTime.MatchString(shown[i][j])
-			}
-		}
-	}
-	return dated, err
-}
-
 func (w *workbook) next() (row Row, err error) {
 	defer recoverDamage(&err)
 	if !w.rows.Next() {
-		return row, cmp.Or(w.rows.Error(), checkSheets(w.saved), io.EOF)
+		_, err := w.formats.row(math.MaxInt)
+		return row, cmp.Or(w.rows.Error(), err, io.EOF)
 	}
 	w.number++
 	row.Number = w.number
+	formats, err := w.formats.row(w.number)
+	if err != nil {
+		return row, err
+	}
 	row.Cells, err = w.rows.Columns(excelize.Options{RawCellValue: true})
-	for j, cell := range row.Cells {
-		if !w.dated[j] {
-			continue
-		}
-		const lastDay = 2958465 // 9999-12-31
-		if days, err := strconv.ParseFloat(cell, 64); err == nil && days >= 0 && days <= lastDay {
-			row.Cells[j] = w.date(days)
-		}
+	for j := range min(len(row.Cells), len(formats)) {
+		row.Cells[j] = w.spell(j, row.Cells[j], formats[j])
 	}
 	return row, err
 }
 
-// checkSheets looks for broken XML, at which the library ends a sheet with no error.
-func checkSheets(saved []byte) error {
-	archive, err := zip.NewReader(bytes.NewReader(saved), int64(len(saved)))
-	if err != nil {
-		return err
+// spell writes a stored number of days as the date or span that its format makes it.
+func (w *workbook) spell(column int, stored string, format cellFormat) string {
+	const lastDay = 2958465 // 9999-12-31
+	days, err := strconv.ParseFloat(stored, 64)
+	above, dated := w.dates[column]
+	delete(w.dates, column)
+	if format == general && dated && math.Abs(days-above) < daysInYear { // a date that has lost its format
+		format = dateAndTime
 	}
-	for _, part := range archive.File {
-		if name := strings.ToLower(part.Name); strings.Contains(name, "worksheets") && strings.HasSuffix(name, ".xml") {
-			if err := checkXML(part); err != nil {
-				return fmt.Errorf("is a damaged workbook: %s: %s", text.Printable(part.Name), text.Quote(err.Error()))
-			}
-		}
+	if format < dateOnly || err != nil || !(days >= 0 && days <= lastDay) {
+		return stored
 	}
-	return nil
+	whole, clock := splitDays(days)
+	if format == elapsed || whole < daysInYear { // no one logs the year 1900
+		return strconv.Itoa(whole*24+int(clock/time.Hour)) + time.Time{}.Add(clock).Format(":04:05.999999")
+	}
+	w.dates[column] = days
+	layout := "2006-01-02 15:04:05.999999"
+	if format == dateOnly && clock == 0 {
+		layout = time.DateOnly
+	}
+	return w.epoch.AddDate(0, 0, whole).Add(clock).Format(layout)
 }
 
-func checkXML(part *zip.File) error {
-	content, err := part.Open()
-	if err != nil {
-		return err
-	}
-	defer content.Close()
-	decoder := xml.NewDecoder(content)
-	decoder.CharsetReader = func(charset string, r io.Reader) (io.Reader, error) { return text.NewReader(r, charset) }
-	for err == nil {
-		_, err = decoder.Token()
-	}
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return err
-}
-
-// date spells out a count of days. Its 15 digits resolve about 10 µs, and
-// spreadsheets keep milliseconds, so a value that close to one is taken as it.
-func (w *workbook) date(days float64) string {
-	whole, fraction := math.Modf(days)
-	clock := time.Duration(fraction * float64(24*time.Hour)).Round(time.Microsecond)
+// splitDays takes a time within 10 µs of a whole millisecond as that, since 15
+// digits resolve no more, and spreadsheets keep milliseconds.
+func splitDays(days float64) (whole int, clock time.Duration) {
+	count, fraction := math.Modf(days)
+	clock = time.Duration(fraction * float64(24*time.Hour)).Round(time.Microsecond)
 	if rounded := clock.Round(time.Millisecond); (clock - rounded).Abs() <= 10*time.Microsecond {
 		clock = rounded
 	}
-	if whole < 366 { // a time of day or an elapsed time, as no one logs the year 1900
-		hours := int(whole)*24 + int(clock/time.Hour)
-		return strconv.Itoa(hours) + time.Time{}.Add(clock).Format(":04:05.999999")
-	}
-	return w.epoch.AddDate(0, 0, int(whole)).Add(clock).Format("2006-01-02 15:04:05.999999")
+	return int(count), clock
 }
