@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+
+	"github.com/takt-control/takt/solver"
 )
 
 // Conditions say how the plant departs from the ideal, which is the zero
@@ -24,23 +26,28 @@ type Conditions struct {
 	// A slow stage still draws the power of the rate that it was set to.
 	Slow []float64
 
+	// RandomMachines gives each task to any of the free machines at random, in
+	// place of the one that has been free longest.
+	RandomMachines bool
+
 	CommandDelay float64
 	ReportDelay  float64 // of all that the plant sends, arrivals included
 	DelayJitter  float64 // each delay varies evenly within this share; order is kept
 	Loss         float64 // the chance of losing each command and each report
 
 	Breakdowns []Breakdown
-	// MeanUptime and MeanRepair, if set, also stop every stage at random.
+	// MeanUptime and MeanRepair, if set, also stop every machine at random.
 	MeanUptime, MeanRepair float64
 	// KnownRepair tells the controller when each breakdown will end.
 	KnownRepair bool
 }
 
-// Breakdown stops a stage for a time, or derates it.
+// Breakdown stops a stage or one of its machines for a time, or derates it.
 type Breakdown struct {
 	Stage   int
 	At, For float64
 	MaxRate float64 // the top rate meanwhile; 0 stops the stage
+	Machine string  // by name; "" means all of the stage's
 }
 
 // maxSpan, about 30 years, bounds every span that a user gives.
@@ -77,7 +84,7 @@ func (c *Conditions) validate(stages int) error {
 	return errors.Join(problems...)
 }
 
-// direct removes the links, for a policy that acts at the stages themselves.
+// direct removes the channels, for a policy that acts at the stages themselves.
 func (c Conditions) direct() Conditions {
 	c.CommandDelay, c.ReportDelay, c.Loss = 0, 0, 0
 	return c
@@ -104,7 +111,7 @@ func (c *Conditions) actualWork() func(declared []float64) []float64 {
 	}
 }
 
-// outages gives one stage's breakdowns in order. One that falls due during
+// outages gives one machine's breakdowns in order. One that falls due during
 // another begins when that one ends.
 type outages struct {
 	planned        []Breakdown
@@ -113,10 +120,10 @@ type outages struct {
 	uptime, repair float64
 }
 
-func (c *Conditions) outages(stage int) *outages {
-	o := &outages{random: newRandom(c.Seed, forBreakdowns+purpose(stage)), uptime: c.MeanUptime, repair: c.MeanRepair}
+func (c *Conditions) outages(stage, machine int, name string) *outages {
+	o := &outages{random: newRandom(c.Seed, forBreakdowns+purpose(stage+solver.MaxStages*machine)), uptime: c.MeanUptime, repair: c.MeanRepair}
 	for _, b := range c.Breakdowns {
-		if b.Stage == stage {
+		if b.Stage == stage && (b.Machine == "" || b.Machine == name) {
 			o.planned = append(o.planned, b)
 		}
 	}

@@ -9,7 +9,6 @@ type fifo[T any] struct {
 }
 
 func (q *fifo[T]) len() int    { return len(q.items) - q.head }
-func (q *fifo[T]) all() []T    { return q.items[q.head:] }
 func (q *fifo[T]) first() T    { return q.items[q.head] }
 func (q *fifo[T]) push(item T) { q.items = append(q.items, item) }
 
@@ -23,6 +22,13 @@ func (q *fifo[T]) pop() T {
 	return item
 }
 
-func (q *fifo[T]) remove(i int) {
-	q.items = slices.Delete(q.items, q.head+i, q.head+i+1)
+// removeLast takes an item out, if it is there. It searches from the newest.
+func removeLast[T comparable](q *fifo[T], item T) bool {
+	for i := len(q.items) - 1; i >= q.head; i-- {
+		if q.items[i] == item {
+			q.items = slices.Delete(q.items, i, i+1)
+			return true
+		}
+	}
+	return false
 }

@@ -6,7 +6,7 @@ import (
 	"math"
 )
 
-// constantRate is the throttle of a stage that has one speed.
+// constantRate is the throttle of a machine that has one speed.
 type constantRate float64
 
 func (c constantRate) rate(float64, *job) (rate, until float64) { return float64(c), never }
@@ -19,11 +19,11 @@ func (s *Scenario) runFixed(ctx context.Context, observer Observer) (Result, err
 	const slowestShare, precision = 1e-6, 1e-5
 	atShare := func(share float64) func(int) throttle {
 		return func(j int) throttle {
-			gears := newGearbox(&s.Line.Stages[j])
-			return constantRate(gears.cheapest(share * gears.top))
+			rates := newRateSet(&s.Line.Stages[j])
+			return constantRate(rates.cheapest(share * rates.top))
 		}
 	}
-	share, err := s.slackest(ctx, 1, slowestShare, precision, atShare)
+	share, err := s.slowestPunctual(ctx, 1, slowestShare, precision, atShare)
 	if err != nil {
 		return Result{}, err
 	}
@@ -32,19 +32,19 @@ func (s *Scenario) runFixed(ctx context.Context, observer Observer) (Result, err
 	return result, err
 }
 
-// slackest tunes a baseline in hindsight. It returns the setting nearest to
-// slack at which no more tasks are late than at full speed, or else keen,
-// by bisecting their ratio down to 1 + precision.
-func (s *Scenario) slackest(ctx context.Context, keen, slack, precision float64, at func(setting float64) func(stage int) throttle) (float64, error) {
+// slowestPunctual tunes a baseline in hindsight. It bisects, down to a ratio of
+// 1 + precision, for the slowest setting that has no more late tasks than full
+// speed. If there is none, it returns fast.
+func (s *Scenario) slowestPunctual(ctx context.Context, fast, slow, precision float64, at func(setting float64) func(stage int) throttle) (float64, error) {
 	full, err := s.runMax(ctx, Observer{})
-	for err == nil && math.Abs(math.Log(keen/slack)) > precision {
+	for err == nil && math.Abs(math.Log(fast/slow)) > precision {
 		var trial Result
-		middle := math.Sqrt(keen * slack)
+		middle := math.Sqrt(fast * slow)
 		if trial, err = s.runLocal(ctx, at(middle), full.Late, Observer{}); trial.Late <= full.Late {
-			keen = middle
+			fast = middle
 		} else {
-			slack = middle
+			slow = middle
 		}
 	}
-	return keen, err
+	return fast, err
 }

@@ -7,9 +7,9 @@ import (
 	"github.com/takt-control/takt/controller"
 )
 
-// follower is the throttle of a stage that obeys commands.
+// follower is the throttle of a machine that obeys commands.
 type follower struct {
-	stage    int
+	number   int // the machine's
 	fallback float64
 	patience float64 // how long a task waits to be named
 
@@ -22,8 +22,8 @@ type follower struct {
 	giveUpAt float64 // when job stops waiting to be named
 }
 
-func newFollower(line *Line, stage int) *follower {
-	f := &follower{stage: stage, fallback: line.Stages[stage].TopRate(), patience: line.repeatEvery()}
+func newFollower(line *Line, stage, number int) *follower {
+	f := &follower{number: number, fallback: line.Stages[stage].TopRate(), patience: line.repeatEvery()}
 	if line.Fallback != nil {
 		f.fallback = line.Fallback[stage]
 	}
@@ -35,16 +35,16 @@ func (l *Line) ttl() float64 { return cmp.Or(l.CommandTTL, defaultCommandTTL) }
 // repeatEvery is both how often commands are repeated and how long a task waits for one.
 func (l *Line) repeatEvery() float64 { return l.ttl() / 3 }
 
-func (f *follower) rate(now float64, inHand *job) (rate, until float64) {
-	if inHand != f.job {
-		f.job, f.lastRate, f.giveUpAt = inHand, 0, now+f.patience
+func (f *follower) rate(now float64, task *job) (rate, until float64) {
+	if task != f.job {
+		f.job, f.lastRate, f.giveUpAt = task, 0, now+f.patience
 	}
-	if inHand == nil {
+	if task == nil {
 		return 0, never
 	}
 	if now < f.expires {
 		for _, setpoint := range f.setpoints {
-			if setpoint.Task == inHand.ID {
+			if setpoint.Task == task.ID {
 				f.lastRate = setpoint.Rate
 				return setpoint.Rate, f.expires
 			}
@@ -58,16 +58,16 @@ func (f *follower) rate(now float64, inHand *job) (rate, until float64) {
 	}
 	// Only a task that the controller has yet to speak of can hope for a command.
 	// One that it has dropped would wait in vain, and hold up all behind it.
-	if now < f.giveUpAt && inHand.namedAt&(1<<f.stage) == 0 {
+	if now < f.giveUpAt && !task.namedAt.has(f.number) {
 		return 0, f.giveUpAt
 	}
 	if math.IsInf(f.fallback, 1) {
 		// With no top rate: the one rate that would get the task through in its window.
 		total := 0.0
-		for _, work := range inHand.actual {
+		for _, work := range task.actual {
 			total += work
 		}
-		return total / (inHand.Deadline - inHand.Arrival), never
+		return total / (task.Deadline - task.Arrival), never
 	}
 	return f.fallback, never
 }

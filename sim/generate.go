@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/takt-control/takt/controller"
 )
@@ -47,6 +48,13 @@ type Generator struct {
 	Jitter *float64 // Periodic, Batches: the share of the beat by which an arrival may stray
 	Period float64  // Daily, Jumps: seconds in one cycle
 	Swing  *float64 // Daily, Jumps: the share by which the rate goes above and below its mean
+
+	Families int // each task's family is drawn evenly from so many
+	// Origin is the wall-clock time of the first arrival. On a line with a
+	// calendar the others come in working hours, in which Rate, Span and Period count.
+	Origin time.Time
+
+	dueInHours bool // Due was chosen to suit the line, so it counts in working hours too
 }
 
 // Defaults for the fields of a Generator that do not depend on the line.
@@ -55,6 +63,7 @@ const (
 	DefaultBurst      = 6
 	DefaultJitter     = 0.2
 	DefaultSwing      = 0.6
+	DefaultFamilies   = 3 // on a line with a changeover
 )
 
 const (
@@ -82,6 +91,17 @@ func (g Generator) For(line controller.Config) (Generator, error) {
 	g.WorkSpread = cmp.Or(g.WorkSpread, new(DefaultWorkSpread))
 	g.Jitter = cmp.Or(g.Jitter, new(DefaultJitter))
 	g.Swing = cmp.Or(g.Swing, new(DefaultSwing))
+	if slices.ContainsFunc(line.Stages, func(s controller.Stage) bool { return s.Changeover > 0 }) {
+		g.Families = cmp.Or(g.Families, DefaultFamilies)
+	}
+	if line.Calendar != nil {
+		if err := line.Calendar.Validate(); err != nil {
+			return g, fmt.Errorf("calendar.%w", err)
+		}
+		if g.Origin.IsZero() {
+			g.Origin = DefaultOrigin(line.Calendar)
+		}
+	}
 	g.chooseScale(line)
 	if g.DueMax != 0 && g.DueMax < g.Due {
 		return g, fmt.Errorf("the longest deadline, %g s, is below the shortest, %g s", g.DueMax, g.Due)
@@ -109,6 +129,7 @@ func (g Generator) validate(stages int) error {
 	problems := []error{
 		within("the number of tasks", float64(g.Tasks), 0, maxGeneratedTasks),
 		within("the burst size", float64(g.Burst), 0, maxGeneratedTasks),
+		within("the number of families", float64(g.Families), 0, maxGeneratedTasks),
 		within("the deadline", g.Due, 0, maxSpan),
 		within("the longest deadline", g.DueMax, 0, maxSpan),
 		within("the span", g.Span, 0, maxSpan),
@@ -140,27 +161,45 @@ func (g *Generator) chooseScale(line controller.Config) {
 		}
 	}
 	// gap is the time between arrivals at which the line is comfortably loaded.
-	gap := 1.0
+	gap, gaps := 1.0, g.gapsInDeadline(line.Stages)
+	setupGap, lags := setupsOf(line.Stages)
 	switch {
 	case g.Work != nil:
 		gap = 0
 		for j, work := range g.Work {
 			gap = max(gap, work/flows[j])
 		}
+		gap = max(gap, setupGap)
 	case g.Rate != 0:
 		gap = 1 / g.Rate
 	case g.Due != 0:
-		gap = g.Due / g.gapsInDeadline(len(flows))
+		gap = max(g.Due-lags, g.Due/2) / gaps
 	case g.Kind == Paper:
-		gap = paperGap
+		gap = max(paperGap, setupGap)
+	default:
+		gap = max(gap, setupGap)
 	}
 	g.Rate = cmp.Or(g.Rate, 1/gap)
-	g.Due = cmp.Or(g.Due, gap*g.gapsInDeadline(len(flows)))
+	if g.Due == 0 {
+		g.Due, g.dueInHours = gap*gaps+lags, line.Calendar != nil
+	}
 	if g.Work == nil {
 		for _, flow := range flows {
 			g.Work = append(g.Work, flow*gap)
 		}
 	}
+}
+
+// setupsOf returns the gap between arrivals at which setups take at most
+// setupShare of any stage's time, and the most that one task loses to setups and transfers.
+func setupsOf(stages []controller.Stage) (gap, lags float64) {
+	const setupShare = 0.2
+	for j := range stages {
+		setup := stages[j].Setup + stages[j].Changeover
+		gap = max(gap, setup/float64(stages[j].MachineCount())/setupShare)
+		lags += setup + stages[j].Transfer
+	}
+	return gap, lags
 }
 
 // easyFlows gives each stage a mean flow of work that leaves a real choice of
@@ -178,16 +217,21 @@ func (g Generator) easyFlows(stages []controller.Stage) []float64 {
 		default:
 			flows[j] = min(low+0.3*(top-low), 0.5*top)
 		}
+		flows[j] *= float64(stages[j].MachineCount())
 	}
 	return flows
 }
 
 // gapsInDeadline is a deadline, in mean gaps, that full speed nearly always meets.
-func (g Generator) gapsInDeadline(stages int) float64 {
-	gaps := float64(stages) + 4
+func (g Generator) gapsInDeadline(stages []controller.Stage) float64 {
+	machines := 0.0 // a task's work at a stage of n machines takes n times as many gaps
+	for j := range stages {
+		machines += float64(stages[j].MachineCount())
+	}
+	gaps := machines + 4
 	switch g.Kind {
 	case Paper:
-		return paperDuePerStage * float64(stages) / paperGap
+		return paperDuePerStage * machines / paperGap
 	case Bursty:
 		return gaps + 3*float64(g.Burst)
 	case Batches:
@@ -205,18 +249,41 @@ func (g Generator) Stream(line controller.Config) (Stream, error) {
 	if err != nil {
 		return Stream{}, err
 	}
+	hours := newWorkingHours(line.Calendar, g.Origin)
 	stream := Stream{cmp.Or(g.Tasks, maxGeneratedTasks), len(g.Work), func(yield func(Task) bool) {
 		nextArrival := g.arrivals(newRandom(g.Seed, forArrivals))
-		random := newRandom(g.Seed, forTasks)
+		random, families := newRandom(g.Seed, forTasks), newRandom(g.Seed, forFamilies)
 		first := nextArrival()
-		for id, at := 1, first; yield(g.draw(random, id, at-first)); id++ {
-			at = nextArrival()
+		for id, at := 1, first; ; id, at = id+1, nextArrival() {
+			task := g.draw(random, id, at-first)
+			if g.Families > 0 {
+				task.Family = strconv.Itoa(1 + families.IntN(g.Families))
+			}
+			if !yield(g.inHours(task, hours)) {
+				return
+			}
 		}
-	}}
+	}, g.Origin}
 	if g.Span > 0 {
-		stream = stream.Before(g.Span)
+		stream = stream.Before(hours.after(0, g.Span))
 	}
 	return stream, nil
+}
+
+// inHours moves a task from working time to elapsed time.
+func (g Generator) inHours(task Task, hours workingHours) Task {
+	if hours.clock == nil {
+		return task
+	}
+	due := task.Deadline - task.Arrival
+	if task.Arrival > 0 {
+		task.Arrival = hours.start(task.Arrival)
+	}
+	task.Deadline = task.Arrival + due
+	if g.dueInHours {
+		task.Deadline = hours.after(task.Arrival, due)
+	}
+	return task
 }
 
 // String describes a Generator that For has completed.
@@ -228,6 +295,9 @@ func (g Generator) String() string {
 	due := fmt.Sprintf("%.4g s", g.Due)
 	if g.DueMax > 0 {
 		due = fmt.Sprintf("%.4g to %.4g s", g.Due, g.DueMax)
+	}
+	if g.dueInHours {
+		due += " of working time"
 	}
 	return fmt.Sprintf("%s arrivals at %.4g a second, with mean work %s, due in %s (seed %d)", g.Kind, g.Rate, commaList(work), due, g.Seed)
 }

@@ -16,31 +16,43 @@ const (
 	governorFloor = 0.05
 )
 
-// governor is a throttle that knows no deadlines, only how busy its stage has been.
+// governor is a throttle that knows no deadlines, only how busy its machine has been.
 type governor struct {
-	gears    gearbox
+	rates    rateSet
 	halfLife float64
 
 	flow      float64 // work per second, as a moving average up to since
 	since     float64
-	running   float64 // the rate from since on; 0 while idle
+	actual    float64 // the rate from since on, which a shared clock may raise
+	running   float64 // the rate that it has chosen; 0 while idle
 	changedAt float64
 }
 
-func (g *governor) rate(now float64, inHand *job) (rate, until float64) {
-	g.flow = g.running + (g.flow-g.running)*math.Exp2((g.since-now)/g.halfLife)
-	g.since = now
-	if inHand == nil {
+// runAt brings the average up to now, from when the machine runs at rate.
+func (g *governor) runAt(now, rate float64) {
+	g.flow = g.actual + (g.flow-g.actual)*math.Exp2((g.since-now)/g.halfLife)
+	g.since, g.actual = now, rate
+}
+
+func (g *governor) rate(now float64, task *job) (rate, until float64) {
+	g.runAt(now, 0)
+	rate, until = g.choose(now, task)
+	g.actual = rate
+	return rate, until
+}
+
+func (g *governor) choose(now float64, task *job) (rate, until float64) {
+	if task == nil {
 		g.running = 0
 		return 0, never
 	}
-	if settled := g.changedAt + g.gears.MinDwell; g.running > 0 && now < settled {
+	if settled := g.changedAt + g.rates.MinDwell; g.running > 0 && now < settled {
 		return g.running, settled
 	}
-	if rate := g.gears.cheapest(max(governorHeadroom*g.flow, governorFloor*g.gears.top)); rate != g.running {
+	if rate := g.rates.cheapest(max(governorHeadroom*g.flow, governorFloor*g.rates.top)); rate != g.running {
 		g.running, g.changedAt = rate, now
 	}
-	if g.running == g.gears.top {
+	if g.running == g.rates.top {
 		return g.running, never // a busy stage's utilisation only rises
 	}
 	// However late in a long run, the tick must move the clock.
@@ -54,9 +66,9 @@ func (s *Scenario) runGovernor(ctx context.Context, observer Observer) (Result, 
 	window, _ := s.Stream.meanTask(len(s.Line.Stages))
 	window = max(window, 1e-9)
 	withHalfLife := func(halfLife float64) func(int) throttle {
-		return func(j int) throttle { return &governor{gears: newGearbox(&s.Line.Stages[j]), halfLife: halfLife} }
+		return func(j int) throttle { return &governor{rates: newRateSet(&s.Line.Stages[j]), halfLife: halfLife} }
 	}
-	halfLife, err := s.slackest(ctx, shortest*window, longest*window, precision, withHalfLife)
+	halfLife, err := s.slowestPunctual(ctx, shortest*window, longest*window, precision, withHalfLife)
 	if err != nil {
 		return Result{}, err
 	}

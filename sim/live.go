@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,14 +18,24 @@ type Scene struct {
 	Now    float64
 	Stages []StageScene
 	Totals Result
+	// Machines has every machine, in order of stage.
+	Machines []MachineScene
 }
 
 // StageScene is one stage's part of a Scene.
 type StageScene struct {
-	Task    string  // in hand; "" if idle
-	Rate    float64 // that it is set to
-	Waiting int     // tasks behind it
-	Down    bool
+	Task    string  // on its first machine that has one; "" if all are idle
+	Rate    float64 // the fastest that a machine is set to
+	Waiting int     // tasks in its buffer
+	Down    bool    // all of its machines are
+}
+
+// MachineScene is one machine's part of a Scene.
+type MachineScene struct {
+	Stage, Machine int
+	State          controller.MachineState
+	Task           string  // on the machine, in any state
+	Rate           float64 // that it is set to
 }
 
 const (
@@ -40,6 +51,8 @@ const (
 // If ctx ends first, it cancels the tasks in the plant, and returns the totals
 // of the finished ones with the context's error.
 //
+// The stream begins now, whatever its origin.
+//
 // A daemon refuses ids that it has seen, so on a line that has had tasks
 // before, the ids that are sent get a prefix.
 func (s Scenario) Play(ctx context.Context, line *client.Client, observer Observer) (Result, error) {
@@ -53,10 +66,15 @@ func (s Scenario) Play(ctx context.Context, line *client.Client, observer Observ
 	if !slices.EqualFunc(status.Stages, s.Line.Stages, func(a wire.StageStatus, b controller.Stage) bool { return a.Name == b.Name }) {
 		return Result{}, fmt.Errorf("the daemon's line %s has other stages than these settings", status.Line)
 	}
+	if len(status.Machines) > 0 && !slices.Equal(machineKeysOf(status), s.Line.machineKeys()) {
+		return Result{}, fmt.Errorf("the daemon's line %s has other machines than these settings", status.Line)
+	}
 	if seen := status.Totals.Accepted + status.Totals.Rejected; seen > 0 {
 		s.Stream = s.Stream.prefixed(fmt.Sprintf("r%d-", seen))
 	}
-	r := &liveRun{remotePlant: newRemotePlant(&s, &books{Observer: observer}), line: &s.Line, client: line}
+	start := time.Now()
+	s.Stream = s.Stream.From(start)
+	r := &liveRun{remotePlant: newRemotePlant(&s, observer), line: &s.Line, client: line, start: start, keys: s.Line.machineKeys()}
 	defer r.close()
 	if status.Shadow {
 		for _, f := range r.followers {
@@ -86,13 +104,30 @@ func (s Scenario) Play(ctx context.Context, line *client.Client, observer Observ
 	return r.result(), err
 }
 
+func machineKeysOf(status wire.Status) (keys []string) {
+	for _, m := range status.Machines {
+		keys = append(keys, wire.MachineKey(m.Stage, m.Machine))
+	}
+	return keys
+}
+
+func (l *Line) machineKeys() (keys []string) {
+	for j := range l.Stages {
+		for k := range l.Stages[j].MachineCount() {
+			keys = append(keys, wire.MachineKey(l.Stages[j].Name, nameInMessages(&l.Stages[j], k)))
+		}
+	}
+	return keys
+}
+
 // liveRun ties a remotePlant to the wall clock and to NATS. The plant's events
 // keep their exact times however late this goroutine wakes, so a busy host
-// shows up as delay on the links, as it would beside a real line.
+// shows up as delay on the channels, as it would beside a real line.
 type liveRun struct {
 	*remotePlant
 	line   *Line
 	client *client.Client
+	keys   []string // each machine's wire.MachineKey
 	gate   client.Gate
 	start  time.Time
 	now    float64
@@ -100,7 +135,6 @@ type liveRun struct {
 }
 
 func (r *liveRun) run(ctx context.Context, inbox <-chan any) error {
-	r.start = time.Now()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	sceneAt, giveUpAt := 0.0, never
@@ -150,12 +184,12 @@ func (r *liveRun) catchUp() {
 func (r *liveRun) hear(message any) {
 	switch m := message.(type) {
 	case wire.Command:
-		stage := slices.IndexFunc(r.line.Stages, func(s controller.Stage) bool { return s.Name == m.Stage })
+		number := slices.Index(r.keys, wire.MachineKey(m.Stage, m.Machine))
 		expires, err := r.gate.Admit(m, time.Now())
-		if stage < 0 || err != nil {
+		if number < 0 || err != nil {
 			return
 		}
-		command := controller.Command{Stage: stage, Rate: m.Rate}
+		command := controller.Command{Stage: r.machines[number].stage, Machine: r.machines[number].index, Rate: m.Rate}
 		if m.Task != nil {
 			command.Task = *m.Task
 		}
@@ -167,8 +201,8 @@ func (r *liveRun) hear(message any) {
 		if m.Kind == wire.NoticeRejected || m.Code == string(controller.CodeFull) || m.Code == string(controller.CodeConflict) {
 			r.turnAway(r.now, m.Task)
 		}
-		if r.books.Notice != nil && m.At.After(r.start.Add(r.gate.Skew())) { // not those from before the run
-			r.books.Notice(m)
+		if r.accounts.Notice != nil && m.At.After(r.start.Add(r.gate.Skew())) { // not those from before the run
+			r.accounts.Notice(m)
 		}
 	}
 }
@@ -188,11 +222,11 @@ func (r *liveRun) encode(event controller.Event) wire.Event {
 	name := func(stage int) wire.StageRef { return wire.StageRef(r.line.Stages[stage].Name) }
 	switch e := event.(type) {
 	case controller.Arrival:
-		return wire.Arrival{ID: e.ID, Work: e.Work, Arrival: r.instant(e.At), Deadline: r.instant(min(e.Deadline, e.At+maxSpan))}
+		return wire.Arrival{ID: e.ID, Work: e.Work, Arrival: r.instant(e.At), Deadline: r.instant(min(e.Deadline, e.At+maxSpan)), Family: e.Family}
 	case controller.Report:
-		return wire.Report{Task: e.Task, Stage: name(e.Stage), State: string(e.State), At: r.instant(e.At)}
+		return wire.Report{Task: e.Task, Stage: name(e.Stage), State: string(e.State), At: r.instant(e.At), Machine: wire.MachineRef(e.Machine)}
 	case controller.StageChange:
-		change := wire.StageChange{Stage: name(e.Stage), State: wire.Up}
+		change := wire.StageChange{Stage: name(e.Stage), State: wire.Up, Machine: wire.MachineRef(e.Machine)}
 		if e.Down {
 			change.State = wire.Down
 		}
@@ -213,39 +247,55 @@ func (r *liveRun) abandon() {
 		r.outbox = append(r.outbox, r.events.receive())
 	}
 	_ = r.publish()
-	for j := range r.stations {
-		r.stations[j].stop(r.now)
+	for i := range r.machines {
+		r.machines[i].stop(r.now)
 	}
 	for _, task := range r.inside {
 		_ = r.client.Publish(wire.Cancel{Task: task.ID})
-		r.books.totals.Cost = max(0, r.books.totals.Cost-task.cost)
+		r.accounts.totals.Cost = max(0, r.accounts.totals.Cost-task.cost)
 	}
 }
 
-// result also mends the stages that the run leaves broken.
+// result also mends the machines that the run leaves broken.
 func (r *liveRun) result() Result {
-	for j := range r.stations {
-		if r.stations[j].broken {
-			_ = r.client.Publish(r.encode(controller.StageChange{Stage: j}))
+	for i := range r.machines {
+		if m := &r.machines[i]; m.broken {
+			_ = r.client.Publish(r.encode(controller.StageChange{Stage: m.stage, Machine: m.name()}))
 		}
 	}
-	result := r.books.result(r.line)
+	result := r.accounts.result()
 	result.Policy = Takt
 	return result
 }
 
 func (r *liveRun) show() {
-	if r.books.Scene == nil {
+	if r.accounts.Scene == nil {
 		return
 	}
-	scene := Scene{Now: r.now, Totals: r.books.totals}
+	scene := Scene{Now: r.now, Totals: r.accounts.totals}
 	for j := range r.stations {
 		s := &r.stations[j]
-		stage := StageScene{Rate: s.target, Waiting: s.queue.len(), Down: s.down()}
-		if s.inHand != nil {
-			stage.Task = s.inHand.ID
+		stage := StageScene{Waiting: s.buffered(), Down: true}
+		for k := range s.machines {
+			m := r.sceneOf(&s.machines[k])
+			stage.Task, stage.Rate = cmp.Or(stage.Task, m.Task), max(stage.Rate, m.Rate)
+			stage.Down = stage.Down && m.State == controller.MachineDown
+			scene.Machines = append(scene.Machines, m)
 		}
 		scene.Stages = append(scene.Stages, stage)
 	}
-	r.books.Scene(scene)
+	r.accounts.Scene(scene)
+}
+
+func (p *plant) sceneOf(m *machine) MachineScene {
+	scene := MachineScene{Stage: m.stage, Machine: m.index, State: m.state, Rate: m.target}
+	if m.task != nil {
+		scene.Task = m.task.ID
+	}
+	if m.down() {
+		scene.State = controller.MachineDown
+	} else if !p.open {
+		scene.State = controller.MachineOffShift
+	}
+	return scene
 }

@@ -1,176 +1,217 @@
 package sim
 
-import (
-	"cmp"
-	"math"
-	"slices"
+import "github.com/takt-control/takt/controller"
 
-	"github.com/takt-control/takt/controller"
-	"github.com/takt-control/takt/solver"
-)
-
-// never is the time of an event that is not due.
-var never = math.Inf(1)
-
-// gearbox knows which rates a stage can really run at, and what they draw.
-type gearbox struct {
-	*controller.Stage
-	levels []solver.Level // within the rate limits, ascending; nil if continuous
-	top    float64
+// throttle chooses one machine's rate.
+type throttle interface {
+	// rate returns the rate for the machine's task (0 holds it), and when to ask
+	// again if nothing else happens. The task is nil when the machine cannot work.
+	rate(now float64, task *job) (rate, until float64)
 }
 
-// sameRate is the relative difference below which a rate counts as a level.
-const sameRate = 1e-9
-
-func newGearbox(stage *controller.Stage) gearbox {
-	g := gearbox{Stage: stage, top: stage.TopRate()}
-	if stage.Cost.Model == solver.Levels {
-		g.levels = slices.DeleteFunc(slices.Clone(stage.Cost.Levels), func(level solver.Level) bool {
-			return level.Rate < stage.MinRate || level.Rate > g.top
-		})
-		slices.SortFunc(g.levels, func(a, b solver.Level) int { return cmp.Compare(a.Rate, b.Rate) })
-	}
-	return g
-}
-
-// nearest is the rate that results from asking for one, under a ceiling. Like
-// cpufreq, a stage with levels rounds up.
-func (g *gearbox) nearest(rate, ceiling float64) float64 {
-	if g.levels == nil {
-		return min(max(rate, g.MinRate), g.top, ceiling)
-	}
-	chosen := g.levels[0].Rate
-	for _, level := range g.levels[1:] {
-		if chosen >= rate*(1-sameRate) || level.Rate > ceiling {
-			break
-		}
-		chosen = level.Rate
-	}
-	return chosen
-}
-
-// cheapest is the rate, no slower than the given one if the stage allows,
-// at which work costs least.
-func (g *gearbox) cheapest(atLeast float64) float64 {
-	if g.levels == nil {
-		return min(max(atLeast, g.EconomicRate()), g.top)
-	}
-	best, bestCost := g.top, never
-	for _, level := range g.levels {
-		if cost := (level.Power - g.IdlePower) / level.Rate; level.Rate >= atLeast && cost < bestCost {
-			best, bestCost = level.Rate, cost
-		}
-	}
-	return best
-}
-
-// power is the draw above idle at a rate that the stage can run at.
-func (g *gearbox) power(rate float64) float64 {
-	for _, level := range g.levels {
-		if level.Rate == rate {
-			return level.Power - g.IdlePower
-		}
-	}
-	return g.BusyPower(rate)
-}
-
-// machine is the physics of one stage: how work proceeds, and what it costs,
-// as the rate is changed. Its state holds as of since, and is brought forward
-// only when something changes, so that a stretch at one rate is one record.
+// machine is a motor with its task, its throttle and its breakdowns.
 type machine struct {
-	gearbox
-	record func(start, end, rate, cost float64)
+	motor
+	stage, index int
+	number       int // among all the line's machines
 
-	left     float64 // work left of the task in hand
-	since    float64 // later than now during a change of level
-	rate     float64 // the real rate, kept after a stop for a task that follows at once
-	target   float64 // the rate that it is ramping to; 0 while stopped
-	finishAt float64
+	task       *job
+	state      controller.MachineState // idle, setup, working or blocked, whether or not it is stopped
+	stateSince float64
+	reported   bool    // the start of its task
+	readyAt    float64 // when the setup ends; never if there is none, or it is interrupted
+	setupLeft  float64 // of one that is interrupted
+	family     *string // of its last task; nil before its first
 
-	stoppedAt float64 // when it last stopped working
-	startedAt float64 // when it last started from rest
+	throttle throttle
+	wanted   float64 // the throttle's last answer
+	askAt    float64 // when the throttle is next consulted
+
+	outages  *outages
+	outage   Breakdown // the present or the next one
+	broken   bool
+	changeAt float64 // when it next breaks down or recovers
 }
 
-func newMachine(stage *controller.Stage, record func(start, end, rate, cost float64)) machine {
-	return machine{gearbox: newGearbox(stage), record: record, finishAt: never, stoppedAt: -never}
+// machineSet has a bit for each machine's number.
+type machineSet [controller.MaxLineMachines / 64]uint64
+
+func (s *machineSet) add(number int)      { s[number/64] |= 1 << (number % 64) }
+func (s *machineSet) has(number int) bool { return s[number/64]&(1<<(number%64)) != 0 }
+
+func (m *machine) down() bool { return m.broken && m.outage.MaxRate == 0 }
+
+func (m *machine) ceiling() float64 {
+	if m.broken {
+		return m.outage.MaxRate
+	}
+	return never
 }
 
-func (m *machine) working() bool { return m.target > 0 }
+func (m *machine) name() string { return nameInMessages(m.Stage, m.index) }
 
-// stop ends the work in hand, whether or not it is done.
-func (m *machine) stop(now float64) {
-	if m.working() {
-		m.catchUp(now)
-		m.target, m.finishAt, m.stoppedAt, m.since = 0, never, now, now
+// nameInMessages is "" for a stage's only machine.
+func nameInMessages(stage *controller.Stage, machine int) string {
+	if stage.MachineCount() == 1 {
+		return ""
+	}
+	return stage.Machines[machine]
+}
+
+func (p *plant) canWork(m *machine) bool {
+	return m.state == controller.MachineWorking && p.open && !m.down()
+}
+
+func (p *plant) setState(now float64, m *machine, state controller.MachineState) {
+	if p.accounts.Pause != nil && now > m.stateSince && (m.state == controller.MachineSetup || m.state == controller.MachineBlocked) {
+		p.hours.eachShift(m.stateSince, now, func(start, end float64) {
+			p.accounts.Pause(Pause{m.task.ID, m.stage, m.index, start, end, m.state})
+		})
+	}
+	m.state, m.stateSince, m.askAt, m.readyAt = state, now, now, never
+}
+
+// load puts a task on a free machine.
+func (p *plant) load(now float64, m *machine, task *job) {
+	m.task, task.holder, m.reported, m.left = task, m, false, task.actual[m.stage]
+	setup := m.Setup
+	if m.Changeover > 0 {
+		if m.family != nil && *m.family != task.Family {
+			setup += m.Changeover
+		}
+		m.family = &task.Family
+	}
+	switch readyAt := p.hours.after(now, setup); {
+	case m.left == 0:
+		m.record(now, now, 0, 0)
+		p.finishWork(now, m)
+	case readyAt > now:
+		p.setState(now, m, controller.MachineSetup)
+		m.readyAt = readyAt
+	default:
+		p.setState(now, m, controller.MachineWorking)
 	}
 }
 
-// run sets the rate. It must not be called during a change of level.
-func (m *machine) run(now, rate float64) {
-	if rate == m.target {
-		return
+func (p *plant) advanceMachine(now float64, m *machine) {
+	if m.finishAt <= now {
+		m.stop(now)
+		p.finishWork(now, m)
 	}
-	if m.working() {
-		m.catchUp(now)
-	} else if now > m.stoppedAt {
-		m.startedAt = now
+	if m.readyAt <= now {
+		p.setState(now, m, controller.MachineWorking)
 	}
-	m.since, m.target = now, rate
+	for m.changeAt <= now {
+		p.breakOrRecover(now, m)
+	}
+}
+
+func (p *plant) finishWork(now float64, m *machine) {
+	p.report(now, m, controller.Finished)
+	p.setState(now, m, controller.MachineBlocked)
+	p.forward(now, m.task, m.stage+1)
+}
+
+// release takes a machine's task off it.
+func (p *plant) release(now float64, m *machine) {
+	p.setState(now, m, controller.MachineIdle)
+	m.task.holder = nil
+	m.task = nil
+}
+
+func (p *plant) breakOrRecover(now float64, m *machine) {
+	change, wasDown := controller.StageChange{Stage: m.stage, Machine: m.name()}, m.down()
+	if m.broken = !m.broken; m.broken {
+		m.changeAt = now + m.outage.For
+		change.Down, change.MaxRate = m.down(), m.outage.MaxRate
+		if p.conditions.KnownRepair {
+			change.Until = new(m.changeAt)
+		}
+	} else {
+		m.outage = m.outages.next(now)
+		m.changeAt = m.outage.At
+	}
 	switch {
-	case now == m.startedAt:
-		m.rate = rate
-	case m.levels != nil:
-		if rate != m.rate && (m.SwitchTime > 0 || m.SwitchEnergy > 0) {
-			m.since += m.SwitchTime
-			m.record(now, m.since, 0, m.SwitchEnergy)
+	case m.state != controller.MachineSetup:
+	case m.down():
+		m.setupLeft, m.readyAt = p.hours.worked(m.readyAt)-p.hours.worked(now), never
+	case wasDown:
+		m.readyAt = p.hours.after(now, m.setupLeft)
+	}
+	m.askAt = now
+	if p.send != nil {
+		p.send(now, change)
+	}
+}
+
+func (p *plant) reportStart(now float64, m *machine) {
+	if !m.reported {
+		m.reported = true
+		p.report(now, m, controller.Started)
+	}
+}
+
+func (p *plant) report(now float64, m *machine, state controller.Progress) {
+	if p.reports {
+		p.send(now, controller.Report{Task: m.task.ID, Stage: m.stage, State: state, At: now, Machine: m.name()})
+	}
+}
+
+// settle sets the rates that hold from now.
+func (p *plant) settle(now float64) {
+	for j := range p.stations {
+		s := &p.stations[j]
+		if s.SharedRate {
+			p.settleShared(now, s)
+			continue
 		}
-		m.rate = rate
-	case m.Ramp == 0:
-		m.rate = rate
-	}
-	m.finishAt = m.since + m.timeToFinish()
-}
-
-// ramp returns the signed change of rate per second, and how long it lasts.
-func (m *machine) ramp() (slope, seconds float64) {
-	if m.rate == m.target {
-		return 0, 0
-	}
-	return math.Copysign(m.Ramp, m.target-m.rate), math.Abs(m.target-m.rate) / m.Ramp
-}
-
-func (m *machine) timeToFinish() float64 {
-	slope, seconds := m.ramp()
-	if onRamp := seconds * (m.rate + m.target) / 2; onRamp <= m.left {
-		return seconds + (m.left-onRamp)/m.target
-	}
-	// The root of rate·t + slope·t²/2 = left, in the form that does not cancel.
-	return 2 * m.left / (m.rate + math.Sqrt(max(0, m.rate*m.rate+2*slope*m.left)))
-}
-
-// rampStep is the change of rate, as a share of the higher rate, that one
-// record of a ramp may span. Work is exact; cubic power is within 0.1%.
-const rampStep = 0.04
-
-func (m *machine) catchUp(now float64) {
-	if slope, seconds := m.ramp(); seconds > 0 && now > m.since {
-		start, from, to := m.since, m.rate, m.target
-		end := min(now, start+seconds)
-		if end < start+seconds {
-			to = from + slope*(end-start)
+		for k := range s.machines {
+			if m := &s.machines[k]; m.askAt <= now {
+				p.ask(now, m)
+				p.apply(now, m, m.wanted)
+			}
 		}
-		steps := math.Ceil(math.Abs(to-from) / max(to, from) / rampStep)
-		for step := 1.0; step <= steps; step++ {
-			m.work(min(end, start+(end-start)*step/steps), from+(to-from)*(step-0.5)/steps)
-		}
-		m.rate = to
 	}
-	m.work(now, m.rate)
 }
 
-func (m *machine) work(until, rate float64) {
-	if seconds := until - m.since; seconds > 0 {
-		m.record(m.since, until, rate, seconds*m.power(rate))
-		m.left, m.since = max(0, m.left-seconds*rate), until
+// settleShared runs each machine that asks for a rate at the fastest that any asks for.
+func (p *plant) settleShared(now float64, s *station) {
+	asked, fastest := false, 0.0
+	for k := range s.machines {
+		m := &s.machines[k]
+		if m.askAt <= now {
+			p.ask(now, m)
+			asked = true
+		}
+		fastest = max(fastest, m.wanted)
+	}
+	for k := 0; asked && k < len(s.machines); k++ {
+		m := &s.machines[k]
+		p.apply(now, m, fastest)
+		if g, ok := m.throttle.(*governor); ok {
+			g.runAt(now, m.target)
+		}
+	}
+}
+
+func (p *plant) ask(now float64, m *machine) {
+	var task *job
+	if p.canWork(m) {
+		task = m.task
+	}
+	if m.wanted, m.askAt = m.throttle.rate(now, task); task == nil || !(m.wanted > 0) {
+		m.wanted = 0
+	}
+}
+
+func (p *plant) apply(now float64, m *machine, rate float64) {
+	switch {
+	case m.wanted == 0:
+		m.stop(now)
+	case m.since > now: // a change of level must end before the next begins
+		m.askAt = m.since
+	default:
+		m.run(now, m.nearest(rate, m.ceiling()))
+		p.reportStart(now, m)
 	}
 }

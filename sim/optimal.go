@@ -20,11 +20,11 @@ func (s *Scenario) runOptimal(ctx context.Context, observer Observer) (Result, e
 	if err != nil {
 		return Result{}, s.nameTask(err)
 	}
-	b := &books{Observer: observer}
+	b := &accounts{Observer: observer, line: &s.Line}
 	b.solved(1, time.Since(began))
 	s.enterPlan(b, problem, &plan)
 
-	result := b.result(&s.Line)
+	result := b.result()
 	result.LowerBound = &solved.LowerBound
 	var notes []string
 	if solved.Status == solver.Inexact {
@@ -80,12 +80,12 @@ func solveOrAbandon(ctx context.Context, tolerance float64, plan *solver.Plan, p
 	}
 }
 
-// enterPlan books a plan as the plant would have run it.
-func (s *Scenario) enterPlan(b *books, problem *solver.Problem, plan *solver.Plan) {
+// enterPlan records a plan as the plant would have run it.
+func (s *Scenario) enterPlan(b *accounts, problem *solver.Problem, plan *solver.Plan) {
 	stages := len(s.Line.Stages)
-	gears, hulls := make([]gearbox, stages), make([][]solver.Level, stages)
-	for j := range gears {
-		gears[j], hulls[j] = newGearbox(&s.Line.Stages[j]), s.Line.Stages[j].UsefulLevels()
+	rates, hulls := make([]rateSet, stages), make([][]solver.Level, stages)
+	for j := range rates {
+		rates[j], hulls[j] = newRateSet(&s.Line.Stages[j]), s.Line.Stages[j].UsefulLevels()
 	}
 	free := make([]float64, stages)
 	i := 0
@@ -94,17 +94,17 @@ func (s *Scenario) enterPlan(b *books, problem *solver.Problem, plan *solver.Pla
 		for j, work := range problem.Tasks[i].Work {
 			at = max(at, free[j])
 			if work == 0 {
-				b.stretch(Stretch{task.ID, j, at, at, 0}, 0)
+				b.stretch(Stretch{task.ID, j, at, at, 0, 0}, 0)
 			}
 			for _, part := range mix(hulls[j], work, plan.Service[i*stages+j]) {
 				if part.seconds > 0 {
-					b.stretch(Stretch{task.ID, j, at, at + part.seconds, part.rate}, part.seconds*gears[j].power(part.rate))
+					b.stretch(Stretch{task.ID, j, at, at + part.seconds, part.rate, 0}, part.seconds*rates[j].power(part.rate))
 					at += part.seconds
 				}
 			}
 			free[j] = at
 		}
-		b.finish(task, at)
+		b.finish(task, i, at)
 		i++
 	}
 }

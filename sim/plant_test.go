@@ -11,7 +11,7 @@ import (
 	"github.com/takt-control/takt/controller"
 )
 
-// script is a brain that gives the first stage set commands at set times.
+// script is a commander that gives the first stage set commands at set times.
 type script struct {
 	commands map[float64]controller.Command
 	current  []controller.Command
@@ -149,9 +149,9 @@ func TestPlantFollowsCommands(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := Scenario{Line: lineOf(c.stage), Stream: Recorded(c.tasks), Conditions: c.conditions}
-			brain := &script{commands: c.commands}
+			commander := &script{commands: c.commands}
 			var stretches []string
-			result, err := s.runBrain(t.Context(), brain, Observer{Stretch: func(s Stretch) {
+			result, err := s.runCommanded(t.Context(), commander, Observer{Stretch: func(s Stretch) {
 				stretches = append(stretches, fmt.Sprintf("%s %g-%g at %g", s.Task, s.Start, s.End, s.Rate))
 			}})
 			if err != nil {
@@ -160,7 +160,7 @@ func TestPlantFollowsCommands(t *testing.T) {
 			if got := strings.Join(stretches, "; "); got != c.stretches {
 				t.Errorf("ran  %s\nwant %s", got, c.stretches)
 			}
-			if got := strings.Join(brain.heard, "; "); c.heard != "" && got != c.heard {
+			if got := strings.Join(commander.heard, "; "); c.heard != "" && got != c.heard {
 				t.Errorf("sent %s\nwant %s", got, c.heard)
 			}
 			near(t, "cost", result.Cost, c.cost, 1e-12)
@@ -173,9 +173,9 @@ func TestRampIsLinearAcrossTasks(t *testing.T) {
 	stage.Ramp = 0.5
 	// From t = 1 the rate is 1 + (t−1)/2, which reaches 3 at t = 5 after 8 more work.
 	s := Scenario{Line: lineOf(stage), Stream: Recorded([]Task{task("a", 0, 9, 4), task("b", 0, 9, 8)})}
-	brain := &script{commands: timetable{0: runAt("a", 1), 1: runAt("a", 3, controller.Setpoint{Task: "b", Rate: 3})}}
+	commander := &script{commands: timetable{0: runAt("a", 1), 1: runAt("a", 3, controller.Setpoint{Task: "b", Rate: 3})}}
 	var finishes []float64
-	result, err := s.runBrain(t.Context(), brain, Observer{Outcome: func(o Outcome) { finishes = append(finishes, o.Finish) }})
+	result, err := s.runCommanded(t.Context(), commander, Observer{Outcome: func(o Outcome) { finishes = append(finishes, o.Finish) }})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -186,7 +186,7 @@ func TestRampIsLinearAcrossTasks(t *testing.T) {
 
 func TestExpiredCommandGivesWayToTheFallback(t *testing.T) {
 	f := follower{fallback: 4, patience: 1, setpoints: []controller.Setpoint{{Task: "a", Rate: 1}}, expires: 3}
-	a := &job{Task: task("a", 0, 10, 9), namedAt: 1}
+	a := &job{Task: task("a", 0, 10, 9), namedAt: machineSet{1}}
 	if rate, until := f.rate(0, a); rate != 1 || until != 3 {
 		t.Errorf("while it is live: rate %g until %g", rate, until)
 	}
@@ -199,7 +199,7 @@ func TestLineThatStandsStillIsAnError(t *testing.T) {
 	for _, loss := range []float64{0, 1} {
 		s := Scenario{Line: lineOf(cubic("s", 4)), Stream: Recorded([]Task{task("a", 0, 9, 4)}), Conditions: Conditions{Loss: loss}}
 		s.Line.Fallback = []float64{0}
-		if _, err := s.runBrain(t.Context(), &script{}, Observer{}); err == nil || !strings.Contains(err.Error(), "stands still") {
+		if _, err := s.runCommanded(t.Context(), &script{}, Observer{}); err == nil || !strings.Contains(err.Error(), "stands still") {
 			t.Errorf("loss %g: error %v", loss, err)
 		}
 	}
@@ -207,7 +207,7 @@ func TestLineThatStandsStillIsAnError(t *testing.T) {
 
 func TestRandomBreakdownsHaveTheirMeans(t *testing.T) {
 	const count = 5000
-	outages := (&Conditions{MeanUptime: 50, MeanRepair: 2}).outages(0)
+	outages := (&Conditions{MeanUptime: 50, MeanRepair: 2}).outages(0, 0, "1")
 	var now, down float64
 	for range count {
 		b := outages.next(now)

@@ -7,18 +7,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
-	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
-	"github.com/takt-control/takt/sim/trace"
 )
 
 // awkward has every kind of stage, cells with no work, and tasks that must be late.
@@ -178,7 +174,7 @@ func TestFixedIsTheSlowestThatIsOnTime(t *testing.T) {
 func TestGovernorSettlesAboveTheFlow(t *testing.T) {
 	s := generated(t, lineOf(cubic("s", 10)), Generator{Kind: Periodic, Tasks: 2000, Rate: 1, Work: []float64{4}, Jitter: new(0.0), WorkSpread: new(0.0)})
 	var last Stretch
-	_, err := s.runLocal(t.Context(), func(int) throttle { return &governor{gears: newGearbox(&s.Line.Stages[0]), halfLife: 20} },
+	_, err := s.runLocal(t.Context(), func(int) throttle { return &governor{rates: newRateSet(&s.Line.Stages[0]), halfLife: 20} },
 		math.MaxInt, Observer{Stretch: func(s Stretch) { last = s }})
 	if err != nil {
 		t.Fatal(err)
@@ -243,39 +239,6 @@ func TestScenarioRefusesNonsense(t *testing.T) {
 		if _, err := s.Run(t.Context(), Max, Observer{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("error %v, want one about %q", err, want)
 		}
-	}
-}
-
-func TestReferenceFigures(t *testing.T) {
-	const data = "../../shared/data/"
-	for _, c := range []struct {
-		scenario, file  string
-		due             time.Duration
-		optimum, replan float64
-	}{
-		{"paper", "paper-poisson.csv", 0, 93343.70, 1.0589},
-		{"code", "azure-llm/AzureLLMInferenceTrace_code.csv", 10 * time.Second, 3392.470, 1.3900},
-	} {
-		t.Run(c.scenario, func(t *testing.T) {
-			if _, err := os.Stat(data + c.file); err != nil || testing.Short() {
-				t.Skipf("needs the trace %s, and no -short", c.file)
-			}
-			settings, err := config.Load("../examples/scenarios/"+c.scenario+".yaml", nil)
-			if err != nil {
-				t.Fatal(err)
-			}
-			options := trace.Options{Stages: settings.Lines[0].StageNames(), Due: c.due}
-			if c.due > 0 {
-				options.Arrival, options.Work = "TIMESTAMP", []string{"ContextTokens", "GeneratedTokens"}
-			}
-			recorded, err := trace.Read(data+c.file, options)
-			if err != nil {
-				t.Fatal(err)
-			}
-			s := Scenario{Line: NewLine(settings, &settings.Lines[0]), Stream: Recorded(recorded.Tasks)}
-			near(t, "the optimum", mustRun(t, s, Optimal, Observer{}).Cost, c.optimum, 1e-5)
-			near(t, "replan's ratio", mustRun(t, s, Replan, Observer{}).Cost/c.optimum, c.replan, 0.002/c.replan)
-		})
 	}
 }
 

@@ -12,7 +12,10 @@ const (
 	forActualWork
 	forEvents
 	forCommands
-	forBreakdowns // plus the stage's index
+	forBreakdowns // plus the stage's index, and solver.MaxStages times the machine's
+
+	forMachines purpose = 1<<20 + iota
+	forFamilies
 )
 
 func newRandom(seed uint64, use purpose) *rand.Rand {

@@ -3,32 +3,32 @@ package sim
 import "github.com/takt-control/takt/controller"
 
 // remotePlant is a plant as a controller sees it: events come out, and
-// commands and rejections go in, over links that may be slow and lossy.
+// commands and rejections go in, over channels that may be slow and lossy.
 type remotePlant struct {
 	*plant
-	followers []*follower
-	events    link[controller.Event]
-	orders    link[order]
+	followers []*follower // by machine
+	events    channel[controller.Event]
+	orders    channel[order]
 }
 
 // order is a command, or else the rejection of a task.
 type order struct {
-	stage     int
+	machine   int // its number in the line
 	setpoints []controller.Setpoint
 	current   float64
 	expires   float64
 	rejected  string
 }
 
-func newRemotePlant(s *Scenario, books *books) *remotePlant {
+func newRemotePlant(s *Scenario, observer Observer) *remotePlant {
 	c := &s.Conditions
 	r := &remotePlant{
-		events: newLink[controller.Event](c, c.ReportDelay, forEvents),
-		orders: newLink[order](c, c.CommandDelay, forCommands),
+		events: newChannel[controller.Event](c, c.ReportDelay, forEvents),
+		orders: newChannel[order](c, c.CommandDelay, forCommands),
 	}
-	r.plant = newPlant(s, books, func(stage int) throttle {
-		r.followers = append(r.followers, newFollower(&s.Line, stage))
-		return r.followers[stage]
+	r.plant = newPlant(s, observer, func(stage int) throttle {
+		r.followers = append(r.followers, newFollower(&s.Line, stage, len(r.followers)))
+		return r.followers[len(r.followers)-1]
 	})
 	r.reports = s.Line.Feedback != controller.NoFeedback
 	r.send = func(now float64, event controller.Event) {
@@ -60,7 +60,8 @@ func (r *remotePlant) command(now float64, command controller.Command, expires f
 	if command.Task != "" {
 		setpoints = append(setpoints, controller.Setpoint{Task: command.Task, Rate: command.Rate})
 	}
-	r.orders.send(now, order{stage: command.Stage, setpoints: append(setpoints, command.Next...), current: command.Rate, expires: expires})
+	machine := r.stations[command.Stage].machines[command.Machine].number
+	r.orders.send(now, order{machine: machine, setpoints: append(setpoints, command.Next...), current: command.Rate, expires: expires})
 }
 
 func (r *remotePlant) turnAway(now float64, task string) {
@@ -73,12 +74,12 @@ func (r *remotePlant) settle(now float64) {
 		if o := r.orders.receive(); o.rejected != "" {
 			r.reject(now, o.rejected)
 		} else if o.expires > now {
-			f := r.followers[o.stage]
+			f := r.followers[o.machine]
 			f.setpoints, f.current, f.expires = o.setpoints, o.current, o.expires
-			r.stations[o.stage].askAt = now
+			r.machines[o.machine].askAt = now
 			for _, setpoint := range o.setpoints {
 				if task := r.inside[setpoint.Task]; task != nil {
-					task.namedAt |= 1 << o.stage
+					task.namedAt.add(o.machine)
 				}
 			}
 		}

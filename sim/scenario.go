@@ -4,8 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -26,6 +28,26 @@ func NewLine(settings *config.Settings, line *config.Line) Line {
 		l.Fallback = append(l.Fallback, line.Stages[j].Fallback())
 	}
 	return l
+}
+
+func (l *Line) strict() bool { return l.Dispatch() == controller.Strict }
+
+func (l *Line) machineCount() (count int) {
+	for j := range l.Stages {
+		count += l.Stages[j].MachineCount()
+	}
+	return count
+}
+
+// MachineName is the name of one of a stage's machines, counted from 0. A
+// machine that the settings do not name is "1".
+func (l *Line) MachineName(stage, machine int) string { return machineName(&l.Stages[stage], machine) }
+
+func machineName(stage *controller.Stage, machine int) string {
+	if len(stage.Machines) == 0 {
+		return "1"
+	}
+	return stage.Machines[machine]
 }
 
 func (l *Line) hasTopRates() bool {
@@ -60,9 +82,12 @@ func (s Scenario) Validate() error {
 		return err
 	}
 	for _, b := range s.Conditions.Breakdowns {
-		gears := newGearbox(&s.Line.Stages[b.Stage])
-		if slowest := gears.nearest(0, never); b.MaxRate > 0 && b.MaxRate < slowest {
-			return fmt.Errorf("stage %s cannot be derated to %g: its slowest rate is %g", gears.Name, b.MaxRate, slowest)
+		rates := newRateSet(&s.Line.Stages[b.Stage])
+		if b.Machine != "" && b.Machine != machineName(rates.Stage, 0) && !slices.Contains(rates.Machines, b.Machine) {
+			return fmt.Errorf("stage %s has no machine %s to break down", rates.Name, text.Quote(b.Machine))
+		}
+		if slowest := rates.nearest(0, never); b.MaxRate > 0 && b.MaxRate < slowest {
+			return fmt.Errorf("stage %s cannot be derated to %g: its slowest rate is %g", rates.Name, b.MaxRate, slowest)
 		}
 	}
 	return nil
@@ -70,8 +95,11 @@ func (s Scenario) Validate() error {
 
 // Observer follows a run as it goes. Any field may be nil.
 type Observer struct {
-	// Stretch gets each stage's stretches in order.
+	// Stretch gets each machine's stretches in order. Under Optimal on a line
+	// that is not strict, it gets them task by task.
 	Stretch func(Stretch)
+	// Pause gets the times in which a machine is set up or blocked, except under Optimal.
+	Pause func(Pause)
 	// Outcome gets each task as it leaves the line or is turned away.
 	Outcome func(Outcome)
 	// Step gets each call of the controller, under the policies Takt and Replan.
@@ -82,15 +110,26 @@ type Observer struct {
 	// daemon's notices, during Play. The plant sends nothing until they return.
 	Scene  func(Scene)
 	Notice func(wire.Notice)
+
+	late *taskSet // if not nil, gets the late tasks
 }
 
-// Stretch is a time in which a stage ran one task at one rate. A Rate of 0
-// marks a change of level, or a task with no work at the stage.
+// Stretch is a time in which a machine ran one task at one rate. A Rate of 0
+// marks a change of level, or under strict order a task with no work at the stage.
 type Stretch struct {
 	Task       string
 	Stage      int
 	Start, End float64
 	Rate       float64
+	Machine    int // among the stage's, from 0
+}
+
+// Pause is a time within a shift in which a machine held a task without working on it.
+type Pause struct {
+	Task           string
+	Stage, Machine int
+	Start, End     float64
+	State          controller.MachineState // MachineSetup or MachineBlocked
 }
 
 // Outcome is what became of a task.

@@ -23,9 +23,9 @@ type division struct {
 	ahead bool
 }
 
-// splitBrain gives each stage a controller of its own, which knows only that
+// splitCommander gives each stage a controller of its own, which knows only that
 // stage's work and part of the deadline.
-type splitBrain struct {
+type splitCommander struct {
 	division
 	meanWork []float64
 	stages   []soloStage
@@ -44,8 +44,8 @@ type splitTask struct {
 	work, deadlines []float64
 }
 
-func newSplitBrain(line *Line, d division, meanWork []float64) (*splitBrain, error) {
-	b := &splitBrain{division: d, meanWork: meanWork, tasks: map[string]splitTask{}}
+func newSplitCommander(line *Line, d division, meanWork []float64) (*splitCommander, error) {
+	b := &splitCommander{division: d, meanWork: meanWork, tasks: map[string]splitTask{}}
 	for j := range line.Stages {
 		cfg := line.Config
 		cfg.Stages, cfg.Forecast = cfg.Stages[j:j+1], d.forecast
@@ -58,7 +58,7 @@ func newSplitBrain(line *Line, d division, meanWork []float64) (*splitBrain, err
 	return b, nil
 }
 
-func (b *splitBrain) divide(task controller.Arrival) splitTask {
+func (b *splitCommander) divide(task controller.Arrival) splitTask {
 	deadlines, total := make([]float64, len(task.Work)), 0.0
 	for j, work := range task.Work {
 		total += b.weights[j] * (b.own*work + (1-b.own)*b.meanWork[j])
@@ -74,7 +74,7 @@ func (b *splitBrain) divide(task controller.Arrival) splitTask {
 }
 
 // handOver tells stage j of a task. One that is already overdue there still has to run.
-func (b *splitBrain) handOver(id string, j int, at float64) {
+func (b *splitCommander) handOver(id string, j int, at float64) {
 	at = max(at, b.stages[j].lastAt) // keeps the order
 	b.stages[j].lastAt = at
 	task := b.tasks[id]
@@ -82,11 +82,11 @@ func (b *splitBrain) handOver(id string, j int, at float64) {
 	b.tell(j, controller.Arrival{ID: id, At: at, Deadline: deadline, Work: task.work[j : j+1]})
 }
 
-func (b *splitBrain) tell(j int, event controller.Event) {
+func (b *splitCommander) tell(j int, event controller.Event) {
 	b.stages[j].events = append(b.stages[j].events, event)
 }
 
-func (b *splitBrain) route(event controller.Event) {
+func (b *splitCommander) route(event controller.Event) {
 	switch e := event.(type) {
 	case controller.Arrival:
 		b.tasks[e.ID] = b.divide(e)
@@ -112,7 +112,7 @@ func (b *splitBrain) route(event controller.Event) {
 	}
 }
 
-func (b *splitBrain) Step(now float64, events []controller.Event) *controller.Output {
+func (b *splitCommander) Step(now float64, events []controller.Event) *controller.Output {
 	for _, event := range events {
 		b.route(event)
 	}
@@ -130,7 +130,7 @@ func (b *splitBrain) Step(now float64, events []controller.Event) *controller.Ou
 	return &b.out
 }
 
-func (b *splitBrain) Commands() (commands []controller.Command) {
+func (b *splitCommander) Commands() (commands []controller.Command) {
 	for j := range b.stages {
 		commands = appendForStage(commands, j, b.stages[j].core.Commands())
 	}
@@ -157,11 +157,11 @@ func (s *Scenario) runSplit(ctx context.Context, observer Observer) (Result, err
 
 	_, meanWork := s.Stream.meanTask(len(s.Line.Stages))
 	run := func(s *Scenario, d division, observer Observer) (Result, error) {
-		brain, err := newSplitBrain(&s.Line, d, meanWork)
+		commander, err := newSplitCommander(&s.Line, d, meanWork)
 		if err != nil {
 			return Result{}, err
 		}
-		return s.runBrain(ctx, brain, observer)
+		return s.runCommanded(ctx, commander, observer)
 	}
 	pilot := *s
 	pilot.Stream = s.Stream.First(pilotCells / len(meanWork))

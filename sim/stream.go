@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/takt-control/takt/sim/trace"
 )
@@ -17,6 +18,7 @@ type Stream struct {
 	count  int
 	stages int // how many each task has work for; -1 if they differ
 	tasks  iter.Seq[Task]
+	origin time.Time
 }
 
 // Recorded makes a stream of the given tasks, whose ids must differ, in order
@@ -36,6 +38,13 @@ func Recorded(tasks []Task) Stream {
 		tasks[i].Arrival -= tasks[0].Arrival
 	}
 	return stream
+}
+
+// From returns the stream with its first arrival at a time on the wall clock,
+// which a line's calendar needs. See Scenario.Origin.
+func (s Stream) From(origin time.Time) Stream {
+	s.origin = origin
+	return s
 }
 
 // Len is the number of tasks.
@@ -81,7 +90,7 @@ func (s Stream) prefixed(prefix string) Stream {
 				return
 			}
 		}
-	}}
+	}, s.origin}
 }
 
 // meanTask returns the mean window, from arrival to deadline, and mean work.

@@ -8,9 +8,9 @@ import (
 	"github.com/takt-control/takt/controller"
 )
 
-// brain is what commands a remotePlant in virtual time: a controller.Controller,
+// commander is what commands a remotePlant in virtual time: a controller.Controller,
 // or one for each stage.
-type brain interface {
+type commander interface {
 	Step(now float64, events []controller.Event) *controller.Output
 	Commands() []controller.Command
 }
@@ -18,7 +18,7 @@ type brain interface {
 const (
 	// maxRounds bounds the exchanges between plant and controller at one instant.
 	maxRounds = 100_000
-	// maxHeldTTLs is how many lifetimes of a command the plant may stand with work in hand.
+	// maxHeldTTLs is how many lifetimes of a command the plant may stand with work to do.
 	maxHeldTTLs = 1000
 	// pollEvery is how many instants pass between looks at the context.
 	pollEvery = 64
@@ -30,13 +30,13 @@ func (s *Scenario) runController(ctx context.Context, observer Observer) (Result
 	if err != nil {
 		return Result{}, err
 	}
-	return s.runBrain(ctx, core, observer)
+	return s.runCommanded(ctx, core, observer)
 }
 
-func (s *Scenario) runBrain(ctx context.Context, brain brain, observer Observer) (Result, error) {
+func (s *Scenario) runCommanded(ctx context.Context, commander commander, observer Observer) (Result, error) {
 	c := &s.Conditions
-	r := virtualRun{brain: brain, wake: never, repeatAt: never, ttl: never, repeatEvery: never}
-	r.remotePlant = newRemotePlant(s, &books{Observer: observer})
+	r := virtualRun{commander: commander, wake: never, repeatAt: never, ttl: never, repeatEvery: never}
+	r.remotePlant = newRemotePlant(s, observer)
 	defer r.close()
 	r.prompt = c.CommandDelay == 0 && c.ReportDelay == 0 && c.Loss == 0 && s.Line.Overload != controller.Reject
 	// Expiry and repeats are played only where they can make a difference.
@@ -44,7 +44,12 @@ func (s *Scenario) runBrain(ctx context.Context, brain brain, observer Observer)
 		r.ttl, r.repeatEvery = s.Line.ttl(), s.Line.repeatEvery()
 	}
 
-	var now, moved float64
+	if s.Line.Calendar != nil {
+		r.batch = append(r.batch, controller.ClockOrigin{Time: s.Origin()})
+		r.step(0)
+	}
+
+	var now, moved float64 // the second in working time
 	for instants, rounds := 0, 0; !r.done(); instants++ {
 		if instants%pollEvery == 0 && ctx.Err() != nil {
 			return Result{}, context.Cause(ctx)
@@ -53,22 +58,23 @@ func (s *Scenario) runBrain(ctx context.Context, brain brain, observer Observer)
 		if rounds++; next > now {
 			rounds = 0
 		}
+		worked := r.hours.worked(next)
 		if !r.held() {
-			moved = next
+			moved = worked
 		}
-		if next == never || rounds > maxRounds || next-moved > maxHeldTTLs*s.Line.ttl() {
+		if next == never || rounds > maxRounds || worked-moved > maxHeldTTLs*s.Line.ttl() {
 			return Result{}, fmt.Errorf("the line stands still at %g s with %d tasks in it, for lack of commands", now, len(r.inside))
 		}
 		now = next
 		r.play(now)
 	}
-	return r.books.result(&s.Line), nil
+	return r.accounts.result(), nil
 }
 
-// virtualRun stands in for the daemon: it steps the brain and repeats its commands.
+// virtualRun stands in for the daemon: it steps the commander and repeats its commands.
 type virtualRun struct {
 	*remotePlant
-	brain            brain
+	commander        commander
 	batch            []controller.Event
 	wake, repeatAt   float64
 	ttl, repeatEvery float64
@@ -80,7 +86,7 @@ func (r *virtualRun) play(now float64) {
 		r.step(now)
 	}
 	if r.repeatAt <= now {
-		for _, command := range r.brain.Commands() {
+		for _, command := range r.commander.Commands() {
 			r.command(now, command, now+r.ttl)
 		}
 		r.repeatAt = never
@@ -93,10 +99,10 @@ func (r *virtualRun) play(now float64) {
 
 func (r *virtualRun) step(now float64) {
 	began := time.Now()
-	out := r.brain.Step(now, r.batch)
-	r.books.solved(out.Solves, time.Since(began))
-	if r.books.Step != nil {
-		r.books.Step(now, r.batch, out)
+	out := r.commander.Step(now, r.batch)
+	r.accounts.solved(out.Solves, time.Since(began))
+	if r.accounts.Step != nil {
+		r.accounts.Step(now, r.batch, out)
 	}
 	r.wake = out.Wake
 	for i, answer := range out.Answers {
@@ -109,12 +115,12 @@ func (r *virtualRun) step(now float64) {
 	}
 }
 
-// runLocal plays the scenario with a throttle at each stage and no controller.
+// runLocal plays the scenario with a throttle at each machine and no controller.
 // It gives up, with the totals so far, once more than maxLate tasks are late.
 func (s *Scenario) runLocal(ctx context.Context, throttleFor func(stage int) throttle, maxLate int, observer Observer) (Result, error) {
-	p := newPlant(s, &books{Observer: observer}, throttleFor)
+	p := newPlant(s, observer, throttleFor)
 	defer p.close()
-	for instants := 0; !p.done() && p.books.totals.Late <= maxLate; instants++ {
+	for instants := 0; !p.done() && p.accounts.totals.Late <= maxLate; instants++ {
 		if instants%pollEvery == 0 && ctx.Err() != nil {
 			return Result{}, context.Cause(ctx)
 		}
@@ -122,5 +128,5 @@ func (s *Scenario) runLocal(ctx context.Context, throttleFor func(stage int) thr
 		p.advance(now)
 		p.settle(now)
 	}
-	return p.books.result(&s.Line), nil
+	return p.accounts.result(), nil
 }

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/wire"
 	"github.com/takt-control/takt/sim"
 )
@@ -65,7 +66,7 @@ func (v *liveView) write() {
 			fmt.Fprintln(v.out, v.erasePanel()+u)
 		case sim.Scene:
 			width, height, err := term.GetSize(int(v.out.Fd()))
-			if err == nil && isTerminal(v.out) && width > 1 && height > len(u.Stages)+3 {
+			if err == nil && isTerminal(v.out) && width > 1 && height > len(u.Machines)+3 {
 				v.drawPanel(u, width)
 			} else if u.Now >= v.lineAt {
 				v.lineAt += plainLineEvery
@@ -103,17 +104,18 @@ func (v *liveView) plainLine(scene sim.Scene) string {
 func (v *liveView) drawPanel(scene sim.Scene, width int) {
 	var panel strings.Builder
 	table := newTable(&panel)
-	for j, stage := range scene.Stages {
-		spec := &v.scenario.Line.Stages[j]
-		filled := int(math.Ceil(gaugeWidth * min(1, stage.Rate/spec.TopRate())))
-		doing := "idle"
-		if stage.Down {
-			doing = "down"
-		} else if stage.Task != "" {
-			doing = "task " + text.Printable(stage.Task)
+	for _, m := range scene.Machines {
+		spec := &v.scenario.Line.Stages[m.Stage]
+		name, waiting := spec.Name, ""
+		if spec.MachineCount() > 1 {
+			name = wire.MachineKey(name, spec.Machines[m.Machine])
 		}
-		fmt.Fprintf(table, "  %s\t%s%s\t%3.0f%% of top rate\t%-10s\t%d waiting\n", spec.Name,
-			strings.Repeat("█", filled), strings.Repeat("·", gaugeWidth-filled), 100*stage.Rate/spec.TopRate(), doing, stage.Waiting)
+		if m.Machine == 0 {
+			waiting = fmt.Sprintf("%d waiting", scene.Stages[m.Stage].Waiting)
+		}
+		filled := int(math.Ceil(gaugeWidth * min(1, m.Rate/spec.TopRate())))
+		fmt.Fprintf(table, "  %s\t%s%s\t%3.0f%% of top rate\t%-12s\t%s\n", name,
+			strings.Repeat("█", filled), strings.Repeat("·", gaugeWidth-filled), 100*m.Rate/spec.TopRate(), describeMachine(m), waiting)
 	}
 	_ = table.Flush() // to memory
 	rows := strings.Split(panel.String()+"\n"+v.totals(scene), "\n")
@@ -125,4 +127,14 @@ func (v *liveView) drawPanel(scene sim.Scene, width int) {
 	}
 	fmt.Fprintln(v.out, v.erasePanel()+strings.Join(rows, "\n"))
 	v.panelRows = len(rows)
+}
+
+func describeMachine(m sim.MachineScene) string {
+	switch m.State {
+	case controller.MachineWorking:
+		return "task " + text.Printable(m.Task)
+	case controller.MachineSetup, controller.MachineBlocked:
+		return string(m.State) + " " + text.Printable(m.Task)
+	}
+	return strings.ReplaceAll(string(m.State), "_", " ")
 }

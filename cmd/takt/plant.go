@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
@@ -42,6 +43,7 @@ Ctrl-C cancels the tasks in the plant and prints the totals so far.`,
 }
 
 func (f *plantFlags) run(cmd *cobra.Command) error {
+	f.generator.Origin = time.Now()
 	s, err := f.load(cmd)
 	if err != nil {
 		return err
@@ -83,6 +85,7 @@ func playLive(ctx context.Context, conn *nats.Conn, s *loadedScenario, log *stre
 	}
 	fmt.Fprintf(os.Stderr, "Playing %s\n\n", s.source)
 	view := newLiveView(os.Stderr, &s.Scenario)
+	began := time.Now()
 	result, err := s.Play(ctx, line, sim.Observer{Stretch: log.recorder(sim.Takt), Scene: view.show, Notice: view.notice})
 	view.close()
 	interrupted := err != nil && ctx.Err() != nil
@@ -94,7 +97,7 @@ func playLive(ctx context.Context, conn *nats.Conn, s *loadedScenario, log *stre
 		Rejected: result.Rejected, Cost: result.Cost, Interrupted: interrupted,
 	}
 	played := s.Scenario
-	played.Stream = played.Stream.First(totals.Tasks)
+	played.Stream = played.Stream.First(totals.Tasks).From(began)
 	yardstick := func(policy sim.Policy) *float64 {
 		result, err := played.Run(context.WithoutCancel(ctx), policy, sim.Observer{})
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -25,6 +26,7 @@ type scenarioFlags struct {
 	generator  sim.Generator
 	conditions sim.Conditions
 	duration   float64
+	origin     string
 	slow       []string
 	breakdowns []string
 
@@ -43,8 +45,14 @@ func (f *scenarioFlags) add(cmd *cobra.Command) {
 
 	flags.IntVar(&f.generator.Tasks, "tasks", 0, "play at most `N` tasks (default: all of a trace, or 2000 generated)")
 	flags.Var((*seconds)(&f.duration), "duration", "play only the tasks that arrive in this first `SPAN`")
-	flags.Uint64Var(&f.conditions.Seed, "seed", 1, "`N` that settles every random choice")
+	flags.Uint64Var(&f.conditions.Seed, "seed", 1, "random seed, a whole number `N`")
 	f.addConditions(cmd)
+}
+
+// addOrigin is for a run in virtual time, which may begin at any time.
+func (f *scenarioFlags) addOrigin(cmd *cobra.Command) {
+	const usage = "`TIME` of the first arrival on the line's calendar, as in 2026-03-02T06:00 (default: a trace's own, or a Monday's first shift)"
+	cmd.Flags().StringVar(&f.origin, "origin", "", usage)
 }
 
 func (f *scenarioFlags) addGenerator(cmd *cobra.Command) {
@@ -61,6 +69,7 @@ func (f *scenarioFlags) addGenerator(cmd *cobra.Command) {
 	flags.Var((*share)(g.Jitter), "jitter", "periodic, batches: `SHARE` of the beat by which arrivals stray")
 	flags.Var((*seconds)(&g.Period), "period", "daily, jumps: `SPAN` of one cycle (default: to suit the stream)")
 	flags.Var((*share)(g.Swing), "swing", "daily, jumps: `SHARE` by which the rate goes above and below its mean")
+	flags.IntVar(&g.Families, "families", 0, "draw each task's family from `N` (default: 3 on a line with a changeover)")
 }
 
 func (f *scenarioFlags) addConditions(cmd *cobra.Command) {
@@ -69,13 +78,14 @@ func (f *scenarioFlags) addConditions(cmd *cobra.Command) {
 	flags.Var((*share)(&c.WorkError), "work-error", "actual work is within this `SHARE` of the declared, as in 30%")
 	flags.Var((*share)(&c.WorkBias), "work-bias", "actual work exceeds the declared by this `SHARE` on average")
 	flags.StringSliceVar(&f.slow, "slow", nil, "`STAGE=SHARE` slower than commanded, as in weld=10%")
+	flags.BoolVar(&c.RandomMachines, "random-machines", false, "give each task to any free machine, not the one free longest")
 	flags.Var(bothSeconds{(*seconds)(&c.CommandDelay), (*seconds)(&c.ReportDelay)}, "delay", "`SPAN` that messages take, each way")
 	flags.Var((*seconds)(&c.CommandDelay), "command-delay", "`SPAN` that commands take")
 	flags.Var((*seconds)(&c.ReportDelay), "report-delay", "`SPAN` that arrivals and reports take")
 	flags.Var((*share)(&c.DelayJitter), "delay-jitter", "`SHARE` by which each delay varies")
 	flags.Var((*share)(&c.Loss), "loss", "`SHARE` of commands and reports that are lost")
-	flags.StringSliceVar(&f.breakdowns, "breakdown", nil, "stop a stage, `STAGE=START+SPAN`, as in weld=5m+20s; @RATE after it derates instead")
-	flags.Var((*seconds)(&c.MeanUptime), "mean-uptime", "stop each stage at random, after this mean `SPAN`")
+	flags.StringSliceVar(&f.breakdowns, "breakdown", nil, "stop a stage, `STAGE=START+SPAN`, as in weld=5m+20s, or one machine, as in weld.2=5m+20s; @RATE after it derates instead")
+	flags.Var((*seconds)(&c.MeanUptime), "mean-uptime", "stop each machine at random, after this mean `SPAN`")
 	flags.Var((*seconds)(&c.MeanRepair), "mean-repair", "mean `SPAN` of a random stop")
 	flags.BoolVar(&c.KnownRepair, "known-repair", false, "tell the controller when each breakdown will end")
 	cmd.MarkFlagsMutuallyExclusive("delay", "command-delay")
@@ -104,6 +114,11 @@ func (f *scenarioFlags) load(cmd *cobra.Command) (*loadedScenario, error) {
 	if err := f.checkStreamFlags(cmd.Flags()); err != nil {
 		return nil, badInput(err)
 	}
+	if f.origin != "" {
+		if f.generator.Origin, err = parseOrigin(f.origin, line.Calendar); err != nil {
+			return nil, badInput(err)
+		}
+	}
 	if f.trace.path != "" {
 		err = f.readTrace(s, line.StageNames())
 	} else {
@@ -127,7 +142,7 @@ func (f *scenarioFlags) checkStreamFlags(flags *pflag.FlagSet) error {
 	// To a generator 0 means "choose", which is not what someone who types it means.
 	for name, value := range map[string]float64{
 		"tasks": float64(f.generator.Tasks), "rate": f.generator.Rate, "burst": float64(f.generator.Burst),
-		"due": f.trace.opts.Due.Seconds(), "period": f.generator.Period, "duration": f.duration,
+		"due": f.trace.opts.Due.Seconds(), "period": f.generator.Period, "duration": f.duration, "families": float64(f.generator.Families),
 	} {
 		if flags.Changed(name) && !(value > 0) {
 			return fmt.Errorf("--%s must be above 0", name)
@@ -144,6 +159,9 @@ func (f *scenarioFlags) readTrace(s *loadedScenario, stages []string) error {
 	s.Stream, s.source = sim.Recorded(recorded.Tasks), "from "+text.Printable(filepath.Base(f.trace.path))
 	if f.trace.path == "-" {
 		s.source = "from standard input"
+	}
+	if !f.generator.Origin.IsZero() {
+		s.Stream = s.Stream.From(f.generator.Origin)
 	}
 	if f.generator.Tasks > 0 {
 		s.Stream = s.Stream.First(f.generator.Tasks)
@@ -163,6 +181,23 @@ func (f *scenarioFlags) generate(s *loadedScenario) error {
 	s.source = g.String()
 	s.Stream, err = g.Stream(s.Line.Config)
 	return err
+}
+
+// parseOrigin reads a time with no zone in the calendar's.
+func parseOrigin(written string, calendar *config.Calendar) (time.Time, error) {
+	if calendar == nil {
+		return time.Time{}, errors.New("--origin applies only to a line with a calendar")
+	}
+	zone, err := time.LoadLocation(calendar.Zone)
+	if err != nil {
+		return time.Time{}, err
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		if origin, err := time.ParseInLocation(layout, strings.Replace(written, " ", "T", 1), zone); err == nil {
+			return origin, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("--origin: %s is not a time such as 2026-03-02T06:00", text.Quote(written))
 }
 
 var breakdownSyntax = regexp.MustCompile(`^([^+@]+)\+([^+@]+)(?:@(.+))?$`)
@@ -192,6 +227,10 @@ func (f *scenarioFlags) parseConditions(stages []string) (sim.Conditions, error)
 }
 
 func parseBreakdown(arg string, stages []string) (b sim.Breakdown, err error) {
+	if target, rest, found := strings.Cut(arg, "="); found {
+		target, b.Machine, _ = strings.Cut(target, ".")
+		arg = target + "=" + rest
+	}
 	var value string
 	if b.Stage, value, err = cutStage(arg, stages); err != nil {
 		return b, err

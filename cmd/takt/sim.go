@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -40,6 +41,7 @@ func newSimCommand() *cobra.Command {
 	addLogFlag(cmd, &f.log)
 	f.report.add(cmd)
 	f.add(cmd)
+	f.addOrigin(cmd)
 	return cmd
 }
 
@@ -52,12 +54,15 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return badInput(err)
 	}
+	if err := f.report.check(f.settings.path, f.trace.path, f.log); err != nil {
+		return err
+	}
+	if f.log != "" && samePath(f.log, string(f.report)) { // check sees only files that exist
+		return badInput(errors.New("--log and --report name the same file"))
+	}
 	log, err := createStretchLog(f.log, &s.Line, f.settings.path, f.trace.path)
 	if err != nil {
 		return err
-	}
-	if err := f.report.check(f.settings.path, f.trace.path, f.log); err != nil {
-		return errors.Join(err, log.close())
 	}
 	var recorder *report.Recorder
 	if f.report != "" {
@@ -87,6 +92,12 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 		err = printComparison(cmd.OutOrStdout(), s.source, comparison)
 	}
 	return errors.Join(err, unwritten)
+}
+
+func samePath(a, b string) bool {
+	a, errA := filepath.Abs(a)
+	b, errB := filepath.Abs(b)
+	return errA == nil && errB == nil && a == b
 }
 
 // mostCellsByDefault keeps an unasked-for optimum, which holds every task at
@@ -121,7 +132,7 @@ func printComparison(w io.Writer, source string, c sim.Comparison) error {
 	fmt.Fprintf(w, "%s\n\n", source)
 	optimal, _ := c.Of(sim.Optimal)
 	table := newTable(w)
-	fmt.Fprintln(table, "POLICY\tCOST\t÷ OPTIMAL\tENERGY\tSAVING\tLATE\tWORST LATENESS\tREJECTED")
+	fmt.Fprintln(table, "POLICY\tCOST\t÷ OPTIMAL\tENERGY\tSAVING\tLATE\tWORST LATENESS\tREJECTED\tEXTRA LATE")
 	for _, r := range c.Policies {
 		ratio, saving, worst := "-", "-", "-"
 		if optimal.Cost > 0 {
@@ -133,12 +144,12 @@ func printComparison(w io.Writer, source string, c sim.Comparison) error {
 		if r.Late > 0 {
 			worst = fmt.Sprintf("%.4g s", r.MaxLateness)
 		}
-		fmt.Fprintf(table, "%s\t%.7g\t%s\t%.7g\t%s\t%d\t%s\t%d\n", r.Policy, r.Cost, ratio, r.Energy, saving, r.Late, worst, r.Rejected)
+		fmt.Fprintf(table, "%s\t%.7g\t%s\t%.7g\t%s\t%d\t%s\t%d\t%d\n", r.Policy, r.Cost, ratio, r.Energy, saving, r.Late, worst, r.Rejected, r.ExtraLate)
 	}
 	if err := table.Flush(); err != nil {
 		return err
 	}
-	fmt.Fprint(w, "\nCost is energy above idle.")
+	fmt.Fprint(w, "\nCost is energy above idle. Extra late tasks are on time at full speed.")
 	if c.Policies[0].Saving != nil {
 		fmt.Fprintln(w, " Saving is of energy, against full speed.")
 	} else {
