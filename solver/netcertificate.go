@@ -172,18 +172,19 @@ func (g *graph) repair(margin float64, gentle bool) {
 }
 
 // price sums, for each part, the operations' costs, their regrets, and each
-// flow times the slack that it crosses. Those in no part count in the last.
+// flow times the slack that it crosses. Those in no part count in the first.
 func (g *graph) price(parts []certificate) {
 	events := g.events
 	for v := range g.ops {
 		o, start, finish := &g.ops[v], &events[2*v], &events[2*v+1]
-		c := &parts[len(parts)-1]
-		if o.part >= 0 {
-			c = &parts[o.part]
-		}
+		c := &parts[o.part+1]
 		for _, a := range g.incoming(o) {
-			if a.flow != 0 {
-				c.gap += a.flow * (start.time - (events[a.from].time + a.lag))
+			if slack := start.time - (events[a.from].time + a.lag); slack > 0 && a.flow != 0 {
+				owner := c
+				if events[a.from].node != ground {
+					owner = &parts[g.ops[a.from/2].part+1]
+				}
+				owner.gap += a.flow * slack
 			}
 		}
 		if o.out != 0 {

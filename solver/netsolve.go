@@ -13,7 +13,7 @@ type networkSolver struct {
 	reduced  reduced
 	interior netInterior
 
-	gaps []certificate // for each part, and last for the operations in none
+	gaps []certificate // for the operations in no part, and then for each part
 }
 
 // attempt is one way of running the interior-point method.
@@ -100,7 +100,7 @@ func (s *networkSolver) solveParts(how *attempt, tolerance float64) (steps int, 
 	g, r, path := &s.graph, &s.reduced, &s.interior
 	r.estimate(g)
 	for p := range r.parts() {
-		if s.gaps[p].proves(tolerance / 2) {
+		if s.gaps[p+1].proves(tolerance / 2) {
 			continue
 		}
 		if err := path.load(g, r, r.part(p)); err != nil {
