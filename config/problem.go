@@ -52,19 +52,29 @@ type problemTask struct {
 // LoadProblem reads a JSON file of stages and tasks, or standard input for "-",
 // as strictly as Load reads settings.
 func LoadProblem(path string, flags *pflag.FlagSet) (*Problem, error) {
+	settings, data, err := readForSolver(path, flags)
+	if err != nil {
+		return nil, err
+	}
+	return problemWith(settings, path, data)
+}
+
+// readForSolver returns the solver's settings, and the content of a problem or network file.
+func readForSolver(path string, flags *pflag.FlagSet) (Solver, []byte, error) {
 	s, err := withoutFile(flags, func(s *Settings) error { return within("solver", s.Solver.validate()) })
 	if err != nil {
-		return nil, err
+		return Solver{}, nil, err
 	}
 	data, err := text.ReadFile(path, maxProblemBytes)
-	if err != nil {
-		return nil, err
-	}
+	return s.Solver, data, err
+}
+
+func problemWith(settings Solver, path string, data []byte) (*Problem, error) {
 	problem, err := parseProblem(text.Name(path), data)
 	if err != nil {
 		return nil, err
 	}
-	problem.Solver, problem.Line.Solver = s.Solver, s.Solver.Options()
+	problem.Solver, problem.Line.Solver = settings, settings.Options()
 	return problem, nil
 }
 

@@ -3,10 +3,12 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -52,21 +54,30 @@ func (s *solution) task(i int) solvedTask {
 	return task
 }
 
-// writeJSON streams the tasks, one on each line, as there may be millions.
-func (s *solution) writeJSON(w io.Writer) error {
-	summary := solveSummary{s.Status, s.Cost, s.LowerBound, s.Solver.Method, s.Iterations, s.FinishingSteps, s.seconds, nil}
-	for _, stage := range s.Stages {
+func summarise(result solver.Result, method solver.Method, seconds float64, stages []solver.Stage) solveSummary {
+	summary := solveSummary{result.Status, result.Cost, result.LowerBound, method, result.Iterations, result.FinishingSteps, seconds, nil}
+	for _, stage := range stages {
 		summary.Stages = append(summary.Stages, stage.Name)
 	}
+	return summary
+}
+
+func (s *solution) writeJSON(w io.Writer) error {
+	summary := summarise(s.Result, s.Solver.Method, s.seconds, s.Stages)
+	return streamJSON(w, summary, "tasks", len(s.Tasks), func(i int) any { return s.task(i) })
+}
+
+// streamJSON adds a list to the summary with one item on each line, as there may be millions.
+func streamJSON(w io.Writer, summary solveSummary, key string, count int, item func(i int) any) error {
 	head, err := json.MarshalIndent(summary, "", "  ")
 	if err != nil {
 		return err
 	}
 	out := bufio.NewWriter(w)
-	fmt.Fprintf(out, "%s,\n  \"tasks\": [", bytes.TrimSuffix(head, []byte("\n}")))
+	fmt.Fprintf(out, "%s,\n  %q: [", bytes.TrimSuffix(head, []byte("\n}")), key)
 	separator := ""
-	for i := range s.Tasks {
-		line, err := json.Marshal(s.task(i))
+	for i := range count {
+		line, err := json.Marshal(item(i))
 		if err != nil {
 			return err
 		}
@@ -84,24 +95,29 @@ func (s *solution) writeTable(w io.Writer, all bool) error {
 		s.writeTasks(table, all)
 		s.writeStages(table)
 	}
-	gap := (s.Cost - s.LowerBound) / max(math.Abs(s.Cost), math.SmallestNonzeroFloat64)
-	fmt.Fprintf(table, "status\t%s\ncost\t%.7g\nlower bound\t%.7g (gap %.1e)\n", s.Status, s.Cost, s.LowerBound, gap)
-	fmt.Fprintf(table, "solved in\t%v, %d %s iterations", time.Duration(s.seconds*1e9).Round(time.Microsecond), s.Iterations, s.Solver.Method)
-	if s.FinishingSteps > 0 {
-		fmt.Fprintf(table, ", finished by %d newton steps", s.FinishingSteps)
-	}
-	fmt.Fprintln(table)
+	writeResult(table, s.Result, s.Solver.Method, s.seconds)
 	if err := table.Flush(); err != nil {
 		return err
 	}
 	return out.Flush()
 }
 
-// writeTasks lists all the tasks, or else the first few: of the late ones, if any are.
-func (s *solution) writeTasks(w io.Writer, all bool) {
-	listed, which := s.lateTasks(), "late tasks"
-	if all || len(s.Tasks) <= listedTasks || listed == nil {
-		listed, which = make([]int, len(s.Tasks)), "tasks"
+func writeResult(w io.Writer, r solver.Result, method solver.Method, seconds float64) {
+	gap := (r.Cost - r.LowerBound) / max(math.Abs(r.Cost), math.SmallestNonzeroFloat64)
+	fmt.Fprintf(w, "status\t%s\ncost\t%.7g\nlower bound\t%.7g (gap %.1e)\n", r.Status, r.Cost, r.LowerBound, gap)
+	fmt.Fprintf(w, "solved in\t%v, %d %s iterations", time.Duration(seconds*1e9).Round(time.Microsecond), r.Iterations, method)
+	if r.FinishingSteps > 0 {
+		fmt.Fprintf(w, ", finished by %d newton steps", r.FinishingSteps)
+	}
+	fmt.Fprintln(w)
+}
+
+// listing picks the rows of a table: all, or else the first few; of the late
+// ones, if any are. The note says what was left out.
+func listing(lateness []float64, all bool, noun string) (listed []int, note string) {
+	listed, which := lateIndexes(lateness), "late "+noun
+	if all || len(lateness) <= listedTasks || listed == nil {
+		listed, which = make([]int, len(lateness)), noun
 		for i := range listed {
 			listed[i] = i
 		}
@@ -110,11 +126,19 @@ func (s *solution) writeTasks(w io.Writer, all bool) {
 	if !all {
 		listed = listed[:min(total, listedTasks)]
 	}
+	if len(listed) < len(lateness) {
+		note = fmt.Sprintf("\nThese are the first %d of %d %ss; --all or --json gives every %s.", len(listed), total, which, noun)
+	}
+	return listed, note
+}
+
+func (s *solution) writeTasks(w io.Writer, all bool) {
+	listed, note := listing(s.Lateness, all, "task")
 	fmt.Fprint(w, "task\tarrival\tdeadline\tfinish\tlate by\tprice")
 	for _, stage := range s.Stages {
 		fmt.Fprintf(w, "\t%s rate", text.Printable(stage.Name))
 	}
-	instant := s.instantFormat()
+	instant := instantFormat(s.Tasks[0].Deadline - s.Tasks[0].Arrival)
 	for _, i := range listed {
 		task := s.task(i)
 		fmt.Fprintf(w, "\n%s\t%s\t%s\t%s\t%s\t%s", text.Printable(task.ID), instant(task.Arrival), instant(task.Deadline),
@@ -123,10 +147,7 @@ func (s *solution) writeTasks(w io.Writer, all bool) {
 			fmt.Fprintf(w, "\t%s", orDash(rate))
 		}
 	}
-	if len(listed) < len(s.Tasks) {
-		fmt.Fprintf(w, "\nThese are the first %d of %d %s; --all or --json gives every task.", len(listed), total, which)
-	}
-	fmt.Fprint(w, "\n\n")
+	fmt.Fprint(w, note, "\n\n")
 }
 
 // visiblePrice hides what is only the solver's tolerance on a slack deadline.
@@ -138,35 +159,45 @@ func (s *solution) visiblePrice(i int) float64 {
 	return s.Price[i]
 }
 
-// instantFormat shows about four digits of the first task's window.
-func (s *solution) instantFormat() func(float64) string {
+// instantFormat shows about four digits of a typical span.
+func instantFormat(span float64) func(float64) string {
 	decimals := 3
-	if window := s.Tasks[0].Deadline - s.Tasks[0].Arrival; window > 0 {
-		decimals = min(max(3-int(math.Floor(math.Log10(window))), 0), 12)
+	if span > 0 {
+		decimals = min(max(3-int(math.Floor(math.Log10(span))), 0), 12)
 	}
 	return func(t float64) string { return strconv.FormatFloat(t, 'f', decimals, 64) }
 }
 
 func (s *solution) writeStages(w io.Writer) {
-	fmt.Fprintln(w, "stage\tcost\tbusy\tslowest\tmean\tfastest")
-	span := s.Finish[len(s.Finish)-1] - s.Tasks[0].Arrival
+	fmt.Fprintln(w, stageHeading)
+	span := max(slices.Max(s.Finish)-s.Tasks[0].Arrival, math.SmallestNonzeroFloat64)
 	for j := range s.Stages {
-		stage := &s.Stages[j]
-		var cost, busy, work, fastest float64
-		slowest := math.Inf(1)
+		var use stageUse
 		for i, task := range s.Tasks {
-			if service, rate := s.Service[i*len(s.Stages)+j], s.Rate[i*len(s.Stages)+j]; service > 0 {
-				cost, busy, work = cost+service*stage.BusyPower(rate), busy+service, work+task.Work[j]
-				slowest, fastest = min(slowest, rate), max(fastest, rate)
-			}
+			use.add(&s.Stages[j], task.Work[j], s.Service[i*len(s.Stages)+j], s.Rate[i*len(s.Stages)+j])
 		}
-		if busy == 0 {
-			fmt.Fprintf(w, "%s\t0\t0%%\t-\t-\t-\n", text.Printable(stage.Name))
-			continue
-		}
-		fmt.Fprintf(w, "%s\t%.6g\t%.0f%%\t%s\t%s\t%s\n", text.Printable(stage.Name), cost, 100*busy/span, orDash(slowest), orDash(work/busy), orDash(fastest))
+		use.write(w, s.Stages[j].Name, fmt.Sprintf("%.0f%%", 100*use.busy/span))
 	}
 	fmt.Fprintln(w)
+}
+
+const stageHeading = "stage\tcost\tbusy\tslowest\tmean\tfastest"
+
+// stageUse sums up the work of a stage.
+type stageUse struct{ cost, busy, work, slowest, fastest float64 }
+
+func (u *stageUse) add(stage *solver.Stage, work, service, rate float64) {
+	if service > 0 {
+		u.cost += service * stage.BusyPower(rate)
+		u.busy += service
+		u.work += work
+		u.slowest, u.fastest = min(cmp.Or(u.slowest, rate), rate), max(u.fastest, rate)
+	}
+}
+
+func (u *stageUse) write(w io.Writer, name, busy string) {
+	mean := u.work / cmp.Or(u.busy, 1)
+	fmt.Fprintf(w, "%s\t%.6g\t%s\t%s\t%s\t%s\n", text.Printable(name), u.cost, busy, orDash(u.slowest), orDash(mean), orDash(u.fastest))
 }
 
 // orDash gives four digits, or all the whole ones, and a dash for 0.

@@ -18,11 +18,12 @@ var scripts embed.FS
 // maxBytes keeps a report small enough to mail, however long the trace.
 const maxBytes = 2_900_000
 
-// content is what the scripts' main gets. One of Plan and Comparison is set.
+// content is what the scripts' main gets. One of Plan, Network and Comparison is set.
 type content struct {
 	Source     string          `json:"source"`
 	Stages     []stageLimits   `json:"stages"`
 	Plan       *planData       `json:"plan,omitempty"`
+	Network    *networkData    `json:"network,omitempty"`
 	Comparison *comparisonData `json:"comparison,omitempty"`
 }
 

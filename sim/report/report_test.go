@@ -39,6 +39,10 @@ type drawn struct {
 		Latest []listedTask
 		Detail detail
 	}
+	Network struct {
+		Detail   operationDetail
+		Complete bool
+	}
 	Comparison struct {
 		Runs map[sim.Policy]struct {
 			Rates   []drawnSeries

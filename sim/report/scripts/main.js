@@ -1,7 +1,7 @@
-// What both reports have: a heading, and charts that zoom together.
+// What all reports have: a heading, and charts that zoom together.
 
 /** @typedef {{id: string, lateness: number, price: number}} ListedTask */
-/** @typedef {{source: string, stages: Limits[], plan?: PlanData, comparison?: ComparisonData}} Content */
+/** @typedef {{source: string, stages: Limits[], plan?: PlanData, network?: NetworkData, comparison?: ComparisonData}} Content */
 
 /** Charts on one time axis, and the means to move along it. */
 class Zoom {
@@ -58,7 +58,7 @@ class Zoom {
     const width = Math.min(this.whole, Math.max(to - from, 1e-9 * this.whole));
     from = Math.min(Math.max(from, 0), this.whole - width);
     Object.assign(this.view, { from, to: from + width });
-    fill(this.note, `${width < this.whole ? `${span(width)} of ${span(this.whole)}, ` : ''}from the first arrival; drag across a chart to zoom`);
+    fill(this.note, `${width < this.whole ? `${span(width)} of ${span(this.whole)}, ` : ''}from the start; drag across a chart to zoom`);
     this.redraw();
   }
 
@@ -73,8 +73,9 @@ function latenessBars(tasks) {
 }
 
 /** @param {Content} content */
-function main({ source, stages, plan, comparison }) {
+function main({ source, stages, plan, network, comparison }) {
   document.body.classList.add('report');
-  const heading = el('header', el('h1', 'takt ', el('span.soft', '/ '), plan ? 'plan' : 'policies compared'), el('span.soft', source));
-  document.body.append(heading, ...present(plan ? planReport(plan, stages) : comparison ? comparisonReport(comparison, stages) : []));
+  const heading = el('header', el('h1', 'takt ', el('span.soft', '/ '), comparison ? 'policies compared' : 'plan'), el('span.soft', source));
+  const body = (plan && planReport(plan, stages)) ?? (network && networkReport(network, stages)) ?? (comparison && comparisonReport(comparison, stages));
+  document.body.append(heading, ...present(body ?? []));
 }

@@ -48,23 +48,23 @@ function drawQueue(chart, lane, tasks, j) {
   }));
 }
 
-/** @param {PlanData} plan @returns {Verdict} */
-function judgePlan({ tasks, late, status }) {
-  if (!tasks) return { tone: 'plain', title: 'No tasks', detail: 'The input has none, so there is nothing to plan.' };
-  if (late) return { tone: 'bad', title: `${count(late, 'task')} late`, detail: 'Even full speed cannot meet every deadline. This plan has the least lateness.' };
+/** @param {PlanData | NetworkData} plan @param {string} noun @param {number} items @returns {Verdict} */
+function judgePlan({ late, status }, noun, items) {
+  if (!items) return { tone: 'plain', title: `No ${noun}s`, detail: 'The input has none, so there is nothing to plan.' };
+  if (late) return { tone: 'bad', title: `${count(late, noun)} late`, detail: 'Even full speed cannot meet every deadline. This plan has the least lateness.' };
   if (status === 'inexact') return { tone: 'warn', title: 'On time, not proven best', detail: 'The cost is further from its lower bound than was asked.' };
   return { tone: 'good', title: 'On time', detail: 'Every deadline is met, at a cost that is proven least.' };
 }
 
-/** @param {PlanData} plan */
-function planSummary(plan) {
+/** @param {PlanData | NetworkData} plan @param {string} noun what it has so many items of @param {number} items @param {number} stages */
+function planSummary(plan, noun, items, stages) {
   const gap = Math.max(0, (plan.cost - plan.lower_bound) / Math.abs(plan.cost) || 0);
-  return el('.summary', verdictTile(judgePlan(plan)),
+  return el('.summary', verdictTile(judgePlan(plan, noun, items)),
     tile('Energy saved', plan.full_speed_cost > 0 ? percent(1 - plan.cost / plan.full_speed_cost) : '–',
       plan.full_speed_cost > 0 ? `against ${figure(plan.full_speed_cost)} at full speed, above idle` : 'needs work, and a top rate at every stage'),
     tile('Cost', figure(plan.cost), 'energy above idle'),
     tile('Proven gap', gap ? gap.toExponential(1) : '0', 'the most that any plan could save, as a share'),
-    tile('Tasks', figure(plan.tasks), `on ${count(plan.stages.length, 'stage')}, over ${span(plan.seconds)}`));
+    tile(`${noun[0].toUpperCase()}${noun.slice(1)}s`, figure(items), `on ${count(stages, 'stage')}, over ${span(plan.seconds)}`));
 }
 
 /**
@@ -93,7 +93,8 @@ function taskCard(zoom, plan, tasks, stages) {
 
 /** @param {PlanData} plan @param {Limits[]} stages @returns {Child[]} */
 function planReport(plan, stages) {
-  if (!plan.tasks) return [planSummary(plan)];
+  const summary = planSummary(plan, 'task', plan.tasks, stages.length);
+  if (!plan.tasks) return [summary];
   const tasks = unpack(plan.detail);
   const zoom = new Zoom(plan.seconds);
   /** The tasks in view, if they are few and none is missing. */
@@ -126,7 +127,7 @@ function planReport(plan, stages) {
   queues.setLanes(4.5, stages.map(({ name }, j) => [swatched(name, j)]));
 
   return [
-    planSummary(plan),
+    summary,
     el('.pair',
       card('Cost by stage', 'energy above idle', costBars(stages.map(({ name }, j) => ({ name, cost: plan.stages[j].cost })))),
       card('Dearest deadlines', 'saved by 1 s more', priceBars(plan.dearest)),
