@@ -102,8 +102,11 @@ type Status struct {
 	Stages []StageStatus `json:"stages"`
 	// Machines has every machine, in order of stage.
 	Machines []MachineStatus `json:"machines,omitempty"`
-	// Energy has an entry for each host whose RAPL counters takt watches.
+	// Energy has an entry for each host whose RAPL counters takt watches, and for each GPU.
 	Energy []Energy `json:"energy,omitempty"`
+	// Inputs and Heartbeat are nil for a line without such tags.
+	Inputs    *InputsStatus   `json:"inputs,omitempty"`
+	Heartbeat *ActuatorStatus `json:"heartbeat,omitempty"`
 }
 
 // Totals count from a line's first start.

@@ -153,6 +153,7 @@ func explain(err error, data []byte) error {
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		wanted := map[reflect.Kind]string{
 			reflect.String: "a string", reflect.Float64: "a finite number", reflect.Slice: "an array", reflect.Struct: "an object",
+			reflect.Map: "an object", reflect.Bool: "true or false",
 			reflect.Int: "a whole number", reflect.Uint64: "a whole number",
 		}[mismatch.Type.Kind()]
 		return invalid("%s: expected %s, found %.40s", mismatch.Field, wanted, mismatch.Value)

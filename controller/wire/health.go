@@ -1,6 +1,10 @@
 package wire
 
-import "time"
+import (
+	"maps"
+	"slices"
+	"time"
+)
 
 // The states of an ActuatorStatus. More may be added.
 const (
@@ -15,7 +19,7 @@ const (
 
 // ActuatorStatus is the health of one machine's device.
 type ActuatorStatus struct {
-	Type     string  `json:"type"` // cpufreq or modbus
+	Type     string  `json:"type"` // as in the settings
 	Device   string  `json:"device"`
 	Host     string  `json:"host,omitempty"` // of the agent; absent if the daemon drives it
 	State    string  `json:"state"`
@@ -25,11 +29,12 @@ type ActuatorStatus struct {
 	Failures uint64  `json:"failures"`
 }
 
-// Energy sets what one host's CPU packages drew beside what the model gives for
+// Energy sets what one host's CPU packages, or one GPU, drew beside what the model gives for
 // the stages on them, idle power included, over the same span.
 type Energy struct {
-	Host     string   `json:"host,omitempty"` // as in ActuatorStatus
-	Stages   []string `json:"stages"`
+	Host     string   `json:"host,omitempty"`   // as in ActuatorStatus
+	Device   string   `json:"device,omitempty"` // a GPU; absent for CPU packages
+	Stages   []string `json:"stages"`           // by MachineKey
 	Seconds  float64  `json:"seconds"`
 	Measured *float64 `json:"measured"` // joules; nil if the counters cannot be read
 	Modelled float64  `json:"modelled"`
@@ -38,11 +43,15 @@ type Energy struct {
 
 // Health is what an agent says of its devices, once a second.
 type Health struct {
-	Actuators map[string]ActuatorStatus `json:"actuators"` // by MachineKey
-	Meter     *Meter                    `json:"meter,omitempty"`
+	Actuators map[string]ActuatorStatus `json:"actuators"`       // by MachineKey
+	Meter     *Meter                    `json:"meter,omitempty"` // of the CPU packages
+	// Meters has the actuators that measure their own energy, as GPUs do.
+	Meters    map[string]Meter `json:"meters,omitempty"`
+	Heartbeat *ActuatorStatus  `json:"heartbeat,omitempty"`
+	Inputs    *InputsStatus    `json:"inputs,omitempty"`
 }
 
-// Meter is a reading of a host's energy counters.
+// Meter is a reading of a host's or a device's energy.
 type Meter struct {
 	Since   time.Time `json:"since"` // changes when the count starts again
 	Seconds float64   `json:"seconds"`
@@ -66,7 +75,14 @@ func (h Health) Validate() error {
 			return invalid("actuators: %.80q needs a state, and a rate between 0 and %g", stage, MaxAmount)
 		}
 	}
-	if m := h.Meter; m != nil && (!isAmount(m.Seconds) || !isAmount(m.Joules)) {
+	if h.Heartbeat != nil && CheckName(h.Heartbeat.State) != nil || h.Inputs != nil && CheckName(h.Inputs.State) != nil {
+		return invalid("heartbeat and inputs each need a state")
+	}
+	meters := slices.Collect(maps.Values(h.Meters))
+	if h.Meter != nil {
+		meters = append(meters, *h.Meter)
+	}
+	if slices.ContainsFunc(meters, func(m Meter) bool { return !isAmount(m.Seconds) || !isAmount(m.Joules) }) {
 		return invalid("meter: seconds and joules must be between 0 and %g", MaxAmount)
 	}
 	return nil

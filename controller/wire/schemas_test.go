@@ -21,7 +21,7 @@ var schemaTypes = map[string]any{
 	"arrival": Arrival{}, "report": Report{}, "update": Update{}, "cancel": Cancel{}, "stage": StageChange{},
 	"quote-request": Arrival{}, "plan-request": PlanRequest{},
 	"answer": Answer{}, "quote": Quote{}, "plan": Plan{}, "status": Status{}, "refusal": Refusal{},
-	"command": Command{}, "notice": Notice{}, "health": Health{},
+	"command": Command{}, "notice": Notice{}, "health": Health{}, "recount": Recount{}, "inputs": InputsStatus{},
 }
 
 func compileSchema(t *testing.T, name string) *jsonschema.Schema {
