@@ -5,9 +5,11 @@ import "github.com/takt-control/takt/sim"
 // Recorder follows the runs of a scenario, in memory that does not grow with
 // the number of tasks.
 type Recorder struct {
-	line    *sim.Line
-	seconds float64 // the span that the runs are expected to take
-	runs    map[sim.Policy]*run
+	scenario *sim.Scenario
+	line     *sim.Line
+	plant    *plantData // nil for a plain line
+	seconds  float64    // the span that the runs are expected to take
+	runs     map[sim.Policy]*run
 }
 
 type run struct {
@@ -15,16 +17,18 @@ type run struct {
 	// Overrun is each task's finish less its deadline, at the time of its finish.
 	Overrun *series      `json:"overrun"`
 	Latest  []listedTask `json:"latest"`
+	Lanes   *lanes       `json:"lanes,omitempty"`
 }
 
 type comparisonData struct {
 	sim.Comparison
-	Runs map[sim.Policy]*run `json:"runs"`
+	Runs  map[sim.Policy]*run `json:"runs"`
+	Plant *plantData          `json:"plant,omitempty"`
 }
 
 // NewRecorder returns a Recorder for the runs of one scenario.
 func NewRecorder(scenario *sim.Scenario) *Recorder {
-	r := &Recorder{line: &scenario.Line, runs: map[sim.Policy]*run{}}
+	r := &Recorder{scenario: scenario, line: &scenario.Line, plant: newPlantData(scenario), runs: map[sim.Policy]*run{}}
 	for task := range scenario.Stream.All() {
 		// A far deadline says little of when the work ends.
 		r.seconds = max(r.seconds, min(task.Deadline, 1.1*task.Arrival))
@@ -35,6 +39,9 @@ func NewRecorder(scenario *sim.Scenario) *Recorder {
 // Observe returns an observer that records a policy's run, and does all that next does.
 func (r *Recorder) Observe(policy sim.Policy, next sim.Observer) sim.Observer {
 	among := len(sim.Policies()) * (len(r.line.Stages) + 1)
+	if r.plant != nil {
+		among += len(sim.Policies()) * len(r.plant.Machines)
+	}
 	record := &run{Overrun: newSeries(r.seconds, among), Latest: []listedTask{}}
 	for range r.line.Stages {
 		record.Rates = append(record.Rates, newSeries(r.seconds, among))
@@ -42,9 +49,21 @@ func (r *Recorder) Observe(policy sim.Policy, next sim.Observer) sim.Observer {
 	r.runs[policy] = record
 
 	both := next
+	if r.plant != nil {
+		record.Lanes = newLanes(r.plant, r.seconds, len(sim.Policies()), among)
+		both.Pause = func(p sim.Pause) {
+			record.Lanes.addPause(p)
+			if next.Pause != nil {
+				next.Pause(p)
+			}
+		}
+	}
 	both.Stretch = func(s sim.Stretch) {
 		if s.Rate > 0 {
 			record.Rates[s.Stage].addSpan(s.Start, s.End, s.Rate)
+		}
+		if record.Lanes != nil {
+			record.Lanes.addStretch(s)
 		}
 		if next.Stretch != nil {
 			next.Stretch(s)
@@ -67,7 +86,16 @@ func (r *Recorder) Observe(policy sim.Policy, next sim.Observer) sim.Observer {
 // HTML returns the report on a comparison whose runs were all observed. source
 // says what was run, for the heading.
 func (r *Recorder) HTML(source string, comparison sim.Comparison) ([]byte, error) {
-	c := content{Source: source, Comparison: &comparisonData{comparison, r.runs}}
+	if r.plant != nil {
+		seconds := 0.0
+		for _, result := range comparison.Policies {
+			seconds = max(seconds, result.Seconds)
+		}
+		if err := r.plant.addClosures(r.scenario, seconds); err != nil {
+			return nil, err
+		}
+	}
+	c := content{Source: source, Comparison: &comparisonData{comparison, r.runs, r.plant}}
 	for j := range r.line.Stages {
 		c.Stages = append(c.Stages, limitsOf(&r.line.Stages[j].Stage))
 	}

@@ -1,8 +1,8 @@
 // The report of takt sim.
 
-/** @typedef {Record<'cost' | 'energy' | 'seconds' | 'done' | 'late' | 'max_lateness' | 'rejected', number> & {name: string, saving?: number, note?: string}} Result */
-/** @typedef {{rates: Series[], overrun: Series, latest: ListedTask[]}} Run */
-/** @typedef {{tasks: number, policies: Result[], runs: Record<string, Run>}} ComparisonData */
+/** @typedef {Record<'cost' | 'energy' | 'seconds' | 'done' | 'late' | 'extra_late' | 'max_lateness' | 'rejected', number> & {name: string, saving?: number, note?: string}} Result */
+/** @typedef {{rates: Series[], overrun: Series, latest: ListedTask[], lanes: Lanes}} Run */
+/** @typedef {{tasks: number, policies: Result[], runs: Record<string, Run>, plant?: PlantData}} ComparisonData */
 
 /** @type {Record<string, string>} */
 const policyMeanings = {
@@ -36,12 +36,12 @@ function comparisonSummary({ tasks, policies }) {
 function resultTable(policies) {
   const most = greatest(policies.map(({ energy }) => energy));
   const optimal = policies.find(({ name }) => name === 'optimal');
-  return table(['Policy', '', 'Energy', 'Saved', 'Cost', '÷ optimal', 'Late', 'Worst', 'Rejected'], policies.map((result) => {
+  return table(['Policy', '', 'Energy', 'Saved', 'Cost', '÷ optimal', 'Late', 'Extra late', 'Worst', 'Rejected'], policies.map((result) => {
     const bar = track(result.energy / most, policyColour(result.name));
     bar.style.width = '22vw';
     return [el('', el('b', result.name), el('.small.soft', policyMeanings[result.name])), bar, figure(result.energy),
       result.saving === undefined ? '–' : percent(result.saving), figure(result.cost), optimal?.cost ? (result.cost / optimal.cost).toFixed(3) : '–',
-      result.late ? flagged('bad', figure(result.late)) : '0', result.late ? span(result.max_lateness) : '–',
+      result.late ? flagged('bad', figure(result.late)) : '0', figure(result.extra_late), result.late ? span(result.max_lateness) : '–',
       result.rejected ? flagged('warn', figure(result.rejected)) : '0'];
   }));
 }
@@ -52,24 +52,44 @@ function policyColour(name) {
 }
 
 /** @param {Zoom} zoom @param {ComparisonData} comparison @param {Limits[]} stages */
-function ratesCard(zoom, { policies, runs }, stages) {
+function ratesCard(zoom, { policies, runs, plant }, stages) {
   let shown = 0;
   const chart = zoom.chart('The rate of one stage over time, under each policy.', () => {
     const fastest = greatest(policies.map(({ name }) => greatest(runs[name].rates[shown].high)));
+    drawClosures(chart, plant);
     policies.forEach(({ name }, i) => {
       drawSeries(chart, rateLane(chart, i, policies.length, stages[shown], fastest), runs[name].rates[shown], policyColour(name), figure);
     });
   });
   chart.setLanes(5.2, policies.map(({ name }) => [el('b', name), el('.small.soft', policyMeanings[name])]));
-  /** @param {number} stage */
-  const choose = (stage) => {
-    shown = stage;
-    tabs.forEach((tab, j) => { tab.ariaPressed = `${j === stage}`; });
+  const choice = tabs('stage', stages, (j) => {
+    shown = j;
     chart.draw();
+  });
+  return card('Rates at stage', choice, chart.element, legend('The line is the mean rate while busy, and the band its range. A gap is idle time.'));
+}
+
+/** @param {Zoom} zoom @param {ComparisonData} comparison @param {PlantData} plant @param {Limits[]} stages */
+function machinesCard(zoom, { policies, runs }, plant, stages) {
+  let shown = 0;
+  const drawn = machineChart(zoom, plant, stages, () => runs[policies[shown].name].lanes);
+  const choice = tabs('policy', policies, (i) => {
+    shown = i;
+    drawn.chart.draw();
+  });
+  return card('Machines under', choice, drawn.chart.element, drawn.legend);
+}
+
+/** Buttons of which one is pressed: the first, to begin with. @param {string} noun @param {{name: string}[]} choices @param {(index: number) => void} show */
+function tabs(noun, choices, show) {
+  /** @param {number} chosen */
+  const choose = (chosen) => {
+    buttons.forEach((tab, i) => { tab.ariaPressed = `${i === chosen}`; });
+    show(chosen);
   };
-  const tabs = stages.map(({ name }, j) => button(name, `Show stage ${name}`, () => choose(j)));
+  const buttons = choices.map(({ name }, i) => button(name, `Show ${noun} ${name}`, () => choose(i)));
   choose(0);
-  return card('Rates at stage', el('.buttons', ...tabs), chart.element, legend('The line is the mean rate while busy, and the band its range. A gap is idle time.'));
+  return el('.buttons', ...buttons);
 }
 
 /** @param {Zoom} zoom @param {ComparisonData} comparison */
@@ -97,9 +117,10 @@ function comparisonReport(comparison, stages) {
     latenessBars(runs[name].latest.slice(0, 3))));
   return [
     comparisonSummary(comparison),
-    card('Energy and lateness', 'cost is the energy above idle; saved is of all the energy at full speed', resultTable(policies),
+    card('Energy and lateness', 'cost is the energy above idle; saved is of all the energy at full speed; extra late tasks are on time at full speed', resultTable(policies),
       legend(...policies.map(({ name, note }) => note && `${name}: ${note}.`))),
     zoom.toolbar,
+    comparison.plant && machinesCard(zoom, comparison, comparison.plant, stages),
     ratesCard(zoom, comparison, stages),
     latenessCard(zoom, comparison),
     latest.length > 0 && el('.pair', ...latest),
