@@ -66,7 +66,7 @@ type Config struct {
 	// Forecast plans with expected tasks as well as known ones.
 	Forecast bool
 	// Reserve scales the headroom that the forecast keeps for bursts near a
-	// rate limit: 0 keeps none, and more is safer and dearer.
+	// rate limit: 0 keeps none, and more is safer and takes more energy.
 	Reserve  float64
 	Envelope *Envelope
 	// LateBudget is the share of tasks that may be late where full speed would
@@ -83,6 +83,13 @@ type Config struct {
 	// RememberFor is how long after a task has left its id is still a repeat;
 	// 0 means as long as RememberedIDs allows.
 	RememberFor float64 `json:",omitempty"`
+}
+
+func (cfg Config) lateBudget() float64 {
+	if cfg.LateBudget == nil {
+		return DefaultLateBudget
+	}
+	return *cfg.LateBudget
 }
 
 // Dispatch returns the order in force, with the default applied.

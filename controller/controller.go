@@ -2,11 +2,11 @@ package controller
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
+	"time"
 
-	"github.com/takt-control/takt/solver"
+	"github.com/takt-control/takt/controller/internal/machine"
 )
 
 // never is the time of something that is not going to happen.
@@ -14,36 +14,19 @@ var never = math.Inf(1)
 
 // Controller runs one line.
 type Controller struct {
-	cfg       Config
-	unlimited bool // some stage has no top rate
+	cfg     Config
+	clock   workClock
+	plant   *plant   // where the tasks are
+	planner *planner // how fast each should run
+	monitor monitor  // totals, mode and notices
 
-	now    float64
-	wake   float64
-	mode   Mode
-	totals Totals
+	wake    float64 // on the caller's clock
+	workDue float64 // the working time at which the plant or the plan needs a step
 
-	stages  []stage
-	queue   []*task // in service order, so no task is further on than one before it
-	byID    map[string]*task
-	lastKey uint64
-	atRisk  int
-	past    idMemory
-	early   earlyReports
-
-	link     link
-	forecast forecast
-	bucket   bucket
-	tail     tail
-
-	planned   int     // tasks at the front of the queue that the last solve covered
-	stale     bool    // this step must solve again
-	reviewAt  float64 // when the plan goes stale by itself
-	hurrying  bool    // some rates are above the solver's, so each departure calls for a solve
-	failure   string  // why there is no checked plan, if there is none
-	workspace workspace
-
+	// These last for one step.
 	out      Output
-	accepted []acceptance // in this step
+	accepted []acceptance
+	next     []Setpoint
 }
 
 // New returns the controller of an empty line.
@@ -54,86 +37,179 @@ func New(cfg Config) (*Controller, error) {
 	cfg.Horizon = cmp.Or(cfg.Horizon, DefaultHorizon)
 	cfg.MaxPending = cmp.Or(cfg.MaxPending, DefaultMaxPending)
 	cfg.RememberedIDs = cmp.Or(cfg.RememberedIDs, DefaultRememberedIDs)
+	cfg.Order = cfg.Dispatch()
 	cfg.Stages = slices.Clone(cfg.Stages)
-	return newController(cfg), nil
+	c := newController(cfg)
+	c.clock.set(cfg.Calendar, c.clock.origin, 0)
+	return c, nil
 }
 
 func newController(cfg Config) *Controller {
-	m := len(cfg.Stages)
-	c := &Controller{
-		cfg:       cfg,
-		now:       -never,
-		wake:      never,
-		reviewAt:  never,
-		mode:      ModeOptimal,
-		unlimited: slices.ContainsFunc(cfg.Stages, func(s Stage) bool { return s.TopRate() == never }),
-		stages:    make([]stage, m),
-		byID:      map[string]*task{},
-		forecast:  newForecast(cfg.Stages),
-		tail:      newTail(m),
-		workspace: newWorkspace(solver.New(cfg.Solver), m),
-	}
-	for j := range c.stages {
-		c.stages[j] = newStage(j, cfg.Stages[j])
-	}
+	c := &Controller{cfg: cfg, wake: never, workDue: never, clock: workClock{now: -never, origin: time.Unix(0, 0)}}
+	c.monitor = monitor{clock: &c.clock, mode: ModeOptimal}
+	c.plant = newPlant(&c.cfg, &c.clock, &c.monitor)
+	c.planner = newPlanner(&c.cfg, c.plant, &c.monitor)
+	c.plant.plan = c.planner
+	c.plant.order, c.planner.method = strictOrder{c.plant}, newGridMethod(c.planner)
 	return c
 }
 
 // Step moves the line on to now and takes the events, which share one solve.
-// With no events, a call before the last Output's Wake changes nothing.
+// With no events, a call before the last Output's Wake changes nothing, and nor
+// does one at a time that is not finite, such as an idle line's Wake.
 func (c *Controller) Step(now float64, events []Event) *Output {
-	c.out = Output{Answers: c.out.Answers[:0], Commands: c.out.Commands[:0], Notices: c.out.Notices[:0], Wake: c.wake}
-	if len(events) == 0 && now < c.wake {
+	c.out = Output{Answers: c.out.Answers[:0], Commands: c.out.Commands[:0], Wake: c.wake}
+	c.monitor.notices = c.monitor.notices[:0]
+	if len(events) == 0 && !(now >= c.wake && now < never) {
 		return &c.out
 	}
+	solves := c.monitor.totals.Solves
+
+	// Bring the picture of the plant up to date.
+	c.setOrigin(events)
 	c.advance(now)
 	for _, event := range events {
 		c.out.Answers = append(c.out.Answers, c.take(event))
 	}
-	c.learnDelay(events)
-	c.followUp()
-	if c.stale || c.now >= c.reviewAt {
-		c.replan()
-	}
+	c.observeDelay(events)
+	c.plant.settle()
+
+	// Plan again, if any of that has made the plan stale.
+	c.planner.refresh()
+
+	// Say what follows from the plan, and when to look again.
 	c.answerAccepted()
-	lateAt := c.noticeLate()
-	c.updateMode()
+	lateAt := c.monitor.noticeLate(c.planner.method.horizon(), c.plant)
+	c.monitor.setMode(c.planner.mode())
 	changeAt := c.command()
-	c.wake = max(min(lateAt, changeAt, c.reviewAt, c.nextExpectation()), math.Nextafter(c.now, never))
-	c.out.Wake = c.wake
+	c.workDue = min(changeAt, c.planner.reviewAt, c.plant.nextExpectation())
+	c.wake = min(c.clock.earliest(c.workDue), lateAt)
+	if c.clock.earliest(c.workDue) <= c.clock.now && !c.clock.isOpen(c.clock.now) {
+		c.wake = lateAt // working time stands still
+	}
+	c.wake = max(min(c.wake, c.clock.nextShiftChange()), math.Nextafter(c.clock.now, never))
+
+	c.out.Notices, c.out.Wake, c.out.Solves = c.monitor.notices, c.wake, int(c.monitor.totals.Solves-solves)
 	return &c.out
 }
 
-func (c *Controller) take(event Event) Answer {
-	var (
-		answer Answer
-		id     string
-	)
+// setOrigin takes a ClockOrigin before all else, since it says what the time is.
+func (c *Controller) setOrigin(events []Event) {
+	for _, event := range events {
+		if e, ok := event.(ClockOrigin); ok && c.cfg.Calendar != nil && !e.Time.Equal(c.clock.origin) {
+			c.clock.set(c.cfg.Calendar, e.Time, c.plant.now)
+			c.plant.retime()
+		} else if ok {
+			c.clock.origin = e.Time
+		}
+	}
+}
+
+func (c *Controller) advance(now float64) {
+	if math.IsNaN(now) || math.IsInf(now, 0) {
+		now = 0
+		if c.clock.now > -never {
+			now = c.clock.now
+		}
+	}
+	c.clock.now = max(c.clock.now, now)
+	working := c.clock.working(c.clock.now)
+	if c.clock.now >= c.clock.earliest(c.workDue) {
+		working = max(working, c.workDue) // the way there and back may round down
+	}
+	c.plant.advance(working)
+}
+
+// take checks one event, and applies it if it is sound.
+func (c *Controller) take(event Event) (answer Answer) {
+	var id string
 	switch e := event.(type) {
 	case Arrival:
 		id, answer = e.ID, c.takeArrival(e)
 	case Report:
-		id, answer.Refusal = e.Task, c.takeReport(e)
+		id, answer.Refusal = e.Task, e.check(&c.cfg)
+		if answer.Refusal == nil && c.cfg.Feedback != NoFeedback {
+			c.plant.report(e)
+		}
+	case Update:
+		id, answer.Refusal = e.Task, c.takeUpdate(e)
 	case Cancel:
 		id, answer.Refusal = e.Task, c.takeCancel(e)
 	case StageChange:
 		answer.Refusal = c.takeStageChange(e)
+	case FullSpeed:
+		c.planner.setFullSpeed(e.On)
+	case ClockOrigin:
 	case Malformed:
 		id, answer.Refusal = e.Task, &Refusal{e.Refusal.Code, e.Refusal.Message}
 	default:
 		answer.Refusal = invalid("%T is not an event; pass events by value", event)
 	}
-	if r := answer.Refusal; r != nil {
-		c.totals.Invalid++
-		c.out.Notices = append(c.out.Notices, Notice{Kind: NoticeInvalid, Task: id, Code: r.Code, Message: r.Message})
+	if answer.Refusal != nil {
+		c.monitor.refused(id, answer.Refusal)
 	}
 	return answer
 }
 
-func (c *Controller) notify(kind NoticeKind, id, message string) {
-	c.out.Notices = append(c.out.Notices, Notice{Kind: kind, Task: id, Message: message})
+func (c *Controller) takeUpdate(u Update) *Refusal {
+	if refusal := u.check(&c.cfg); refusal != nil {
+		return refusal
+	}
+	t := c.plant.byID[u.Task]
+	switch _, gone := c.plant.recall(u.Task, c.clock.now); {
+	case t == nil && gone:
+		return invalid("cannot update task %q: it has left the line; submit any further work as a new task", u.Task)
+	case t == nil:
+		return invalid("cannot update task %q: it is not known", u.Task)
+	case u.Stage != nil && !t.arrived:
+		return invalid("cannot send task %q back: it has not arrived", u.Task)
+	}
+	c.plant.update(t, u)
+	return nil
 }
 
-func invalid(format string, args ...any) *Refusal {
-	return &Refusal{CodeInvalid, fmt.Sprintf(format, args...)}
+func (c *Controller) takeCancel(e Cancel) *Refusal {
+	if t := c.plant.byID[e.Task]; t != nil {
+		c.plant.cancel(t)
+	} else if _, gone := c.plant.recall(e.Task, c.clock.now); !gone {
+		return invalid("cannot cancel task %q: it is not known", e.Task)
+	}
+	return nil
+}
+
+func (c *Controller) takeStageChange(e StageChange) *Refusal {
+	if refusal := e.check(&c.cfg); refusal != nil {
+		return refusal
+	}
+	s := c.plant.stages[e.Stage]
+	condition := machine.Healthy()
+	if e.Until != nil {
+		condition.Until = c.clock.working(*e.Until)
+	}
+	switch {
+	case condition.Until <= c.plant.now, !e.Down && (e.MaxRate == 0 || e.MaxRate >= s.TopRate()):
+		condition = machine.Healthy()
+	case e.Down:
+		condition.Down = true
+	default:
+		condition.Derated = e.MaxRate
+	}
+	stations := s.stations
+	if e.Machine != "" {
+		stations = stations[s.machineIndex(e.Machine):][:1]
+	}
+	c.plant.setCondition(stations, condition)
+	return nil
+}
+
+func (c *Controller) observeDelay(events []Event) {
+	oldest := never
+	for i, event := range events {
+		if r, ok := event.(Report); ok && c.out.Answers[i].Refusal == nil {
+			oldest = min(oldest, r.At)
+		}
+	}
+	if oldest < never && c.cfg.Feedback != NoFeedback {
+		c.plant.observeDelay(oldest)
+	}
 }

@@ -219,11 +219,14 @@ func TestRepeatedIDGetsItsFirstAnswer(t *testing.T) {
 	a := job("a", 0, 10, 2, 3)
 	both := l.step(0, a, a).Answers
 	want := both[0]
-	want.Repeat = true
+	want.Repeat, want.State = true, Pending
 	if both[1] != want {
 		t.Errorf("in one step: %+v, want %+v", both[1], want)
 	}
 	for _, now := range []float64{5, 50} {
+		if now > 10 {
+			want.State = Done
+		}
 		if got := l.step(now, a).Answers[0]; got != want {
 			t.Errorf("at %g: %+v, want %+v", now, got, want)
 		}
@@ -272,13 +275,13 @@ func TestBadEventsAreRefusedAndCounted(t *testing.T) {
 
 // sabotaged spoils the plans of a real solver while spoil is set.
 type sabotaged struct {
-	planner
+	optimizer
 	spoil  func(*solver.Plan) error
 	resets int
 }
 
 func (s *sabotaged) Solve(dst *solver.Plan, p *solver.Problem) (solver.Result, error) {
-	result, err := s.planner.Solve(dst, p)
+	result, err := s.optimizer.Solve(dst, p)
 	if s.spoil != nil {
 		err = s.spoil(dst)
 	}
@@ -297,8 +300,8 @@ func TestBadPlanFallsBackToFullSpeed(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := newLine(t, twoStages())
-			s := &sabotaged{planner: l.workspace.solver, spoil: spoil}
-			l.workspace.solver = s
+			s := &sabotaged{optimizer: l.planner.solver, spoil: spoil}
+			l.planner.solver = s
 			l.step(0, job("a", 0, 10, 2, 3))
 			l.wantCommand(0, "a", 4)
 			l.wantMode(ModeFullSpeed)

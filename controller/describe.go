@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/takt-control/takt/controller/internal/codec"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -13,10 +14,13 @@ import (
 type description struct {
 	stages       []string
 	keys, values []string
+	// The layout decides how the rest of a snapshot is read.
+	order    Order
+	machines [][]string // for each stage
 }
 
 func describe(cfg Config) description {
-	var d description
+	d := description{order: cfg.Order}
 	add := func(key string, value any) {
 		d.keys, d.values = append(d.keys, key), append(d.values, fmt.Sprint(value))
 	}
@@ -30,6 +34,14 @@ func describe(cfg Config) description {
 	add("horizon", cfg.Horizon)
 	add("max_pending", cfg.MaxPending)
 	add("remembered_ids", cfg.RememberedIDs)
+	add("remember_for", cfg.RememberFor)
+	add("order", cfg.Order)
+	add("late_budget", cfg.lateBudget())
+	if c := cfg.Calendar; c != nil {
+		add("calendar", fmt.Sprintf("zone %q, shifts %v, closed %v", c.Zone, c.Shifts, c.Closed))
+	} else {
+		add("calendar", "none")
+	}
 	margin, envelope := "learned", "none"
 	if cfg.Margin != nil {
 		margin = fmt.Sprintf("%gs", *cfg.Margin)
@@ -41,6 +53,7 @@ func describe(cfg Config) description {
 	add("envelope", envelope)
 	for _, s := range cfg.Stages {
 		d.stages = append(d.stages, s.Name)
+		d.machines = append(d.machines, s.Machines)
 		of, cost := fmt.Sprintf(" of stage %q", s.Name), s.Cost
 		add("cost"+of, fmt.Sprintf("%s (k %g, alpha %g, base %g, offset %g, levels %g)", cost.Model, cost.K, cost.Alpha, cost.Base, cost.Offset, cost.Levels))
 		add("min_rate"+of, s.MinRate)
@@ -51,29 +64,76 @@ func describe(cfg Config) description {
 		add("min_dwell"+of, s.MinDwell)
 		add("ramp"+of, s.Ramp)
 		add("dead_band"+of, s.DeadBand)
+		add("machines"+of, s.Machines)
+		add("shared_rate"+of, s.SharedRate)
+		add("transfer"+of, s.Transfer)
+		add("setup"+of, s.Setup)
+		add("changeover"+of, s.Changeover)
+		if s.Buffer != nil {
+			add("buffer"+of, *s.Buffer)
+		} else {
+			add("buffer"+of, "no limit")
+		}
 	}
 	return d
 }
 
+// addVersion2 gives a description of format 1 the values that it implied.
+func (d *description) addVersion2() {
+	d.order, d.machines = Strict, make([][]string, len(d.stages))
+	plain := describe(d.layout(Config{}))
+	for i, key := range plain.keys {
+		if !slices.Contains(d.keys, key) {
+			d.keys, d.values = append(d.keys, key), append(d.values, plain.values[i])
+		}
+	}
+}
+
+func (d *description) valid() bool {
+	tooMany := func(names []string) bool { return len(names) > MaxMachines }
+	return len(d.stages) > 0 && len(d.stages) <= solver.MaxStages && len(d.machines) == len(d.stages) &&
+		len(d.keys) == len(d.values) && !slices.ContainsFunc(d.machines, tooMany)
+}
+
+// sameLayout reports whether both lines have the same stages and machines, and
+// keep their tasks in the same way.
+func (d *description) sameLayout(other description) bool {
+	same := func(a, b []string) bool { return len(a) <= 1 && len(b) <= 1 || slices.Equal(a, b) }
+	return slices.Equal(d.stages, other.stages) && (d.order == Strict) == (other.order == Strict) &&
+		slices.EqualFunc(d.machines, other.machines, same)
+}
+
+// layout returns cfg with the described stages, machines and order. It serves
+// to read a snapshot, not to run a line.
+func (d *description) layout(cfg Config) Config {
+	cfg.Order, cfg.Stages = d.order, make([]Stage, len(d.stages))
+	for j := range cfg.Stages {
+		cfg.Stages[j].Name, cfg.Stages[j].Machines = d.stages[j], d.machines[j]
+	}
+	return cfg
+}
+
 func (d *description) changesTo(after description) (changes []string) {
 	if !slices.Equal(d.stages, after.stages) {
-		changes = append(changes, fmt.Sprintf("the stages changed from %q to %q, so what was learned of them is dropped", d.stages, after.stages))
+		changes = append(changes, fmt.Sprintf("the stages changed from %q to %q, so the forecast starts again; a stage that remains keeps its state", d.stages, after.stages))
 	}
 	for i, key := range after.keys {
-		if at := slices.Index(d.keys, key); at >= 0 && at < len(d.values) && d.values[at] != after.values[i] {
+		if at := slices.Index(d.keys, key); at >= 0 && d.values[at] != after.values[i] {
 			changes = append(changes, fmt.Sprintf("%s changed from %s to %s", key, d.values[at], after.values[i]))
 		}
 	}
 	return changes
 }
 
-func (d *description) transfer(x *codec) {
-	for _, list := range []*[]string{&d.stages, &d.keys, &d.values} {
-		if n := x.length(len(*list)); x.reading {
-			*list = make([]string, n)
-		}
-		for i := range *list {
-			x.texts(&(*list)[i])
-		}
+func (d *description) transfer(x *codec.Codec) {
+	texts := func(list *[]string) { codec.List(x, list, func(s *string) { x.Texts(s) }) }
+	texts(&d.stages)
+	texts(&d.keys)
+	texts(&d.values)
+	if x.Since(2) {
+		x.Texts((*string)(&d.order))
+		codec.List(x, &d.machines, texts)
+	} else if len(d.stages) <= solver.MaxStages {
+		d.addVersion2()
 	}
 }

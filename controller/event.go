@@ -2,8 +2,8 @@ package controller
 
 import "time"
 
-// Event is an Arrival, Report, Update, Cancel, StageChange, ClockOrigin or
-// Malformed. Instants are seconds on the clock that the caller gives to Step.
+// Event is an Arrival, Report, Update, Cancel, StageChange, ClockOrigin,
+// FullSpeed or Malformed. Instants are seconds on the clock that the caller gives to Step.
 type Event interface{ event() }
 
 // Arrival submits a task. An At in the future announces it.
@@ -17,6 +17,9 @@ type Arrival struct {
 	// refused. With 0, the work and the span to the deadline are compared.
 	Digest uint64
 	Family string // tasks of one family need no changeover between them
+	// Admitted, if set, is what admission decided when the task first came. A
+	// replay sets it, so that no later release takes back an acceptance.
+	Admitted *bool
 }
 
 // Progress is how far a task has come at a stage.
@@ -69,6 +72,12 @@ type ClockOrigin struct {
 	Time time.Time
 }
 
+// FullSpeed runs the line at full speed, or lets it be planned again. It is for
+// a caller that has lost track of the plant.
+type FullSpeed struct {
+	On bool
+}
+
 // Malformed stands for a message that the caller could not decode, so that it
 // is counted and noticed in its turn.
 type Malformed struct {
@@ -82,4 +91,5 @@ func (Update) event()      {}
 func (ClockOrigin) event() {}
 func (Cancel) event()      {}
 func (StageChange) event() {}
+func (FullSpeed) event()   {}
 func (Malformed) event()   {}

@@ -224,7 +224,7 @@ func identical(a, b Command) bool {
 
 func (w *world) checkRates(command Command) {
 	s, setpoints := w.cfg.Stages[command.Stage], slices.Clone(command.Next)
-	if command.Task != "" && !w.steady.stages[command.Stage].down {
+	if command.Task != "" && !w.steady.plant.stages[command.Stage].only().Down() {
 		setpoints = append(setpoints, Setpoint{command.Task, command.Rate})
 	} else if command.Rate != 0 {
 		w.t.Fatalf("an idle or stopped stage is sent %v", command)

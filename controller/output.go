@@ -106,6 +106,7 @@ const (
 	ModeOverload  Mode = "overload"   // on a checked plan in which some task is late
 	ModeStageDown Mode = "stage_down" // a stage has stopped
 	ModeFullSpeed Mode = "full_speed" // there is no checked plan
+	ModeInexact   Mode = "inexact"    // as optimal, but the plan's cost is not proven the least
 	ModeOffShift  Mode = "off_shift"  // outside the calendar's working hours
 )
 
@@ -150,6 +151,7 @@ type Totals struct {
 	Solves, Fallbacks                                  uint64
 	Cost                                               float64 // modelled energy above idle so far
 	FullSpeedCost                                      float64 // of the same work at the top rates
+	Inexact                                            uint64  // solves whose cost was not proven the least
 }
 
 // StageStatus is one stage's part of a Status.

@@ -6,130 +6,193 @@ import (
 	"slices"
 )
 
-func (c *Controller) takeReport(r Report) *Refusal {
-	switch {
-	case r.Task == "":
-		return invalid("task is missing")
-	case r.Stage < 0 || r.Stage >= len(c.stages):
-		return invalid("the line has no stage %d", r.Stage)
-	case r.State != Started && r.State != Underway && r.State != Finished:
-		return invalid("state must be %s, %s or %s, not %q", Started, Underway, Finished, r.State)
-	case !isInstant(r.At):
-		return invalid("at is out of range")
-	case r.Remaining != nil && !(*r.Remaining >= 0 && *r.Remaining <= maxWork):
-		return invalid("remaining is %g; it must be from 0 to %g", *r.Remaining, maxWork)
-	case c.cfg.Feedback == NoFeedback:
-		return nil
+// These methods of plant take its reports. A report proves all that must have
+// come before it, and outranks whatever was only inferred.
+
+// An announced task that is at work this many seconds early was dated in the
+// wrong time zone, since zones differ by a quarter of an hour or more.
+const wrongZoneAfter = 14 * 60
+
+// progressOf orders the reports about one task. It is above 0.
+func progressOf(stage int, state Progress) int {
+	if state == Finished {
+		return 2*stage + 2
 	}
-	r.At = min(r.At, c.now)
+	return 2*stage + 1
+}
+
+// report takes a checked Report, whose time is on the caller's clock.
+func (p *plant) report(r Report) {
+	r.At = min(r.At, p.clock.now)
 	if r.State == Finished {
-		c.stages[r.Stage].unreported = 0
+		p.stages[r.Stage].unreported = 0
 	}
-	if t := c.byID[r.Task]; t != nil {
-		c.applyReport(t, r)
-	} else if _, gone := c.past.values[r.Task]; !gone {
-		if kept, ok := c.early.values[r.Task]; !ok || r.Stage > kept.Stage || r.Stage == kept.Stage && kept.State != Finished {
-			r.Remaining = nil // the caller owns it, and it will be out of date
-			c.early.add(r.Task, r, maxEarlyReports)
-		}
-	}
-	return nil
-}
-
-// learnDelay takes one sample from a step's reports, so that the backlog after
-// an outage is a single outlier.
-func (c *Controller) learnDelay(events []Event) {
-	oldest := never
-	for i, event := range events {
-		if r, ok := event.(Report); ok && c.out.Answers[i].Refusal == nil {
-			oldest = min(oldest, r.At)
-		}
-	}
-	if oldest < never && c.cfg.Feedback != NoFeedback {
-		c.link.observe(max(c.now-oldest, 0))
+	if t := p.byID[r.Task]; t != nil {
+		p.applyReport(t, r)
+	} else if i := slices.IndexFunc(p.presumedDone, func(t *task) bool { return t.id == r.Task }); i >= 0 {
+		p.applyReport(p.presumedDone[i], r)
+	} else if _, gone := p.recall(r.Task, p.clock.now); !gone {
+		p.early.keep(r)
 	}
 }
 
-// applyReport takes a report as proof of all that must have come before it.
-// One about a stage that the task has left is old news.
-func (c *Controller) applyReport(t *task, r Report) {
-	if !t.arrived {
-		c.remove(slices.Index(c.queue, t))
-		t.arrival, t.entered = r.At, r.At
-		c.tail.valid = false
-		c.insert(c.placeFor(t.arrival), t)
-		c.arrive(t)
-		c.serve(0)
-	}
-	s := &c.stages[r.Stage]
-	for t.stage <= r.Stage && s.serving != t {
-		c.inferDeparture(&c.stages[t.stage], r)
-	}
-	if s.serving != t {
+func (p *plant) applyReport(t *task, r Report) {
+	elapsed := r.At
+	r.At = p.clock.working(elapsed)
+	progress := progressOf(r.Stage, r.State)
+	if progress < t.heard || r.At < t.reworkedAt {
 		return
 	}
-	at := max(r.At, t.entered, s.freeAt)
+	if !t.arrived {
+		p.arriveEarly(t, r.At, elapsed)
+	}
+	if p.contradicts(t, r) {
+		p.putBack(t, r)
+	}
+	t.heard, t.heardAt = progress, elapsed
+	if t.stage > r.Stage {
+		if t.stage == len(p.stages) && p.byID[t.id] != t && t.inferredAt != nil && p.lastWord(t) == never {
+			p.presumedDone = slices.DeleteFunc(p.presumedDone, func(other *task) bool { return other == t })
+		}
+		return
+	}
+	st := p.order.locate(t, r)
+	if st == nil {
+		return
+	}
+	at := max(r.At, t.entered, st.freeAt)
+	st.overtime = st.overtime || !p.clock.isOpen(elapsed)
+	st.located = st.located || r.Machine != "" || len(st.stage.stations) == 1
 	switch {
 	case r.State == Finished:
-		c.reportedFinish(s, at)
-	case s.reported && (r.At <= s.heardAt || r.State == Started):
+		p.reportedFinish(st, at)
+	case st.reported && (r.At <= st.heardAt || r.State == Started):
 	default:
 		if r.State == Started {
-			c.reportedStart(s, at)
+			p.reportedStart(st, at)
 		}
-		s.reported, s.heardAt = true, r.At
+		st.reported, st.heardAt = true, r.At
 		if r.Remaining != nil {
-			c.reportedRemaining(s, at, *r.Remaining)
+			p.reportedRemaining(st, at, *r.Remaining)
 		}
 	}
 }
 
-// inferDeparture moves on the task in hand at s, whose finish report is
-// missing: r shows that it has left.
-func (c *Controller) inferDeparture(s *stage, r Report) {
-	at := max(min(r.At, max(s.timeOfEffort(c.now, s.needed()), s.since)), s.serving.entered, s.freeAt)
-	s.discountOverrun()
-	// A start report at the next stage is as good as a finish report here.
-	prompt := r.State == Started && r.Stage <= s.index+1
-	if !prompt && !s.reported && s.index < r.Stage && s.serving.id == r.Task {
-		if s.unreported++; s.unreported == silentAfter {
-			c.notify(NoticeMode, "", fmt.Sprintf("stage %q sends no reports, and is assumed to follow its commands", s.Name))
+// arriveEarly takes a report about an announced task as its arrival.
+func (p *plant) arriveEarly(t *task, at, elapsed float64) {
+	early := t.elapsed.arrival - elapsed
+	if early > min(wrongZoneAfter, max(t.elapsed.deadline-t.elapsed.arrival, 60)) {
+		p.monitor.notify(NoticeClock, t.id, fmt.Sprintf(
+			"it is at work %s before its arrival time: if the producer's clock or time zone is wrong, its deadline is as much too late", formatSpan(early)))
+	}
+	p.takeOut(t)
+	t.arrival, t.elapsed.arrival = at, elapsed
+	p.arrive(t, true)
+	p.reenter(t, 0, at, false)
+}
+
+// contradicts reports whether r shows t to be behind where it was inferred to be.
+func (p *plant) contradicts(t *task, r Report) bool {
+	if t.inferredAt == nil || t.stage <= r.Stage || t.heard >= progressOf(r.Stage, Finished) {
+		return false
+	}
+	if r.State != Finished {
+		return t.inferredAt[r.Stage] <= r.At
+	}
+	// The sensors of one hand-over can report in either order.
+	unseen := t.heard < progressOf(r.Stage, Started)
+	return unseen && t.inferredAt[r.Stage]+p.patience(t) < r.At ||
+		slices.ContainsFunc(t.inferredAt[r.Stage+1:], func(evidenceAt float64) bool { return evidenceAt <= r.At })
+}
+
+// putBack returns t to the stage at which it is reported. The tasks that left
+// that stage on the same evidence, and have not been heard of since, go with it.
+func (p *plant) putBack(t *task, r Report) {
+	j, evidenceAt := r.Stage, t.inferredAt[r.Stage]
+	var others []*task
+	for _, other := range slices.Concat(p.presumedDone, p.queue) {
+		if other != t && other.inferredAt != nil && other.inferredAt[j] == evidenceAt && other.heard < progressOf(j, Started) {
+			others = append(others, other)
 		}
 	}
-	c.leave(s, at)
-}
-
-func (c *Controller) reportedStart(s *stage, at float64) {
-	lag := at - s.since
-	s.startLag.observe(max(lag, 0))
-	if math.Abs(lag) > sameShare*s.serving.window() {
-		s.restartFrom(at, c.now)
-		s.serving.start[s.index] = at
-		c.stale = true
+	if p.cfg.Order == Strict && !p.unobserved(p.stages[j]) {
+		p.noticeOrder(t, fmt.Sprintf("it was taken to have left stage %q, but is reported there, and has been put back", p.stages[j].Name))
+	}
+	p.stages[j].unreported = 0
+	slices.Reverse(others)
+	for _, back := range append(others, t) {
+		if p.byID[back.id] == back {
+			p.takeOut(back)
+		} else {
+			p.presumedDone = slices.DeleteFunc(p.presumedDone, func(other *task) bool { return other == back })
+			p.byID[back.id] = back
+			p.monitor.undone(back)
+		}
+		p.reenter(back, j, r.At, true)
 	}
 }
 
-func (c *Controller) reportedRemaining(s *stage, at, remaining float64) {
-	effort := max(s.effort-s.rate*(c.now-at), 0)
-	if s.measured {
-		s.pace.observeSpeed(s.remaining-remaining, effort-s.effortAt)
+func (p *plant) noticeOrder(t *task, what string) {
+	p.monitor.notify(NoticeOrder, t.id, what+"; if tasks overtake on this line, set its order to fifo or deadline")
+}
+
+// inferFrom moves on the task in service at st, whose finish report is missing:
+// r shows that it has left.
+func (p *plant) inferFrom(st *station, r Report) {
+	s, t := st.stage, st.serving
+	at := max(min(r.At, max(st.timeOf(p.now, st.needed()), st.since)), t.entered, st.freeAt)
+	st.LimitEffort(st.needed()) // a lost report is likelier than an overrun
+	if t.id == r.Task && s.index < r.Stage && !st.reported {
+		p.passedUnreported(s, r)
 	}
-	before := s.needed()
-	s.measured, s.remaining, s.effortAt = true, remaining, effort
-	if math.Abs(s.needed()-before) > sameShare*before {
-		c.stale = true
+	p.infer(st, min(at, p.now), r.At)
+}
+
+// passedUnreported counts a task that is reported beyond s, with no word from there.
+func (p *plant) passedUnreported(s *stage, r Report) {
+	if r.State == Started && r.Stage <= s.index+1 {
+		return // a start at the next stage is as good as a finish here
+	}
+	s.unreported++
+	if s.unreported == silentAfter {
+		p.monitor.notify(NoticeMode, "", fmt.Sprintf("stage %q sends no reports, and is assumed to follow its commands", s.Name))
 	}
 }
 
-func (c *Controller) reportedFinish(s *stage, at float64) {
-	delay, took := c.now-at, at-s.since
-	if s.effort > 0 {
-		kept := max(1-s.rate*delay/s.effort, 0)
-		s.effort, s.energy = s.effort*kept, s.energy*kept
+func (p *plant) reportedStart(st *station, at float64) {
+	t := st.serving
+	st.stage.startLag.Observe(max(at-st.since, 0))
+	if !t.sameTime(at, st.since) {
+		st.since, t.start[t.stage] = at, at
+		st.Restart(at, p.now)
+		p.plan.drifted()
 	}
-	// After an outage nobody knows at what rate the stage ran.
-	if took > 0 && (delay < took/4 || delay <= 3*c.link.usual) {
-		s.pace.observe(s.serving.work[s.index], s.effort, took)
+}
+
+func (p *plant) reportedRemaining(st *station, at, remaining float64) {
+	effort := max(st.Effort()-st.Rate()*(p.now-at), 0)
+	if st.measured {
+		st.stage.ratio.ObserveProgress(st.remaining-remaining, effort-st.effortAt)
 	}
-	c.leave(s, at)
+	before := st.needed()
+	st.measured, st.remaining, st.effortAt = true, remaining, effort
+	if math.Abs(st.needed()-before) > sameShare*before {
+		p.plan.drifted()
+	}
+}
+
+func (p *plant) reportedFinish(st *station, at float64) {
+	delay, took := p.now-at, at-st.since
+	st.Rewind(delay)
+	prompt := delay < took*staleReportShare || delay <= staleReportDelays*p.delay.Usual
+	if took > 0 && prompt && !st.overtime {
+		st.stage.ratio.Observe(st.serving.work[st.stage.index], st.Effort(), took)
+	}
+	p.leave(st, at)
+}
+
+// observeDelay takes the oldest of a step's reports as one sample, so that the
+// backlog after an outage is a single outlier.
+func (p *plant) observeDelay(oldest float64) {
+	p.delay.Observe(max(p.now-p.clock.working(oldest), 0))
 }

@@ -44,7 +44,7 @@ func TestDamagedSnapshotIsRefused(t *testing.T) {
 		}
 	}
 	body[len(snapshotMagic)]++
-	if _, _, err := Restore(twoStages(), withChecksum(body)); err == nil || !strings.Contains(err.Error(), "format version 2") {
+	if _, _, err := Restore(twoStages(), withChecksum(body)); err == nil || !strings.Contains(err.Error(), "format version 3") {
 		t.Errorf("a later format: %v", err)
 	}
 }
@@ -66,7 +66,7 @@ func TestStagesChangeOnlyWhenNothingIsPending(t *testing.T) {
 	if _, _, err := Restore(cfg, l.Snapshot()); err == nil || !strings.Contains(err.Error(), "3 tasks are pending") {
 		t.Errorf("error %v", err)
 	}
-	l.step(5, Cancel{"a"}, Cancel{"b"}, Cancel{"c"})
+	l.step(5, finished("a", 1, 5), Cancel{"b"}, Cancel{"c"})
 	restored, changes, err := Restore(cfg, l.Snapshot())
 	if err != nil || len(changes) == 0 || restored.Status().Totals != l.Status().Totals {
 		t.Fatal(err, changes)

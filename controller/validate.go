@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -39,10 +40,48 @@ func (cfg Config) Validate() error {
 		return errors.New("max_pending: must not be negative")
 	case cfg.RememberedIDs < NoIDs:
 		return errors.New("remembered_ids: must not be negative")
-	case cfg.Envelope != nil:
-		return cfg.Envelope.validate(cfg.Stages)
+	case !isAmount(cfg.RememberFor):
+		return errors.New("remember_for: must be 0 or more")
+	case !(cfg.lateBudget() >= 0 && cfg.lateBudget() <= 1):
+		return errors.New("late_budget: must be from 0 to 100%")
+	}
+	if cfg.Calendar != nil {
+		if err := cfg.Calendar.Validate(); err != nil {
+			return fmt.Errorf("calendar.%w", err)
+		}
+	}
+	return cmp.Or(cfg.validateOrder(), cfg.validateEnvelope())
+}
+
+func (cfg Config) validateOrder() error {
+	if !slices.Contains([]Order{"", Strict, FIFO, EarliestDeadline}, cfg.Order) {
+		return fmt.Errorf("order: must be %s, %s or %s, not %q", Strict, FIFO, EarliestDeadline, cfg.Order)
+	}
+	machines := 0
+	for j := range cfg.Stages {
+		s := &cfg.Stages[j]
+		machines += s.MachineCount()
+		if key := s.keyNeedingDispatch(); key != "" && cfg.Order == Strict {
+			return fmt.Errorf("order: %s cannot be kept with the %s of stages[%d]; use %s or %s", Strict, key, j, FIFO, EarliestDeadline)
+		}
+		if machines > MaxLineMachines {
+			return fmt.Errorf("stages[%d].machines: a line may have at most %d machines in all", j, MaxLineMachines)
+		}
 	}
 	return nil
+}
+
+func (cfg Config) validateEnvelope() error {
+	switch {
+	case cfg.Envelope == nil:
+		return nil
+	case cfg.Dispatch() != Strict:
+		return fmt.Errorf("envelope: its guarantee needs the order %s, not %s: where tasks overtake or block, running faster can make a task later; use overload: %s or late_budget instead",
+			Strict, cfg.Dispatch(), Reject)
+	case cfg.Calendar != nil:
+		return fmt.Errorf("envelope: its guarantee does not hold with a calendar, since tasks arrive and fall due while the line stands; use overload: %s or late_budget instead", Reject)
+	}
+	return cfg.Envelope.validate(cfg.Stages)
 }
 
 func (s *Stage) validate() error {
@@ -71,8 +110,35 @@ func (s *Stage) validate() error {
 	if s.Ramp > 0 && math.IsInf(s.TopRate(), 1) {
 		return errors.New("ramp: needs max_rate")
 	}
+	return s.validateFlow()
+}
+
+// validateFlow checks the settings that say how tasks pass the stage.
+func (s *Stage) validateFlow() error {
+	switch {
+	case len(s.Machines) > MaxMachines:
+		return fmt.Errorf("machines: a stage may have at most %d, not %d", MaxMachines, len(s.Machines))
+	case s.Buffer != nil && (*s.Buffer < 0 || *s.Buffer > MaxBuffer):
+		return fmt.Errorf("buffer: must be from 0 to %d places, not %d", MaxBuffer, *s.Buffer)
+	case !isSpan(s.Transfer):
+		return errors.New("transfer: must be 0 or more")
+	case !isSpan(s.Setup):
+		return errors.New("setup: must be 0 or more")
+	case !isSpan(s.Changeover):
+		return errors.New("changeover: must be 0 or more")
+	}
+	for k, name := range s.Machines {
+		if name == "" {
+			return fmt.Errorf("machines[%d].name: is missing", k)
+		}
+		if slices.Contains(s.Machines[:k], name) {
+			return fmt.Errorf("machines[%d].name: another machine of this stage is called %q", k, name)
+		}
+	}
 	return nil
 }
+
+func isSpan(seconds float64) bool { return seconds >= 0 && seconds <= maxSeconds }
 
 func (e *Envelope) validate(stages []Stage) error {
 	switch {

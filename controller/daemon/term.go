@@ -286,7 +286,7 @@ func (t *term) step(now moment) {
 	took := time.Since(began)
 	t.command(now, out.Commands)
 
-	step.Digest = journal.Digest(out)
+	step.Decided(out)
 	replies, notices := t.replies(now, out.Answers), t.notices(now, out.Notices)
 	var then func(error)
 	if sweep := t.sweepDue(now, step.Cursor.Seq); sweep || len(replies)+len(notices) > 0 {

@@ -9,11 +9,9 @@ import (
 	"hash/crc32"
 
 	"github.com/klauspost/compress/s2"
-)
 
-// formatVersion covers frames, steps and checkpoints. The core's snapshot
-// carries a version of its own.
-const formatVersion = 1
+	"github.com/takt-control/takt/controller/internal/codec"
+)
 
 // The kinds of entry.
 const (
@@ -40,6 +38,7 @@ var (
 // frame is one message: magic, then the version and these numbers as varints,
 // a piece of an entry, and a CRC-32 of all that.
 type frame struct {
+	version      uint64 // of the frame and its entry; the core's snapshot has its own
 	epoch, kind  uint64
 	index, count uint64 // among its entry's frames
 	offset       uint64 // bytes in the line's earlier pieces, which shows a gap
@@ -49,11 +48,10 @@ type frame struct {
 }
 
 func (f frame) append(dst []byte) []byte {
-	dst = append(dst, magic...)
-	for _, field := range [...]uint64{formatVersion, f.epoch, f.kind, f.index, f.count, f.offset, f.newest, f.older} {
-		dst = binary.AppendUvarint(dst, field)
-	}
-	dst = append(dst, f.piece...)
+	x := codec.NewWriter(append(dst, magic...))
+	f.version = codec.Version
+	f.transfer(x)
+	dst = append(x.Bytes(), f.piece...)
 	return binary.LittleEndian.AppendUint32(dst, crc32.ChecksumIEEE(dst))
 }
 
@@ -65,13 +63,21 @@ func parseFrame(data []byte) (frame, error) {
 	if end < len(magic) || crc32.ChecksumIEEE(data[:end]) != binary.LittleEndian.Uint32(data[end:]) {
 		return frame{}, errDamaged
 	}
-	d := decoder{data: data[len(magic):end]}
-	if version := d.uint(); version > formatVersion {
-		return frame{}, fmt.Errorf("%w (format %d; this one reads %d)", errNewer, version, formatVersion)
+	var f frame
+	x := codec.NewReader(data[len(magic):end], codec.Version)
+	f.transfer(x)
+	switch {
+	case f.version > codec.Version:
+		return frame{}, fmt.Errorf("%w (format %d; this one reads %d)", errNewer, f.version, codec.Version)
+	case x.Failed():
+		return frame{}, errDamaged
 	}
-	f := frame{epoch: d.uint(), kind: d.uint(), index: d.uint(), count: d.uint(), offset: d.uint(), newest: d.uint(), older: d.uint()}
-	f.piece = d.data
-	return f, d.err
+	f.piece = x.Bytes()
+	return f, nil
+}
+
+func (f *frame) transfer(x *codec.Codec) {
+	x.Counts(&f.version, &f.epoch, &f.kind, &f.index, &f.count, &f.offset, &f.newest, &f.older)
 }
 
 // encode gives a line of JSON and then the snapshot, compressed together.

@@ -44,7 +44,10 @@ type Step struct {
 	Wall   time.Time
 	Cursor Cursor
 	Events []controller.Event
-	Digest uint32 // of what it decided
+	// What it decided: a digest, and the places in Events of the arrivals that
+	// were not accepted.
+	Digest   uint32
+	Rejected []int
 }
 
 // Advance moves the position past a step.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/brokertest"
+	"github.com/takt-control/takt/controller/internal/codec"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -67,7 +68,7 @@ func (l *leader) arrivals(n int) error {
 		step := Step{Now: now, Wall: time.Unix(int64(now), 0), Events: []controller.Event{
 			controller.Arrival{ID: fmt.Sprint(l.position.Steps), At: now, Deadline: now + 6, Work: []float64{0.5, 0.3 + float64(l.position.Steps%3)/5}},
 		}}
-		step.Digest = Digest(l.core.Step(now, step.Events))
+		step.Decided(l.core.Step(now, step.Events))
 		l.writer.Step(l.position.Steps, &step, nil)
 		l.position.Advance(&step)
 	}
@@ -242,21 +243,23 @@ func TestEntrySpansMessages(t *testing.T) {
 }
 
 // everyField sets each field of each event, as TestStepsKeepEveryField checks.
-var everyField = Step{Now: 1.5, Wall: time.Unix(7, 8).UTC(), Cursor: Cursor{9, 10}, Digest: 11, Events: []controller.Event{
-	controller.Arrival{ID: "a", At: -1, Deadline: 0.1, Work: []float64{1, 1e-30}, Digest: 1 << 63},
-	controller.Report{Task: "b", Stage: 2, State: controller.Underway, At: 3, Remaining: new(0.0)},
+var everyField = Step{Now: 1.5, Wall: time.Unix(7, 8).UTC(), Cursor: Cursor{9, 10}, Digest: 11, Rejected: []int{0}, Events: []controller.Event{
+	controller.Arrival{ID: "a", At: -1, Deadline: 0.1, Work: []float64{1, 1e-30}, Digest: 1 << 63, Family: "f", Admitted: new(false)},
+	controller.Report{Task: "b", Stage: 2, State: controller.Underway, At: 3, Remaining: new(0.0), Machine: "m"},
 	controller.Cancel{Task: "c"},
-	controller.StageChange{Stage: 1, Down: true, MaxRate: 2, Until: new(4.0)},
+	controller.StageChange{Stage: 1, Down: true, MaxRate: 2, Until: new(4.0), Machine: "n"},
+	controller.Update{Task: "u", Deadline: new(5.0), Work: []float64{2}, Stage: new(1)},
+	controller.ClockOrigin{Time: time.Unix(12, 13).UTC()},
+	controller.FullSpeed{On: true},
 	controller.Malformed{Task: "d", Refusal: controller.Refusal{Code: "invalid", Message: "why"}},
 }}
 
 func encoded(before uint64, steps ...Step) []byte {
-	var e encoder
-	e.uint(before)
+	entry := startSteps(before)
 	for i := range steps {
-		e.step(&steps[i])
+		entry = appendStep(entry, &steps[i])
 	}
-	return e
+	return entry
 }
 
 func TestStepsKeepEveryField(t *testing.T) {
@@ -267,7 +270,7 @@ func TestStepsKeepEveryField(t *testing.T) {
 			}
 		}
 	}
-	before, steps, err := decodeSteps(encoded(12, everyField))
+	before, steps, err := decodeSteps(encoded(12, everyField), codec.Version)
 	if err != nil || before != 12 || !reflect.DeepEqual(steps, []Step{everyField}) {
 		t.Errorf("got %d, %+v, %v", before, steps, err)
 	}
@@ -283,9 +286,9 @@ func FuzzEntries(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = parseFrame(data)
 		_, _ = decodeCheckpoint(data)
-		if before, steps, err := decodeSteps(data); err == nil {
+		if before, steps, err := decodeSteps(data, codec.Version); err == nil {
 			once := encoded(before, steps...)
-			if before, steps, err = decodeSteps(once); err != nil || !bytes.Equal(encoded(before, steps...), once) {
+			if before, steps, err = decodeSteps(once, codec.Version); err != nil || !bytes.Equal(encoded(before, steps...), once) {
 				t.Fatalf("%x does not survive: %v", once, err)
 			}
 		}

@@ -10,11 +10,12 @@ var errMissing = errors.New("what came before it is missing")
 
 // entry is a whole entry, or with err the place of something unreadable.
 type entry struct {
-	start Cut
-	kind  uint64
-	epoch uint64
-	data  []byte
-	err   error
+	start   Cut
+	version uint64
+	kind    uint64
+	epoch   uint64
+	data    []byte
+	err     error
 }
 
 // reader joins frames into entries.
@@ -48,7 +49,7 @@ func (r *reader) read(ctx context.Context) (*entry, error) {
 		}
 		j.Epoch, j.offset = max(j.Epoch, f.epoch), f.offset+uint64(len(f.piece))
 		if f.index == 0 {
-			current = &entry{start: Cut{msg.Sequence, f.offset}, kind: f.kind, epoch: f.epoch}
+			current = &entry{start: Cut{msg.Sequence, f.offset}, version: f.version, kind: f.kind, epoch: f.epoch}
 		}
 		if current == nil {
 			continue // the rest of an entry whose start is gone

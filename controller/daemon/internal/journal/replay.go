@@ -101,7 +101,7 @@ func (r *replayer) take(e *entry) error {
 	case e.kind == kindCheckpoint:
 		err = r.takeCheckpoint(e)
 	default:
-		before, steps, damage := decodeSteps(e.data)
+		before, steps, damage := decodeSteps(e.data, e.version)
 		if err = damage; err == nil {
 			r.Epoch = e.epoch
 			return r.takeSteps(before, steps)

@@ -1,212 +1,223 @@
 package journal
 
 import (
-	"encoding/binary"
 	"hash/crc32"
-	"math"
+	"slices"
 	"time"
 
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/internal/codec"
 )
 
 // A steps entry is the number of steps before its first, and then the steps.
-// Whole numbers are varints, floats keep their exact bits, and strings and
-// lists follow their lengths. Each event starts with one of these tags.
+// Each event starts with one of these tags. They are stored, so new ones go last.
 const (
 	tagArrival = iota + 1
 	tagReport
 	tagCancel
 	tagStageChange
 	tagMalformed
+	tagUpdate
+	tagClockOrigin
+	tagFullSpeed
 )
+
+// Decided records what the core made of the step's events.
+func (s *Step) Decided(out *controller.Output) {
+	s.Digest, s.Rejected = Digest(out), nil
+	for i, answer := range out.Answers {
+		if _, arrival := s.Events[i].(controller.Arrival); arrival && !answer.Accepted {
+			s.Rejected = append(s.Rejected, i)
+		}
+	}
+}
 
 // Digest stands for the commands and the admissions of one step, so that a
 // replay can tell whether it decided the same.
 func Digest(out *controller.Output) uint32 {
-	e := encoder(make([]byte, 0, 1024))
+	x := codec.NewWriter(make([]byte, 0, 1024))
 	for _, answer := range out.Answers {
-		e.bool(answer.Accepted)
+		x.Flags(&answer.Accepted)
 	}
 	for _, command := range out.Commands {
-		e.uint(uint64(command.Stage))
-		e.string(command.Task)
-		e.float(command.Rate)
+		codec.Integer(x, &command.Stage)
+		if command.Machine > 0 { // so that a plain line's digest is that of format 1
+			codec.Integer(x, &command.Machine)
+		}
+		x.Texts(&command.Task)
+		x.Floats(&command.Rate)
 		for _, next := range command.Next {
-			e.string(next.Task)
-			e.float(next.Rate)
+			x.Texts(&next.Task)
+			x.Floats(&next.Rate)
 		}
 	}
-	return crc32.ChecksumIEEE(e)
+	return crc32.ChecksumIEEE(x.Bytes())
 }
 
-type encoder []byte
-
-func (e *encoder) uint(n uint64)   { *e = binary.AppendUvarint(*e, n) }
-func (e *encoder) float(x float64) { *e = binary.LittleEndian.AppendUint64(*e, math.Float64bits(x)) }
-
-func (e *encoder) string(s string) {
-	e.uint(uint64(len(s)))
-	*e = append(*e, s...)
+// startSteps begins an entry whose first step follows the given number of others.
+func startSteps(before uint64) []byte {
+	x := codec.NewWriter(nil)
+	x.Counts(&before)
+	return x.Bytes()
 }
 
-func (e *encoder) bool(b bool) {
-	if b {
-		e.uint(1)
-	} else {
-		e.uint(0)
-	}
-}
-
-func (e *encoder) optional(x *float64) {
-	if e.bool(x != nil); x != nil {
-		e.float(*x)
-	}
-}
-
-func (e *encoder) step(step *Step) {
-	e.float(step.Now)
-	e.uint(uint64(step.Wall.UnixNano()))
-	e.uint(step.Cursor.Seq)
-	e.uint(uint64(step.Cursor.Stamp))
-	e.uint(uint64(step.Digest))
-	e.uint(uint64(len(step.Events)))
-	for _, event := range step.Events {
-		e.event(event)
-	}
-}
-
-func (e *encoder) event(event controller.Event) {
-	switch event := event.(type) {
-	case controller.Arrival:
-		e.uint(tagArrival)
-		e.string(event.ID)
-		e.float(event.At)
-		e.float(event.Deadline)
-		e.uint(event.Digest)
-		e.uint(uint64(len(event.Work)))
-		for _, work := range event.Work {
-			e.float(work)
-		}
-	case controller.Report:
-		e.uint(tagReport)
-		e.string(event.Task)
-		e.uint(uint64(event.Stage))
-		e.string(string(event.State))
-		e.float(event.At)
-		e.optional(event.Remaining)
-	case controller.Cancel:
-		e.uint(tagCancel)
-		e.string(event.Task)
-	case controller.StageChange:
-		e.uint(tagStageChange)
-		e.uint(uint64(event.Stage))
-		e.bool(event.Down)
-		e.float(event.MaxRate)
-		e.optional(event.Until)
-	case controller.Malformed:
-		e.uint(tagMalformed)
-		e.string(event.Task)
-		e.string(string(event.Refusal.Code))
-		e.string(event.Refusal.Message)
-	default:
-		panic("journal: an event of a kind that cannot be stored")
-	}
-}
-
-// decoder yields zeros once it has failed, so callers check err at the end.
-type decoder struct {
-	data []byte
-	err  error
-}
-
-func (d *decoder) fail() { d.data, d.err = nil, errDamaged }
-
-func (d *decoder) uint() uint64 {
-	n, size := binary.Uvarint(d.data)
-	if size <= 0 {
-		d.fail()
-		return 0
-	}
-	d.data = d.data[size:]
-	return n
-}
-
-// length reads a count of things that each take at least a byte.
-func (d *decoder) length() int {
-	n := d.uint()
-	if n > uint64(len(d.data)) {
-		d.fail()
-		return 0
-	}
-	return int(n)
-}
-
-func (d *decoder) float() float64 {
-	if len(d.data) < 8 {
-		d.fail()
-		return 0
-	}
-	bits := binary.LittleEndian.Uint64(d.data)
-	d.data = d.data[8:]
-	return math.Float64frombits(bits)
-}
-
-func (d *decoder) string() string {
-	n := d.length()
-	s := string(d.data[:n])
-	d.data = d.data[n:]
-	return s
-}
-
-func (d *decoder) optional() *float64 {
-	if d.uint() == 0 {
-		return nil
-	}
-	return new(d.float())
-}
-
-func (d *decoder) step() Step {
-	step := Step{
-		Now:    d.float(),
-		Wall:   time.Unix(0, int64(d.uint())).UTC(),
-		Cursor: Cursor{d.uint(), int64(d.uint())},
-		Digest: uint32(d.uint()),
-	}
-	step.Events = make([]controller.Event, d.length())
-	for i := range step.Events {
-		step.Events[i] = d.event()
-	}
-	return step
-}
-
-func (d *decoder) event() controller.Event {
-	switch d.uint() {
-	case tagArrival:
-		arrival := controller.Arrival{ID: d.string(), At: d.float(), Deadline: d.float(), Digest: d.uint()}
-		arrival.Work = make([]float64, d.length())
-		for j := range arrival.Work {
-			arrival.Work[j] = d.float()
-		}
-		return arrival
-	case tagReport:
-		return controller.Report{Task: d.string(), Stage: int(d.uint()), State: controller.Progress(d.string()), At: d.float(), Remaining: d.optional()}
-	case tagCancel:
-		return controller.Cancel{Task: d.string()}
-	case tagStageChange:
-		return controller.StageChange{Stage: int(d.uint()), Down: d.uint() != 0, MaxRate: d.float(), Until: d.optional()}
-	case tagMalformed:
-		return controller.Malformed{Task: d.string(), Refusal: controller.Refusal{Code: controller.Code(d.string()), Message: d.string()}}
-	}
-	d.fail()
-	return nil
+func appendStep(entry []byte, step *Step) []byte {
+	x := codec.NewWriter(entry)
+	step.transfer(x)
+	return x.Bytes()
 }
 
 // decodeSteps returns an entry's steps, and how many came before them.
-func decodeSteps(data []byte) (before uint64, steps []Step, err error) {
-	d := decoder{data: data}
-	before = d.uint()
-	for len(d.data) > 0 {
-		steps = append(steps, d.step())
+func decodeSteps(data []byte, version uint64) (before uint64, steps []Step, err error) {
+	x := codec.NewReader(data, version)
+	x.Counts(&before)
+	for len(x.Bytes()) > 0 {
+		var step Step
+		step.transfer(x)
+		step.bindAdmissions(x)
+		steps = append(steps, step)
 	}
-	return before, steps, d.err
+	if x.Failed() {
+		return before, steps, errDamaged
+	}
+	return before, steps, nil
+}
+
+// bindAdmissions has each arrival admitted or not as it first was. Another
+// release may plan otherwise, but must not take back an answer.
+//
+// Format 1 stored only the digest. A rejection changes no command, so the digest
+// still shows a step that accepted nothing, and so a lone arrival's answer.
+func (s *Step) bindAdmissions(x *codec.Codec) {
+	for i, event := range s.Events {
+		arrival, ok := event.(controller.Arrival)
+		if !ok {
+			continue
+		}
+		if x.Since(2) {
+			arrival.Admitted = new(!slices.Contains(s.Rejected, i))
+		} else if none := s.Digest == crc32.ChecksumIEEE(make([]byte, len(s.Events))); none || len(s.Events) == 1 {
+			arrival.Admitted = new(!none)
+		}
+		s.Events[i] = arrival
+	}
+}
+
+func (s *Step) transfer(x *codec.Codec) {
+	x.Floats(&s.Now)
+	transferTime(x, &s.Wall)
+	x.Counts(&s.Cursor.Seq)
+	codec.Integer(x, &s.Cursor.Stamp)
+	codec.Integer(x, &s.Digest)
+	codec.List(x, &s.Events, func(event *controller.Event) { transferEvent(x, event) })
+	if x.Since(2) {
+		codec.List(x, &s.Rejected, func(i *int) { x.Index(i, len(s.Events)) })
+	}
+}
+
+func transferTime(x *codec.Codec, t *time.Time) {
+	nanoseconds := t.UnixNano()
+	codec.Integer(x, &nanoseconds)
+	if x.Reading() {
+		*t = time.Unix(0, nanoseconds).UTC()
+	}
+}
+
+// blankEvents has an event of each kind, by tag.
+var blankEvents = [...]controller.Event{
+	tagArrival:     controller.Arrival{},
+	tagReport:      controller.Report{},
+	tagCancel:      controller.Cancel{},
+	tagStageChange: controller.StageChange{},
+	tagMalformed:   controller.Malformed{},
+	tagUpdate:      controller.Update{},
+	tagClockOrigin: controller.ClockOrigin{},
+	tagFullSpeed:   controller.FullSpeed{},
+}
+
+func transferEvent(x *codec.Codec, event *controller.Event) {
+	if x.Reading() {
+		var tag int
+		x.Index(&tag, len(blankEvents)-1)
+		*event = blankEvents[tag]
+	}
+	float := func(v *float64) { x.Floats(v) }
+	switch e := (*event).(type) {
+	case controller.Arrival:
+		writeTag(x, tagArrival)
+		x.Texts(&e.ID)
+		x.Floats(&e.At, &e.Deadline)
+		x.Counts(&e.Digest)
+		codec.List(x, &e.Work, float)
+		if x.Since(2) {
+			x.Texts(&e.Family)
+		}
+		keep(x, event, e)
+	case controller.Report:
+		writeTag(x, tagReport)
+		x.Texts(&e.Task)
+		codec.Integer(x, &e.Stage)
+		x.Texts((*string)(&e.State))
+		x.Floats(&e.At)
+		codec.Optional(x, &e.Remaining, float)
+		if x.Since(2) {
+			x.Texts(&e.Machine)
+		}
+		keep(x, event, e)
+	case controller.Cancel:
+		writeTag(x, tagCancel)
+		x.Texts(&e.Task)
+		keep(x, event, e)
+	case controller.StageChange:
+		writeTag(x, tagStageChange)
+		codec.Integer(x, &e.Stage)
+		x.Flags(&e.Down)
+		x.Floats(&e.MaxRate)
+		codec.Optional(x, &e.Until, float)
+		if x.Since(2) {
+			x.Texts(&e.Machine)
+		}
+		keep(x, event, e)
+	case controller.Malformed:
+		writeTag(x, tagMalformed)
+		x.Texts(&e.Task, (*string)(&e.Refusal.Code), &e.Refusal.Message)
+		keep(x, event, e)
+	case controller.Update:
+		writeTag(x, tagUpdate)
+		x.Texts(&e.Task)
+		codec.Optional(x, &e.Deadline, float)
+		codec.Optional(x, &e.Stage, func(stage *int) { codec.Integer(x, stage) })
+		hasWork := e.Work != nil
+		x.Flags(&hasWork)
+		if hasWork {
+			codec.List(x, &e.Work, float)
+		}
+		keep(x, event, e)
+	case controller.ClockOrigin:
+		writeTag(x, tagClockOrigin)
+		transferTime(x, &e.Time)
+		keep(x, event, e)
+	case controller.FullSpeed:
+		writeTag(x, tagFullSpeed)
+		x.Flags(&e.On)
+		keep(x, event, e)
+	default:
+		if !x.Reading() {
+			panic("journal: an event of a kind that cannot be stored")
+		}
+		x.Fail()
+	}
+}
+
+func writeTag(x *codec.Codec, tag int) {
+	if !x.Reading() {
+		codec.Integer(x, &tag)
+	}
+}
+
+// keep stores an event that has been read.
+func keep[E controller.Event](x *codec.Codec, event *controller.Event, read E) {
+	if x.Reading() {
+		*event = read
+	}
 }

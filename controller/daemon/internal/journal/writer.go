@@ -38,7 +38,7 @@ type Writer struct {
 
 // pending is an entry on its way: steps, a checkpoint, or only a callback.
 type pending struct {
-	steps      encoder
+	steps      []byte
 	checkpoint *Checkpoint
 	then       []func(error)
 }
@@ -57,11 +57,10 @@ func (j *Journal) Writer(epoch, history uint64) *Writer {
 func (w *Writer) Step(before uint64, step *Step, then func(error)) {
 	w.add(then, func(last *pending) *pending {
 		if last == nil || last.steps == nil {
-			last = &pending{}
-			last.steps.uint(before)
+			last = &pending{steps: startSteps(before)}
 		}
 		size := len(last.steps)
-		last.steps.step(step)
+		last.steps = appendStep(last.steps, step)
 		w.backlog.Add(int64(len(last.steps) - size))
 		return last
 	})

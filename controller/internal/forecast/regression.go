@@ -1,25 +1,13 @@
-package controller
-
-const (
-	regressionBins = 1000 // its memory
-	priorSamples   = 5    // how much the prior counts for
-	refitSweeps    = 8
-	// A negative weight says that a lull follows a burst. The bound keeps
-	// near-equal averages from being played off against each other.
-	leastWeight = -1
-)
+package forecast
 
 type vector = [scales]float64
-
-// priorWeights expect the flow of the last few windows to go on.
-var priorWeights = vector{0, 0.1, 0.4, 0.3, 0.1, 0.1}
 
 // regression is online ridge regression of each coming bin's flow on the
 // moving averages.
 type regression struct {
-	gram    [scales]vector   // Σ x·xᵀ
-	moments [leadBins]vector // Σ x·y, for each lead
-	weights [leadBins]vector
+	gram    [scales]vector // Σ x·xᵀ
+	moments [Leads]vector  // Σ x·y, for each lead
+	weights [Leads]vector
 }
 
 func newRegression() (r regression) {
@@ -29,7 +17,7 @@ func newRegression() (r regression) {
 	return r
 }
 
-func (r *regression) observe(x vector, outcomes [leadBins]float64, importance float64) {
+func (r *regression) observe(x vector, outcomes [Leads]float64, importance float64) {
 	const keep = 1 - 1.0/regressionBins
 	for k := range x {
 		for l := range x {
@@ -59,6 +47,7 @@ func (r *regression) predict(lead int, x vector) float64 {
 	return max(dot(&r.weights[lead], &x), 0)
 }
 
+// dot is written out for six scales, since it is most of the time of a refit.
 func dot(a, b *vector) float64 {
 	return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] + a[3]*b[3] + a[4]*b[4] + a[5]*b[5]
 }

@@ -1,13 +1,10 @@
-package controller
+package forecast
 
 import (
 	"math"
 
 	"github.com/takt-control/takt/solver"
 )
-
-// ledgerWindows is how long gains and losses are remembered.
-const ledgerWindows = 200
 
 // ledger measures whether working ahead pays. It runs two fluid models of one
 // stage on the same arrivals: plain does only what the deadlines call for, and
@@ -16,14 +13,14 @@ type ledger struct {
 	law           *solver.Stage
 	economic, top float64
 
-	// due is the upper convex hull of the work owed by each deadline. The
+	// due is the upper convex hull of the work due by each deadline. The
 	// cheapest way to do that work is a string pulled taut over it.
-	due          []debt
+	due          []demand
 	plain, ahead fluid
-	floor        float64
+	floor        float64 // that ahead keeps to, as last advised
 }
 
-type debt struct{ by, work float64 } // work is cumulative
+type demand struct{ by, work float64 } // work is cumulative
 
 type fluid struct{ done, cost float64 }
 
@@ -31,17 +28,17 @@ func newLedger(law *solver.Stage) ledger {
 	return ledger{law: law, economic: law.EconomicRate(), top: law.TopRate()}
 }
 
-func (l *ledger) owed() float64 {
+func (l *ledger) total() float64 {
 	if len(l.due) == 0 {
 		return 0
 	}
 	return l.due[len(l.due)-1].work
 }
 
-func (l *ledger) backlog() float64 { return l.owed() - l.ahead.done }
+func (l *ledger) backlog() float64 { return l.total() - l.ahead.done }
 
 func (l *ledger) add(deadline, work float64) {
-	next := debt{deadline, l.owed() + work}
+	next := demand{deadline, l.total() + work}
 	for n := len(l.due); n > 0; n-- {
 		last := l.due[n-1]
 		if last.by < next.by && (n == 1 || slope(l.due[n-2], last) > slope(last, next)) {
@@ -52,7 +49,7 @@ func (l *ledger) add(deadline, work float64) {
 	l.due = append(l.due, next)
 }
 
-func slope(from, to debt) float64 { return (to.work - from.work) / (to.by - from.by) }
+func slope(from, to demand) float64 { return (to.work - from.work) / (to.by - from.by) }
 
 // run follows the taut string between two times, at no less than floor.
 func (l *ledger) run(f fluid, from, to, floor float64) fluid {
@@ -61,7 +58,7 @@ func (l *ledger) run(f fluid, from, to, floor float64) fluid {
 		var rate float64
 		touched := -1
 		for i, d := range ahead {
-			if r := slope(debt{from, f.done}, d); d.by > from && r > rate {
+			if r := slope(demand{from, f.done}, d); d.by > from && r > rate {
 				rate, touched = r, i
 			} else if touched >= 0 {
 				break // along a hull the slope rises, then falls
@@ -73,12 +70,14 @@ func (l *ledger) run(f fluid, from, to, floor float64) fluid {
 		target := ahead[touched]
 		ahead = ahead[touched+1:]
 		if rate < floor {
-			rate, target = floor, debt{from + (l.owed()-f.done)/floor, l.owed()}
+			rate, target = floor, demand{from + (l.total()-f.done)/floor, l.total()}
 		}
 		if target.by > to {
-			target = debt{to, f.done + rate*(to-from)}
+			target = demand{to, f.done + rate*(to-from)}
 		}
 		rate = min(rate, l.top)
+		// A stage may draw less at work than idle. The size of its cost still says
+		// how much a change of rate matters, where its sign would turn gains to losses.
 		f.cost += (target.work - f.done) / rate * math.Abs(l.law.BusyPower(rate))
 		from, f.done = target.by, target.work
 	}
@@ -94,7 +93,7 @@ func (l *ledger) advance(from, to, kept float64) {
 	base, live := min(l.plain.done, l.ahead.done), l.due[:0]
 	for _, d := range l.due {
 		if d.by > to {
-			live = append(live, debt{d.by, d.work - base})
+			live = append(live, demand{d.by, d.work - base})
 		}
 	}
 	l.due, l.plain.done, l.ahead.done = live, l.plain.done-base, l.ahead.done-base
@@ -111,37 +110,37 @@ func (l *ledger) costIfNoMore(f fluid, now, seconds, floor float64) float64 {
 
 // account is the ledgers of all the stages, at one moment.
 type account struct {
-	*forecast
-	safe    float64 // the cost of ahead, if it stopped working ahead now
-	balance float64 // how much more than that it may come to
+	*Forecast
+	committed float64 // the total cost of ahead, if from now it only met deadlines
+	balance   float64 // how much more than that it may come to
 }
 
-// account allows ahead to end a given share dearer than plain.
-func (f *forecast) account(allowance float64) account {
-	a := account{forecast: f}
+// account allows ahead to cost a given share more than plain.
+func (f *Forecast) account(allowance float64) account {
+	a := account{Forecast: f}
 	for j := range f.stages {
 		l := &f.stages[j].ledger
-		a.safe += l.costIfNoMore(l.ahead, f.at, 0, 0)
+		a.committed += l.costIfNoMore(l.ahead, f.at, 0, 0)
 		a.balance += (1 + allowance) * l.costIfNoMore(l.plain, f.at, 0, 0)
 	}
-	a.balance -= a.safe
+	a.balance -= a.committed
 	return a
 }
 
-// affordable is the share, from 0 to 1, of the ledgers' floors that the
-// balance covers for so many seconds. The loss, should nothing arrive, grows
-// as the square of the speed added.
-func (a account) affordable(seconds float64) float64 {
-	stake := -a.safe
+// affordable is the share, from 0 to 1, of each stage's floor that the balance
+// covers for so many seconds. The loss, should nothing arrive, grows as the
+// square of the speed added.
+func (a account) affordable(seconds float64, floors []float64) float64 {
+	loss := -a.committed
 	for j := range a.stages {
 		l := &a.stages[j].ledger
-		stake += l.costIfNoMore(l.ahead, a.at, seconds, l.floor)
+		loss += l.costIfNoMore(l.ahead, a.at, seconds, floors[j])
 	}
 	switch {
-	case stake <= a.balance:
+	case loss <= a.balance:
 		return 1
-	case a.balance > 0 && stake < never:
-		return math.Sqrt(a.balance / stake)
+	case a.balance > 0 && loss < never:
+		return math.Sqrt(a.balance / loss)
 	}
 	return 0
 }

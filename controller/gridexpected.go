@@ -1,0 +1,91 @@
+package controller
+
+import (
+	"math"
+	"slices"
+
+	"github.com/takt-control/takt/controller/internal/forecast"
+	"github.com/takt-control/takt/solver"
+)
+
+// addAdvice adds what the forecast expects, and the reserve, to the grid.
+func (g *gridMethod) addAdvice(lookAhead bool) {
+	now, queue := g.plant.now, g.plant.queue
+	if !lookAhead {
+		g.forecast.Abstain(now)
+		return
+	}
+	line := forecast.Line{Reserve: g.cfg.Reserve, Capacity: g.perMachine}
+	for j, s := range g.plant.stages {
+		line.Capacity[j] = s.top() / s.ratio.Mean()
+	}
+	last := g.order.firstAnnounced() - 1
+	if last >= 0 {
+		line.Busy, line.BusyFor, line.QuietFor = true, queue[0].earliest-now, now-queue[last].arrival
+		line.Fastest, line.Allowed = queue[last].earliest-now, g.grid.Tasks[last].Deadline-now
+	}
+	advice := g.forecast.Advise(now, &line)
+	if advice.ClearIn < never {
+		row := &g.grid.Tasks[last]
+		row.Deadline = min(row.Deadline, g.reachable(queue[last], now+advice.ClearIn))
+	}
+	if advice.Trust > 0 {
+		g.addExpectedTasks(&advice)
+	}
+	g.reviewBy(now + advice.ReviewIn)
+}
+
+// addExpectedTasks adds one task for each coming bin, in order of arrival.
+func (g *gridMethod) addExpectedTasks(advice *forecast.Advice) {
+	grid, m := &g.grid, len(g.plant.stages)
+	window := batchWindow(advice, m)
+	announced, amongReal := g.order.firstAnnounced(), false
+	for lead, place := 0, announced; lead < forecast.Leads; lead, place = lead+1, place+1 {
+		row := solver.Task{Key: math.MaxUint64 - uint64(lead), Work: advice.Work[lead*m:][:m]}
+		row.Arrival = g.plant.now + advice.ArrivesIn(lead)
+		row.Deadline = row.Arrival + window
+		for j, s := range g.plant.stages {
+			row.Work[j] *= advice.Trust * s.ratio.Mean()
+		}
+		for place < len(grid.owners) && grid.Tasks[place].Arrival <= row.Arrival {
+			place++
+		}
+		amongReal = amongReal || place < len(grid.owners)
+		grid.Tasks, grid.owners = slices.Insert(grid.Tasks, place, row), slices.Insert(grid.owners, place, nil)
+	}
+	if amongReal && grid.lastUnreachable(announced) >= 0 {
+		grid.dropExpectedTasks() // they must not cost a real task its deadline
+	} else if g.unlimited {
+		grid.easeExpectedTasks(advice.Bin)
+	}
+}
+
+// batchWindow is the time that a bin's work gets to pass the line. It moves as
+// one piece, where its tasks would overlap, so it gets a bin more than they do
+// for each stage after the first; less half a bin, since its tasks are due from
+// the start of the bin and not all at its end.
+func batchWindow(advice *forecast.Advice, stages int) float64 {
+	return advice.Window + max(float64(stages)-1.5, 0)*advice.Bin
+}
+
+func (g *gridProblem) dropExpectedTasks() {
+	kept := 0
+	for i, t := range g.owners {
+		if t != nil {
+			g.Tasks[kept], g.owners[kept] = g.Tasks[i], t
+			kept++
+		}
+	}
+	g.Tasks, g.owners = g.Tasks[:kept], g.owners[:kept]
+}
+
+// easeExpectedTasks leaves each some slack, so that none needs an infinite rate.
+func (g *gridProblem) easeExpectedTasks(slack float64) {
+	g.reset()
+	for i := range g.Tasks {
+		row := &g.Tasks[i]
+		if earliest := g.depart(g.fastest, row, g.tops); g.owners[i] == nil {
+			row.Deadline = max(row.Deadline, earliest+slack)
+		}
+	}
+}
