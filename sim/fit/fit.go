@@ -33,7 +33,7 @@ type Options struct {
 	IdlePower *float64     // nil: the mean of the samples at rate 0, or 0
 }
 
-// Error is how far a model is from the measured powers, as a share of them.
+// Error is how far the measured powers are from a model, as a share of its power.
 type Error struct {
 	Model solver.Model `json:"model"`
 	RMS   float64      `json:"rms"`
@@ -194,7 +194,7 @@ func (m *measurements) errorOf(stage solver.Stage) Error {
 		if stage.Cost.Model != solver.Levels {
 			power = stage.BusyPower(sample.Rate) + stage.IdlePower
 		}
-		miss := math.Abs(power/sample.Power - 1)
+		miss := math.Abs(sample.Power/power - 1)
 		e.RMS, e.Max = math.Hypot(e.RMS, miss), max(e.Max, miss)
 	}
 	e.RMS /= math.Sqrt(float64(len(m.busy)))

@@ -27,10 +27,7 @@ type Deadlines struct {
 // Deadlines tells instants from spans by a column's header and first cells,
 // unless relative is already set. chosenUnit is the value of --time-unit.
 func (t *Table) Deadlines(c Column, arrival Times, chosenUnit string, relative bool) Deadlines {
-	d := Deadlines{Times: t.Times(c, chosenUnit, arrival.Zone)}
-	if !d.Stated && !d.compact {
-		d.Unit, d.Stated = arrival.Unit, arrival.Stated
-	}
+	d := Deadlines{Times: t.TimesLike(c, arrival, chosenUnit)}
 	header := text.Fold(c.Header)
 	if d.Relative = relative || header == "duein"+text.Fold(c.Unit()); d.Relative || !c.Found() {
 		return d

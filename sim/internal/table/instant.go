@@ -69,6 +69,10 @@ type Unit struct {
 // Seconds is the usual unit.
 var Seconds = Unit{0, 1}
 
+func (u Unit) String() string {
+	return map[Unit]string{{-9, 1}: "ns", {-6, 1}: "µs", {-3, 1}: "ms", Seconds: "seconds", {0, 60}: "minutes", {0, 3600}: "hours", days: "days"}[u]
+}
+
 var days = Unit{0, secondsPerDay}
 
 // ParseUnit knows ns, us, ms, s, min, h and d, and their names in words.

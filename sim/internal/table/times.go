@@ -27,6 +27,7 @@ type Times struct {
 	Stated bool // by the user, the header or the cells
 	// Zone, if not nil, is where dates that name no zone were written.
 	Zone    *time.Location
+	Unix    bool // its first number is a Unix time, if GuessUnixUnit has looked
 	compact bool // its numbers are dates such as 20260518
 }
 
@@ -89,16 +90,26 @@ func (t *Table) areDayNumbers(sample []string) bool {
 // is a Unix time in ms, us or ns.
 func (t *Table) GuessUnixUnit(c *Times) {
 	sample := t.Sample(c.Column)
-	if c.Stated || c.compact || len(sample) == 0 {
+	if c.compact || len(sample) == 0 {
 		return
 	}
 	count, _ := strconv.ParseFloat(sample[0], 64) // 0 for a date
+	c.Unix = count >= firstUnixSecond
 	for _, name := range []string{"ms", "us", "ns"} {
-		if count /= 1000; count >= firstUnixSecond && count < lastUnixSecond {
+		if count /= 1000; !c.Stated && count >= firstUnixSecond && count < lastUnixSecond {
 			c.Unit, c.Stated = ParseUnit(name)
 			t.Notef("took %s as Unix time in %s; --time-unit overrides it", c.Column, name)
 		}
 	}
+}
+
+// TimesLike is Times for a column that counts as like does, unless it says otherwise.
+func (t *Table) TimesLike(c Column, like Times, chosen string) Times {
+	times := t.Times(c, chosen, like.Zone)
+	if times.Unix = like.Unix; !times.Stated && !times.compact {
+		times.Unit, times.Stated = like.Unit, like.Stated
+	}
+	return times
 }
 
 // Time parses a cell as a number of units, a date or a time of day.

@@ -1,0 +1,294 @@
+package discover
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/takt-control/takt/controller/calendar"
+	"github.com/takt-control/takt/sim/internal/eventlog"
+)
+
+// Working hours are found in slots of a quarter of an hour, counted on the wall
+// clock from Monday 5 January 1970. A slot is marked if any operation started or
+// ended in it. The marks are folded onto one day, to find nights and breaks, and
+// onto one week, to find days off. A gap counts only if chance cannot explain it.
+const (
+	slotSeconds = 900
+	hourSlots   = 4
+	daySlots    = 24 * hourSlots
+	weekSlots   = 7 * daySlots
+	firstMonday = 4 * daySlots
+
+	// An empty stretch in which this many marks were due is empty by chance once in 20,000.
+	telling = 10
+	// One with fewer than this is empty by chance often enough to round it away.
+	untelling = 5
+	// mostOvertime is the share of marks that may lie outside the hours found.
+	mostOvertime = 0.02
+)
+
+// stretch is some slots on a circle, a day's or a week's. to may be past the circle's end.
+type stretch struct{ from, to int }
+
+// stretches returns the longest stretches in which in holds, or nil if it holds all round.
+func stretches(circle int, in func(slot int) bool) (found []stretch) {
+	for from := range circle {
+		if in(from) && !in((from+circle-1)%circle) {
+			to := from
+			for in(to % circle) {
+				to++
+			}
+			found = append(found, stretch{from, to})
+		}
+	}
+	return found
+}
+
+func (s stretch) length() int { return s.to - s.from }
+
+func (s stretch) sum(values []int) (sum int) {
+	for slot := s.from; slot < s.to; slot++ {
+		sum += values[slot%len(values)]
+	}
+	return sum
+}
+
+func (s stretch) set(values []int, value int) {
+	for slot := s.from; slot < s.to; slot++ {
+		values[slot%len(values)] = value
+	}
+}
+
+// rounded shrinks a gap to whole or half hours, as far as the slots that it
+// gives up, with so many marks due in each, may be empty by chance.
+func (s stretch) rounded(due float64) stretch {
+	for _, step := range []int{hourSlots / 2, hourSlots} {
+		if extra := (step - s.from%step) % step; float64(extra)*due < untelling {
+			s.from += extra
+		}
+		if extra := s.to % step; float64(extra)*due < untelling {
+			s.to -= extra
+		}
+	}
+	return s
+}
+
+// pattern is a log's marks.
+type pattern struct {
+	marks []int     // in order
+	steps []float64 // slots from each to the next
+	days  int       // that have any
+	open  []int     // 1 for each slot of the week in which the line works
+	odds  float64   // that a working slot is marked
+}
+
+// findCalendar returns the hours that the operations at the chosen stages keep
+// to, or nil if they show no clear pattern.
+func findCalendar(log *eventlog.Log, chosen []int32) *calendar.Calendar {
+	const leastMarks, leastDays = 16, 2
+	p := newPattern(log, chosen)
+	if len(p.marks) < leastMarks || p.days < leastDays {
+		return nil
+	}
+	daily := p.dailyHours()
+	worked := stretch{0, daySlots}.sum(daily)
+	if worked < 4*hourSlots { // more likely a timetable of single jobs
+		return nil
+	}
+	p.open, p.odds = slices.Repeat(daily, 7), min(1, float64(len(p.marks))/float64(p.days*worked))
+	p.closeDaysOff(daily)
+	shifts := p.shifts()
+	c := &calendar.Calendar{Zone: log.Origin.Location().String(), Shifts: spell(shifts), Closed: p.closedDates(shifts)}
+	if len(shifts) == 0 || c.Validate() != nil {
+		return nil
+	}
+	return c
+}
+
+func newPattern(log *eventlog.Log, chosen []int32) *pattern {
+	marked := map[int]bool{}
+	origin, zone := float64(log.Origin.UnixMicro())/1e6, log.Origin.Location()
+	mark := func(seconds float64) { marked[int(math.Floor((origin+seconds)/slotSeconds))] = true }
+	for _, o := range log.Operations {
+		if o.Start == o.End || chosen != nil && !slices.Contains(chosen, o.Stage) {
+			continue
+		}
+		if mark(o.End - 1e-3); !math.IsNaN(o.Start) { // an end on the hour belongs to the hour before
+			mark(o.Start + 1e-3)
+		}
+	}
+	p := &pattern{}
+	for utc := range marked {
+		_, offset := time.Unix(int64(utc)*slotSeconds, 0).In(zone).Zone()
+		if slot := utc + offset/slotSeconds - firstMonday; slot >= 0 {
+			p.marks = append(p.marks, slot)
+		}
+	}
+	slices.Sort(p.marks)
+	p.marks = slices.Compact(p.marks)
+	for i, slot := range p.marks {
+		if i == 0 || slot/daySlots != p.marks[i-1]/daySlots {
+			p.days++
+		}
+		if i > 0 {
+			p.steps = append(p.steps, float64(slot-p.marks[i-1]))
+		}
+	}
+	return p
+}
+
+// gaps folds the marks onto a circle, and returns the counts and the stretches
+// that have none, or only a little overtime.
+func (p *pattern) gaps(circle int) (counts []int, gaps []stretch) {
+	counts = make([]int, circle)
+	for _, slot := range p.marks {
+		counts[slot%circle]++
+	}
+	var used []float64
+	for _, count := range counts {
+		if count > 0 {
+			used = append(used, float64(count))
+		}
+	}
+	for rare := int(Quantile(used, 0.75) / 8); ; rare /= 2 {
+		gaps = stretches(circle, func(slot int) bool { return counts[slot] <= rare })
+		overtime := 0
+		for _, gap := range gaps {
+			overtime += gap.sum(counts)
+		}
+		if float64(overtime) <= mostOvertime*float64(len(p.marks)) {
+			return counts, gaps
+		}
+	}
+}
+
+// dailyHours returns 1 for each slot of the day in which the line works.
+func (p *pattern) dailyHours() []int {
+	const night = 6 * hourSlots
+	open := slices.Repeat([]int{1}, daySlots)
+	counts, gaps := p.gaps(daySlots)
+	slices.SortFunc(gaps, func(a, b stretch) int { return b.length() - a.length() })
+	marks, left := float64(len(p.marks)), daySlots
+	for i, gap := range gaps {
+		// Work on a steady beat leaves the same gaps each day, but none longer than its usual step.
+		usual := Quantile(p.steps, 0.9)
+		if gap.length() >= night {
+			usual = Quantile(p.steps, 0.5)
+		}
+		share := float64(gap.length()) / float64(left)
+		if -marks*math.Log1p(-share) < telling || float64(gap.length()) < 2*usual {
+			gaps = gaps[:i]
+			break
+		}
+		left -= gap.length()
+	}
+	for _, gap := range gaps {
+		gap.set(open, 0)
+	}
+	for _, shift := range stretches(daySlots, func(slot int) bool { return open[slot] == 1 }) {
+		if float64(shift.sum(counts)) <= mostOvertime*marks { // a night's stray call-out
+			shift.set(open, 0)
+		}
+	}
+	for _, gap := range stretches(daySlots, func(slot int) bool { return open[slot] == 0 }) {
+		gap.set(open, 1)
+		gap.rounded(marks/float64(left)).set(open, 0)
+	}
+	return open
+}
+
+// closeDaysOff closes the shifts, or parts of shifts, that are empty week after week.
+func (p *pattern) closeDaysOff(daily []int) {
+	const saturday = 5 * daySlots
+	seen := make([]int, weekSlots) // how often the log passes through each slot of the daily hours
+	for slot := p.marks[0]; slot <= p.marks[len(p.marks)-1]; slot++ {
+		seen[slot%weekSlots] += daily[slot%daySlots]
+	}
+	due := func(s stretch) float64 { return p.odds * float64(s.sum(seen)) }
+	_, gaps := p.gaps(weekSlots)
+	for _, gap := range gaps {
+		working := gap.sum(daily)
+		// One empty weekday is a holiday, but one empty weekend is a habit.
+		habit := gap.sum(seen) >= 2*working || gap.from < weekSlots-daySlots/2 && gap.to > saturday+daySlots/2
+		if due(gap) < telling || working < 3*hourSlots || !habit || float64(gap.length()) < 4*Quantile(p.steps, 0.5) {
+			continue
+		}
+		inGap := func(slot int) bool { return (slot-gap.from+weekSlots)%weekSlots < gap.length() }
+		for _, part := range stretches(weekSlots, func(slot int) bool { return inGap(slot) && daily[slot%daySlots] == 1 }) {
+			fromStart, toEnd := daily[(part.from+daySlots-1)%daySlots] == 0, daily[part.to%daySlots] == 0
+			rounded := part.rounded(due(part) / float64(part.length()))
+			if !fromStart {
+				part.from = rounded.from
+			}
+			if !toEnd {
+				part.to = rounded.to
+			}
+			if fromStart && toEnd && due(part) > 0 || due(part) >= telling && part.length() >= 2*hourSlots {
+				part.set(p.open, 0)
+			}
+		}
+	}
+}
+
+// shifts cuts the open stretches of the week into pieces of at most a day.
+func (p *pattern) shifts() (shifts []stretch) {
+	for _, open := range stretches(weekSlots, func(slot int) bool { return p.open[slot] == 1 }) {
+		for from := open.from; from < open.to; from += daySlots {
+			shifts = append(shifts, stretch{from % weekSlots, from%weekSlots + min(daySlots, open.to-from)})
+		}
+	}
+	slices.SortFunc(shifts, func(a, b stretch) int { return a.from - b.from })
+	return shifts
+}
+
+// closedDates returns the days whose shifts have no mark, though many were due.
+func (p *pattern) closedDates(shifts []stretch) (dates []string) {
+	for day := p.marks[0]/daySlots + 1; day < p.marks[len(p.marks)-1]/daySlots && len(dates) < calendar.MaxClosed; day++ {
+		slots, marks := 0, 0
+		for _, shift := range shifts {
+			if shift.from/daySlots == day%7 {
+				week := day / 7 * weekSlots
+				first, _ := slices.BinarySearch(p.marks, week+shift.from)
+				last, _ := slices.BinarySearch(p.marks, week+shift.to)
+				slots, marks = slots+shift.length(), marks+last-first
+			}
+		}
+		if marks == 0 && p.odds*float64(slots) >= telling {
+			dates = append(dates, time.Unix(int64(day*daySlots+firstMonday)*slotSeconds, 0).UTC().Format(time.DateOnly))
+		}
+	}
+	return dates
+}
+
+// spell writes shifts as settings do, with those of the same hours together.
+func spell(shifts []stretch) (spelled []calendar.Shift) {
+	clock := func(slot int) string {
+		return fmt.Sprintf("%02d:%02d", slot%daySlots/hourSlots, slot%hourSlots*slotSeconds/60)
+	}
+	var days [][7]bool
+	for _, s := range shifts {
+		shift := calendar.Shift{From: clock(s.from), To: clock(s.to)}
+		if shift.To == "00:00" {
+			shift.To = "24:00"
+		}
+		i := slices.Index(spelled, shift)
+		if i < 0 {
+			i, spelled, days = len(spelled), append(spelled, shift), append(days, [7]bool{})
+		}
+		days[i][s.from/daySlots] = true
+	}
+	names := strings.Fields("mon tue wed thu fri sat sun")
+	for i := range spelled {
+		ranges := []string{}
+		for _, run := range stretches(7, func(day int) bool { return days[i][day] }) {
+			ranges = append(ranges, strings.Join(slices.Compact([]string{names[run.from], names[(run.to-1)%7]}), "-"))
+		}
+		if spelled[i].Days = strings.Join(ranges, ","); len(ranges) == 0 {
+			spelled[i].Days = "mon-sun"
+		}
+	}
+	return spelled
+}

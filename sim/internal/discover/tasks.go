@@ -1,0 +1,148 @@
+package discover
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/takt-control/takt/sim/internal/eventlog"
+)
+
+// inferStarts gives starts to a log of completions: an operation starts when
+// both its task and its machine are free. A task's first has only the machine
+// to go by, which may have been idle, so it takes at most the stage's median.
+func (l *Line) inferStarts() {
+	operations := l.log.Operations
+	if l.Inferred = slices.ContainsFunc(operations, func(o eventlog.Operation) bool { return math.IsNaN(o.Start) }); !l.Inferred {
+		return
+	}
+	type machine struct{ stage, name int32 }
+	freeAt, gaps := map[machine]float64{}, make([][]float64, len(l.log.Stages))
+	var firsts []int32
+	for _, i := range sortedIndices(operations, func(a, b *eventlog.Operation) int { return cmp.Compare(a.End, b.End) }) {
+		o := &operations[i]
+		free, used := freeAt[machine{o.Stage, o.Machine}]
+		freeAt[machine{o.Stage, o.Machine}] = o.End
+		if !used {
+			free = math.Inf(-1)
+		}
+		switch {
+		case !math.IsNaN(o.Start):
+			continue
+		case i > 0 && operations[i-1].Task == o.Task:
+			o.Start = min(o.End, max(free, operations[i-1].End))
+		default:
+			o.Start, firsts = free, append(firsts, i)
+		}
+		if o.Start < o.End && !math.IsInf(o.Start, -1) {
+			gaps[o.Stage] = append(gaps[o.Stage], l.hours.between(o.Start, o.End))
+		}
+	}
+	medians := make([]float64, len(gaps))
+	for stage := range gaps {
+		medians[stage] = Quantile(gaps[stage], 0.5)
+	}
+	for _, i := range firsts {
+		o := &operations[i]
+		o.Start = min(o.End, max(o.Start, l.hours.back(o.End, medians[o.Stage])))
+	}
+}
+
+func sortedIndices(operations []eventlog.Operation, compare func(a, b *eventlog.Operation) int) []int32 {
+	order := make([]int32, len(operations))
+	for i := range order {
+		order[i] = int32(i)
+	}
+	slices.SortFunc(order, func(a, b int32) int { return cmp.Or(compare(&operations[a], &operations[b]), cmp.Compare(a, b)) })
+	return order
+}
+
+// followTasks makes the Tasks and each stage's figures. It returns each stage's total work.
+func (l *Line) followTasks(due float64) (totals []float64) {
+	// Fewer gaps than this may all have held some waiting.
+	const leastGaps = 8
+	totals = make([]float64, len(l.Stages))
+	works, gaps := make([][]float64, len(l.Stages)), make([][]float64, len(l.Stages))
+	l.Tasks = make([]Task, 0, len(l.log.Tasks))
+	for operations := range eventlog.ByTask(l.log.Operations) {
+		task := l.followTask(operations, gaps)
+		l.setDeadline(&task, due)
+		l.Tasks = append(l.Tasks, task)
+		for j, work := range l.Work(&task) {
+			if work > 0 {
+				works[j], totals[j] = append(works[j], work), totals[j]+work
+			}
+		}
+	}
+	l.log.Tasks = nil
+	for j := range l.Stages {
+		stage := &l.Stages[j]
+		stage.Tasks, stage.Work = len(works[j]), Quantile(works[j], 0.5)
+		if least := Quantile(gaps[j], 0.005); len(gaps[j]) >= leastGaps && least > stage.Work/100 {
+			stage.Transfer = roundTime(least)
+		}
+	}
+	slices.SortStableFunc(l.Tasks, func(a, b Task) int { return cmp.Compare(a.Arrival, b.Arrival) })
+	first := l.Tasks[0].Arrival
+	for i := range l.Tasks {
+		task := &l.Tasks[i]
+		task.Arrival, task.Finish, task.Deadline = task.Arrival-first, task.Finish-first, task.Deadline-first
+	}
+	if l.hours.first = first; !l.log.Origin.IsZero() {
+		l.Origin = l.log.Origin.Add(time.Duration(math.Round(first * 1e9)))
+	}
+	return totals
+}
+
+// followTask counts what is odd about a task's route, and adds to gaps its
+// times between stages.
+func (l *Line) followTask(operations []eventlog.Operation, gaps [][]float64) Task {
+	recorded, tally := l.log.Tasks[operations[0].Task], &l.log.Tally
+	task := Task{ID: recorded.ID, Arrival: operations[0].Start, Finish: operations[0].End, Deadline: recorded.Deadline, operations: operations}
+	if recorded.Arrival < task.Arrival {
+		task.Arrival = recorded.Arrival
+	}
+	var met uint64
+	fits := true
+	for k, o := range operations {
+		if k > 0 && o.Start < task.Finish {
+			tally.Add(eventlog.OverlapInTask, o.Row)
+		}
+		if !l.hours.covers(o) {
+			tally.Add(eventlog.OffShift, o.Row)
+		}
+		switch {
+		case k == 0:
+		case operations[k-1].Stage == o.Stage:
+			tally.Add(eventlog.Split, o.Row)
+		case met&(1<<o.Stage) != 0:
+			tally.Add(eventlog.Revisit, o.Row)
+		default:
+			fits = fits && met>>o.Stage == 0
+			gaps[o.Stage] = append(gaps[o.Stage], l.hours.between(task.Finish, o.Start))
+		}
+		met, task.Finish = met|1<<o.Stage, max(task.Finish, o.End)
+	}
+	if fits {
+		l.Fitting++
+	}
+	return task
+}
+
+func (l *Line) setDeadline(task *Task, due float64) {
+	if l.log.RelativeDeadlines {
+		task.Deadline += task.Arrival
+	}
+	switch {
+	case due > 0:
+		task.Deadline = task.Arrival + due
+	case task.Deadline > task.Arrival:
+		l.Dated++
+	case math.IsNaN(task.Deadline):
+		task.Deadline = task.Finish
+	default:
+		task.Deadline = task.Finish
+		l.log.Tally.Add(eventlog.EarlyDeadline, task.operations[0].Row)
+	}
+}

@@ -1,0 +1,264 @@
+package eventlog
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/sim/internal/table"
+)
+
+// The usual headers, the likeliest first. They match in any case and punctuation.
+var (
+	taskHeaders = strings.Split("case:concept:name|case id|case|case key|trace id|task id|job id|job|job no|job number|order id|order|order no|order number|"+
+		"work order|work order id|production order|lot id|lot|batch id|batch|serial number|serial|request id|request|part id|item id|ticket|auftrag|task|id", "|")
+	stageHeaders = strings.Split("concept:name|activity|activity name|activity en|stage|stage name|step|step name|process step|operation|operation name|op|"+
+		"station|workstation|work center|work centre|process|phase|vorgang|arbeitsgang|name|task", "|")
+	machineHeaders = strings.Split("machine|machine id|machine name|equipment|equipment id|tool|tool id|maschine|"+
+		"org:resource|resource|resource id|worker|server|service.instance.id|k8s.pod.name|host.name|hostname|host", "|")
+	startHeaders    = timeHeaders("start", "started", "begin", "entry", "enter", "entered", "actual start", "track in", "time in", "beginn", "in")
+	endHeaders      = timeHeaders("end", "ended", "complete", "completed", "completion", "finish", "finished", "exit", "exited", "stop", "actual end", "actual finish", "track out", "time out", "ende", "out")
+	instantHeaders  = strings.Split("time:timestamp|timestamp|event timestamp|event date,event time|event time|datetime|date,time|time|ts|at|date|zeitstempel", "|")
+	durationHeaders = strings.Split("duration|processing time|process time|cycle time|run time|elapsed|elapsed time|service time|span|dauer", "|")
+	eventHeaders    = strings.Split("lifecycle:transition|lifecycle|transition|event type|event|event name|action|type|state|status|direction", "|")
+	arrivalHeaders  = timeHeaders("arrival", "arrived", "release", "released", "submit", "submitted", "queued", "case:arrival")
+	deadlineHeaders = strings.Split("deadline|due date,due time|due date|due|due at|due_in|case:deadline|case:due date|case:due", "|")
+
+	machineHeader = regexp.MustCompile(`machine|maschine|equipment|tool`)
+)
+
+func timeHeaders(words ...string) (headers []string) {
+	for _, word := range words {
+		for _, form := range []string{"% timestamp", "% date,% time", "date,% time", "date,%", "% time", "%", "% at", "% datetime", "% ts", "% date", "time %", "timestamp %"} {
+			headers = append(headers, strings.ReplaceAll(form, "%", word))
+		}
+	}
+	return headers
+}
+
+// layout is how rows make up operations.
+type layout int
+
+const (
+	startAndEnd layout = iota
+	startAndDuration
+	endAndDuration
+	events // with no event column, every row is an end
+)
+
+// columns says where a row's parts are.
+type columns struct {
+	layout               layout
+	task, stage, machine table.Column
+	event, instance      table.Column
+	span, parent         table.Column // ids, in a log of nested spans
+	service              table.Column
+	start, end, duration table.Times // an event's time is in end
+	arrival              table.Times
+	deadline             table.Deadlines
+	all                  []table.Column
+}
+
+var absent = table.Column{Index: -1}
+
+func (r *reader) locate() error {
+	o := r.opts
+	var wants []table.Want
+	var into []*table.Column
+	want := func(column *table.Column, flag, chosen string, usual []string, isText bool) {
+		if chosen == "none" {
+			chosen, usual = "", nil
+		}
+		wants = append(wants, table.Want{Flag: flag, Chosen: chosen, Usual: usual, Optional: true, First: true, Text: isText, Dated: !isText})
+		into = append(into, column)
+	}
+	var instant table.Column
+	want(&r.task, "--task", o.Task, taskHeaders, true)
+	want(&r.stage, "--stage", o.Stage, stageHeaders, true)
+	want(&r.machine, "--machine", o.Machine, machineHeaders, true)
+	want(&r.start.Column, "--start", o.Start, startHeaders, false)
+	want(&r.end.Column, "--end", o.End, endHeaders, false)
+	want(&r.duration.Column, "--duration", o.Duration, durationHeaders, false)
+	want(&instant, "--time", o.Time, instantHeaders, false)
+	want(&r.event, "--event", o.Event, nil, true)
+	want(&r.instance, "", "", []string{"concept:instance"}, true)
+	want(&r.arrival.Column, "--arrival", o.Arrival, arrivalHeaders, false)
+	want(&r.deadline.Column, "--deadline", cmp.Or(o.DueIn, o.Deadline), deadlineHeaders, false)
+	want(&r.span, "", "", []string{"span id", "id"}, true)
+	want(&r.parent, "", "", []string{"parent span id", "parent id"}, true)
+	want(&r.service, "", "", []string{"service", "service name", "localEndpoint.serviceName"}, true)
+	found, err := r.file.Locate(wants)
+	if err != nil {
+		return err
+	}
+	for i, column := range found {
+		*into[i] = column
+	}
+	r.findEventColumn()
+	if err := cmp.Or(r.chooseLayout(instant), r.settleNames()); err != nil {
+		return err
+	}
+	r.settleTimes()
+	r.describe()
+	r.all = []table.Column{r.task, r.stage, r.machine, r.event, r.instance, r.span, r.parent, r.service,
+		r.start.Column, r.end.Column, r.duration.Column, r.arrival.Column, r.deadline.Column}
+	return nil
+}
+
+// findEventColumn goes by the cells too, as "event" may as well head the
+// stages, and "status" the outcome.
+func (r *reader) findEventColumn() {
+	for _, header := range eventHeaders {
+		for _, column := range r.file.Columns() {
+			if text.Fold(column.Header) != text.Fold(header) || r.event.Found() || r.opts.Event != "" {
+				continue
+			}
+			var seen [kinds]int
+			cells := r.file.Sample(column)
+			for _, cell := range cells {
+				seen[r.kindOf(cell)]++
+			}
+			// "Saw start" names a stage as well, so it is no mere mark.
+			namesStage := strings.HasPrefix(header, "event") && !r.stage.Found()
+			if header == eventHeaders[0] || seen[began] > len(cells)/10 && seen[ended] > 0 {
+				r.event = column
+			} else if namesStage && r.opts.Stage == "" {
+				r.stage = column
+			}
+		}
+	}
+}
+
+// chooseLayout prefers what the flags imply to what the headers do.
+func (r *reader) chooseLayout(instant table.Column) error {
+	o := r.opts
+	chosen := func(flag string) bool { return flag != "" && flag != "none" }
+	start, end, duration := &r.start.Column, &r.end.Column, &r.duration.Column
+	stamped := strings.Contains(text.Fold(instant.Header), "stamp")
+	switch {
+	case chosen(o.Event) || chosen(o.Time) && !chosen(o.Duration):
+		r.layout = events
+		switch {
+		case chosen(o.Start), !chosen(o.End) && !instant.Found() && start.Found():
+			*end = *start
+		case !chosen(o.End) && instant.Found():
+			*end = instant
+		}
+	case start.Found() && end.Found() && !start.Is(*end) && !chosen(o.Duration):
+		r.layout = startAndEnd
+	case start.Found() && stamped && !chosen(o.Duration) && !start.Is(instant) && (!duration.Found() || instant.Header == "time:timestamp"):
+		r.layout, *end = startAndEnd, instant
+	case start.Found() && duration.Found() && !chosen(o.End):
+		r.layout = startAndDuration
+	case start.Found() && !end.Found() && text.Fold(instant.Header) == "time"+text.Fold(instant.Unit()) && !start.Is(instant):
+		r.layout, *duration = startAndDuration, instant
+	case end.Found() && duration.Found():
+		r.layout = endAndDuration
+	case end.Found() && chosen(o.End) && instant.Found() && !instant.Is(*end), end.Found() && stamped && !instant.Is(*end) && instant.Header != "time:timestamp":
+		r.layout, *start = startAndEnd, instant
+	case duration.Found() && instant.Header == "time:timestamp" && (chosen(o.Duration) || !r.marksStarts()):
+		r.layout, *end = endAndDuration, instant
+	case duration.Found() && instant.Found() && (chosen(o.Duration) || !r.marksStarts()):
+		r.layout, *start = startAndDuration, instant
+		r.file.Notef("took %s as the start of each operation; if it is the end, give it as --end", instant)
+	case duration.Found() && r.arrival.Found() && !instant.Found():
+		r.layout, *start = startAndDuration, r.arrival.Column
+		r.file.Notef("has no starts, so each operation was taken to start at its arrival")
+	case start.Found() && r.marksStarts():
+		r.layout, *end = events, *start
+	case start.Found() && !end.Found():
+		return r.file.Missing(table.Want{Flag: "--end, --duration or --event", Usual: []string{"end"}})
+	case !end.Found():
+		r.layout, *end = events, instant
+	default:
+		r.layout = events
+	}
+	if r.layout == events && !end.Found() {
+		return r.file.Missing(table.Want{Flag: "--start and --end, or --time", Usual: []string{"start"}})
+	}
+	for column, used := range map[*table.Column]bool{
+		start: r.layout == startAndEnd || r.layout == startAndDuration, end: r.layout != startAndDuration,
+		duration: r.layout == startAndDuration || r.layout == endAndDuration, &r.event: r.layout == events, &r.instance: r.layout == events,
+	} {
+		if !used {
+			*column = absent
+		}
+	}
+	return nil
+}
+
+func (r *reader) marksStarts() bool {
+	return slices.ContainsFunc(r.file.Sample(r.event), func(cell string) bool { return r.kindOf(cell) == began })
+}
+
+// settleNames gives no column two meanings unasked, and lets the machines stand in for stages.
+func (r *reader) settleNames() error {
+	if r.stage.Is(r.task) && r.opts.Stage == "" {
+		r.stage = absent
+	} else if r.stage.Is(r.task) && r.opts.Task == "" {
+		r.task = absent
+	}
+	if text.Fold(r.task.Header) != "traceid" || !r.span.Found() || !r.parent.Found() || r.layout == events {
+		r.span, r.parent = absent, absent
+	}
+	if !r.span.Found() || r.opts.Stage != "" {
+		r.service = absent
+	}
+	if !r.task.Found() && r.opts.Task != "none" && (r.stage.Found() || r.marksStarts()) {
+		return r.file.Missing(table.Want{Flag: "--task", Usual: []string{"task"}})
+	}
+	if r.stageIsMachine = !r.stage.Found() && r.machine.Found() && r.opts.Stage == ""; r.stageIsMachine {
+		r.stage = r.machine
+	}
+	r.log.RealMachines = r.opts.Machine != "" || r.stageIsMachine || machineHeader.MatchString(text.Fold(r.machine.Header))
+	return nil
+}
+
+// settleTimes finds the units. A column that states none takes that of the log's main time.
+func (r *reader) settleTimes() {
+	main := &r.end
+	if r.start.Found() {
+		main = &r.start
+	}
+	*main = r.file.Times(main.Column, r.opts.TimeUnit, r.opts.Zone)
+	r.file.GuessUnixUnit(main)
+	for _, times := range []*table.Times{&r.end, &r.arrival} {
+		if times != main {
+			*times = r.file.TimesLike(times.Column, *main, r.opts.TimeUnit)
+		}
+	}
+	var stated bool
+	if r.duration.Unit, stated = table.ParseUnit(r.duration.Column.Unit()); !stated {
+		// Beside dates, --time-unit can only be meant for the durations.
+		if r.duration.Unit, stated = table.ParseUnit(r.opts.TimeUnit); !stated {
+			r.duration.Unit = main.Unit
+		}
+	}
+	isNumber := func(cell string) bool { return strings.Trim(cell, "0123456789.,") == "" }
+	if !stated && slices.ContainsFunc(r.file.Sample(r.duration.Column), isNumber) {
+		r.file.Notef("took the numbers in %s as %s; --time-unit gives another unit", r.duration.Column, r.duration.Unit)
+	}
+	r.deadline = r.file.Deadlines(r.deadline.Column, *main, r.opts.TimeUnit, r.opts.DueIn != "")
+	r.log.RelativeDeadlines = r.deadline.Relative
+}
+
+func (r *reader) describe() {
+	l := &r.log
+	l.Layout = "a row for each operation"
+	endMeans := "end"
+	switch {
+	case r.span.Found():
+		l.Layout = "a row for each span"
+	case r.layout == events:
+		l.Layout, endMeans = "a row for each event", "time"
+	}
+	for i, column := range []table.Column{r.task, r.stage, r.machine, r.start.Column, r.end.Column, r.duration.Column, r.event, r.arrival.Column, r.deadline.Column} {
+		meaning := []string{"task", "stage", "machine", "start", endMeans, "duration", "event", "arrival", "deadline"}[i]
+		if column.Found() && (r.file.Kind == table.Plain || len(r.file.Sample(column)) > 0) {
+			l.Columns = append(l.Columns, Use{meaning, cmp.Or(column.Header, strconv.Itoa(column.Index+1))})
+		}
+	}
+}

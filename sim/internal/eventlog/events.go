@@ -1,0 +1,152 @@
+package eventlog
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/sim/internal/table"
+)
+
+// kind is what an event's mark means.
+type kind uint8
+
+const (
+	other kind = iota
+	began
+	ended
+	queued
+	kinds
+)
+
+var kindOfWord = func() map[string]kind {
+	words := map[string]kind{}
+	for k, list := range map[kind]string{
+		began: "start started starts starting begin begins began beginn entry enter entered in resume resumed running inprogress trackin movein",
+		ended: "complete completed completion end ends ended ende finish finished exit exited leave left out stop stopped done " +
+			"suspend suspended pause paused abort aborted ateabort piabort trackout moveout",
+		queued: "schedule scheduled arrive arrived arrival queued enqueue enqueued submit submitted release released",
+	} {
+		for word := range strings.FieldsSeq(list) {
+			words[word] = k
+		}
+	}
+	return words
+}()
+
+// kindOf knows a mark by the whole of it, or by its last or first word, as in JOB_START.
+func (r *reader) kindOf(mark string) kind {
+	if values := r.opts.EventValues; values != nil {
+		return kind(1 + slices.IndexFunc(values, func(value string) bool { return strings.EqualFold(value, mark) }))
+	}
+	if k, known := r.kinds[mark]; known {
+		return k
+	}
+	k := kindOfWord[text.Fold(mark)]
+	words := strings.FieldsFunc(strings.ToLower(mark), func(r rune) bool { return !unicode.IsLetter(r) })
+	if len(words) > 1 && words[0] != "not" {
+		k = cmp.Or(k, kindOfWord[words[len(words)-1]], kindOfWord[strings.TrimPrefix(words[0], "in")])
+	}
+	if len(r.kinds) < maxNames {
+		r.kinds[strings.Clone(mark)] = k
+	}
+	return k
+}
+
+// event is a row that marks one instant of an operation.
+type event struct {
+	task, stage, machine, row int32
+	instance                  uint32 // a digest, or 0
+	kind                      kind
+	at                        float64
+}
+
+func (r *reader) addEvent(row table.Row, o Operation) {
+	k := ended
+	if mark := row.Cell(r.event); mark != "" {
+		k = r.kindOf(mark)
+	}
+	switch k {
+	case queued:
+		r.log.Tasks[o.Task].arriveBy(o.End)
+		fallthrough
+	case other:
+		r.log.Tally.Add(OtherEvent, o.Row)
+	default:
+		r.events = append(r.events, event{o.Task, o.Stage, o.Machine, o.Row, uint32(r.digest(row, r.instance)), k, o.End})
+	}
+}
+
+// pairEvents makes operations of starts and ends. Where hardly any end has a
+// start, the log is one of completions, and each end is an operation.
+func (r *reader) pairEvents() {
+	l := &r.log
+	slices.SortFunc(r.events, func(a, b event) int {
+		if a.task != b.task {
+			return cmp.Compare(a.task, b.task)
+		}
+		return cmp.Or(cmp.Compare(a.stage, b.stage), cmp.Compare(a.at, b.at), cmp.Compare(a.kind, b.kind), cmp.Compare(a.machine, b.machine), cmp.Compare(a.row, b.row))
+	})
+	var open []event
+	paired := 0
+	for visits := range runsOf(r.events, func(a, b *event) bool { return a.task == b.task && a.stage == b.stage }) {
+		open = open[:0]
+		for i, e := range visits {
+			if before := visits[max(i-1, 0)]; i > 0 && before.at == e.at && before.kind == e.kind && before.machine == e.machine && before.instance == e.instance {
+				l.Tally.Add(Repeated, e.row)
+				continue
+			}
+			if e.kind == began {
+				open = append(open, e)
+				continue
+			}
+			o := Operation{e.task, e.stage, e.machine, e.row, math.NaN(), e.at}
+			if len(open) > 0 {
+				k := startOf(e, open)
+				if o.Start = open[k].at; open[k].machine != NoMachine {
+					o.Machine = open[k].machine
+				}
+				open = slices.Delete(open, k, k+1)
+				paired++
+			}
+			l.Operations = append(l.Operations, o)
+		}
+		for _, e := range open {
+			l.Tally.Add(UnpairedStart, e.row)
+		}
+	}
+	r.events = nil
+	if paired <= len(l.Operations)/10 {
+		l.Layout = "a row for each completion"
+		return
+	}
+	l.Operations = slices.DeleteFunc(l.Operations, func(o Operation) bool {
+		if math.IsNaN(o.Start) {
+			l.Tally.Add(UnpairedEnd, o.Row)
+		}
+		return math.IsNaN(o.Start)
+	})
+}
+
+// startOf picks the open start that an end belongs to: that of its instance,
+// then that on its machine, then one that is really earlier. Of equals it takes
+// the latest, so that a start whose end was lost does not make hours of work.
+func startOf(end event, open []event) (best int) {
+	const mostLookedAt = 64
+	most := -1
+	for k := len(open) - 1; k >= max(0, len(open)-mostLookedAt); k-- {
+		score := 0
+		for _, agrees := range []bool{open[k].instance == end.instance, open[k].machine == end.machine, open[k].at < end.at} {
+			if score *= 2; agrees {
+				score++
+			}
+		}
+		if score > most {
+			best, most = k, score
+		}
+	}
+	return best
+}
