@@ -12,6 +12,8 @@ type Comparison struct {
 	Seconds  float64     `json:"seconds"` // from the first arrival to the last
 	Stages   []StageLoad `json:"stages"`
 	Policies []Result    `json:"policies"`
+	// Notes are the caller's: what was assumed in reading the tasks, and what may mislead.
+	Notes []string `json:"notes"`
 }
 
 // Compare runs the policies in turn, each with the observer that observe, if
@@ -21,7 +23,7 @@ func (s Scenario) Compare(ctx context.Context, policies []Policy, observe func(P
 	if err := s.Validate(); err != nil {
 		return Comparison{}, err
 	}
-	c := Comparison{Tasks: s.Stream.Len()}
+	c := Comparison{Tasks: s.Stream.Len(), Notes: []string{}}
 	c.Seconds, c.Stages = s.Loads()
 	late := map[Policy]*taskSet{}
 	run := func(policy Policy, observer Observer) (Result, error) {

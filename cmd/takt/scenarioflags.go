@@ -97,8 +97,9 @@ func (f *scenarioFlags) addConditions(cmd *cobra.Command) {
 type loadedScenario struct {
 	sim.Scenario
 	settings *config.Settings
-	name     string // of the line
-	source   string // a sentence on the tasks
+	name     string   // of the line
+	source   string   // a sentence on the tasks
+	notes    []string // what was assumed in reading them
 }
 
 func (f *scenarioFlags) load(cmd *cobra.Command) (*loadedScenario, error) {
@@ -120,7 +121,7 @@ func (f *scenarioFlags) load(cmd *cobra.Command) (*loadedScenario, error) {
 		}
 	}
 	if f.trace.path != "" {
-		err = f.readTrace(s, line.StageNames())
+		err = f.readTrace(s, line)
 	} else {
 		err = f.generate(s)
 	}
@@ -151,12 +152,17 @@ func (f *scenarioFlags) checkStreamFlags(flags *pflag.FlagSet) error {
 	return nil
 }
 
-func (f *scenarioFlags) readTrace(s *loadedScenario, stages []string) error {
-	recorded, err := f.trace.read(stages)
+func (f *scenarioFlags) readTrace(s *loadedScenario, line *config.Line) error {
+	recorded, err := f.trace.read(line)
 	if err != nil {
 		return err
 	}
-	s.Stream, s.source = sim.Recorded(recorded.Tasks), "from "+text.Printable(filepath.Base(f.trace.path))
+	if s.notes = recorded.Notes; line.Calendar != nil && recorded.Start.IsZero() && f.generator.Origin.IsZero() {
+		note := "the trace has no dates, so it begins with the calendar's first shift of a week"
+		printNotes([]string{note})
+		s.notes = append(s.notes, note)
+	}
+	s.Stream, s.source = sim.Recorded(recorded.Tasks).From(recorded.Start), "from "+text.Printable(filepath.Base(f.trace.path))
 	if f.trace.path == "-" {
 		s.source = "from standard input"
 	}

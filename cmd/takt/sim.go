@@ -84,12 +84,14 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	if err := errors.Join(err, log.close()); err != nil {
 		return err
 	}
+	warned := warnings(&s.Scenario, comparison, f.trace.path != "")
+	comparison.Notes = append(append(comparison.Notes, s.notes...), warned...)
 	// The report comes first, as a closed pipe ends the process.
 	unwritten := f.report.write(func() ([]byte, error) { return recorder.HTML(s.source, comparison) })
 	if f.json {
 		err = printJSON(cmd.OutOrStdout(), comparison)
 	} else {
-		err = printComparison(cmd.OutOrStdout(), s.source, comparison)
+		err = printComparison(cmd.OutOrStdout(), s.source, comparison, warned)
 	}
 	return errors.Join(err, unwritten)
 }
@@ -128,8 +130,10 @@ func choosePolicies(s sim.Scenario, names []string, remarks io.Writer) (policies
 	return policies, nil
 }
 
-func printComparison(w io.Writer, source string, c sim.Comparison) error {
-	fmt.Fprintf(w, "%s\n\n", source)
+func printComparison(w io.Writer, source string, c sim.Comparison, warnings []string) error {
+	fmt.Fprintln(w, source)
+	printLoads(w, c)
+	fmt.Fprintln(w)
 	optimal, _ := c.Of(sim.Optimal)
 	table := newTable(w)
 	fmt.Fprintln(table, "POLICY\tCOST\t÷ OPTIMAL\tENERGY\tSAVING\tLATE\tWORST LATENESS\tREJECTED\tEXTRA LATE")
@@ -162,6 +166,9 @@ func printComparison(w io.Writer, source string, c sim.Comparison) error {
 		if r.Note != "" {
 			fmt.Fprintf(w, "%s: %s\n", r.Policy, r.Note)
 		}
+	}
+	for _, warning := range warnings {
+		fmt.Fprintf(w, "\nWarning: %s.\n", warning)
 	}
 	return nil
 }

@@ -141,7 +141,7 @@ func (f *solveFlags) readTrace(cmd *cobra.Command) (*solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	recorded, err := f.trace.read(line.StageNames())
+	recorded, err := f.trace.read(line)
 	if err != nil {
 		return nil, err
 	}

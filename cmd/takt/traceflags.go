@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/sim/trace"
 )
@@ -66,15 +67,27 @@ func addTableFlags(cmd *cobra.Command, format *trace.Format, where *[]string) {
 // given reports whether any of the flags was set.
 func (f *traceFlags) given() bool { return !reflect.ValueOf(*f).IsZero() }
 
-// read reads the trace for a line with these stages.
-func (f *traceFlags) read(stages []string) (*trace.Trace, error) {
-	f.opts.Stages = stages
+// read reads the trace for a line, whose defaults fill its gaps.
+func (f *traceFlags) read(line *config.Line) (*trace.Trace, error) {
+	f.opts.Stages, f.opts.DefaultWork, f.opts.Zone = line.StageNames(), line.Defaults.Work, zoneOf(line)
+	if due := line.Defaults.DueIn; due != nil {
+		f.opts.DefaultDue = *due
+	}
 	tasks, err := trace.Read(f.path, f.opts)
 	if err != nil {
 		return nil, badInput(err)
 	}
 	printNotes(tasks.Notes)
 	return tasks, nil
+}
+
+// zoneOf returns the zone of a line's calendar, or nil.
+func zoneOf(line *config.Line) *time.Location {
+	if line.Calendar == nil {
+		return nil
+	}
+	zone, _ := time.LoadLocation(line.Calendar.Zone) // the settings were validated
+	return zone
 }
 
 // printNotes tells the user what a reader has assumed.

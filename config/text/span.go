@@ -112,3 +112,13 @@ func Span(seconds float64) string {
 	figures, _ := strconv.ParseFloat(strconv.FormatFloat(seconds/length, 'e', 2, 64), 64) // it reads its own output
 	return strconv.FormatFloat(figures, 'f', -1, 64) + " " + unit
 }
+
+// Percent writes a share in whole per cent, or to two figures if it is small.
+func Percent(share float64) string {
+	percent := 100 * share
+	if math.Abs(percent) < 9.95 {
+		percent, _ = strconv.ParseFloat(strconv.FormatFloat(percent, 'e', 1, 64), 64) // it reads its own output
+		return strconv.FormatFloat(percent, 'f', -1, 64) + "%"
+	}
+	return strconv.FormatFloat(percent, 'f', 0, 64) + "%"
+}
