@@ -32,7 +32,7 @@ func (s Scenario) Applies(policy Policy) error {
 		return fmt.Errorf("unknown policy %q; choose from %s", policy, commaList(Policies()))
 	case (policy == Max || policy == Fixed || policy == Governor) && !s.Line.hasTopRates():
 		return fmt.Errorf("policy %s needs a top rate (max_rate, or levels) at every stage", policy)
-	case (policy == Optimal || policy == Split) && (!s.Line.strict() || s.Line.Calendar != nil):
+	case (policy == Optimal || policy == Split) && !s.Line.Plain():
 		return fmt.Errorf("policy %s needs a line with strict order and no calendar", policy)
 	case policy == Optimal && s.Stream.Len() > solver.MaxCells/max(1, len(s.Line.Stages)):
 		return fmt.Errorf("policy %s is limited to %d tasks × stages", policy, solver.MaxCells)

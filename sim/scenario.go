@@ -32,6 +32,10 @@ func NewLine(settings *config.Settings, line *config.Line) Line {
 
 func (l *Line) strict() bool { return l.Dispatch() == controller.Strict }
 
+// Plain reports whether the line has strict order and no calendar, so that a
+// solver.Problem says all there is to say of it.
+func (l *Line) Plain() bool { return l.strict() && l.Calendar == nil }
+
 func (l *Line) machineCount() (count int) {
 	for j := range l.Stages {
 		count += l.Stages[j].MachineCount()

@@ -27,6 +27,8 @@ type division struct {
 // stage's work and part of the deadline.
 type splitCommander struct {
 	division
+	line     *Line
+	hours    workingHours
 	meanWork []float64
 	stages   []soloStage
 	tasks    map[string]splitTask
@@ -41,14 +43,18 @@ type soloStage struct {
 }
 
 type splitTask struct {
+	family          string
 	work, deadlines []float64
 }
 
-func newSplitCommander(line *Line, d division, meanWork []float64) (*splitCommander, error) {
-	b := &splitCommander{division: d, meanWork: meanWork, tasks: map[string]splitTask{}}
+func newSplitCommander(s *Scenario, d division, meanWork []float64) (*splitCommander, error) {
+	line := &s.Line
+	b := &splitCommander{division: d, line: line, hours: s.hours(), meanWork: meanWork, tasks: map[string]splitTask{}}
 	for j := range line.Stages {
 		cfg := line.Config
-		cfg.Stages, cfg.Forecast = cfg.Stages[j:j+1], d.forecast
+		stage := line.Stages[j]
+		stage.Buffer, stage.Transfer = nil, 0 // they lie between the stages
+		cfg.Stages, cfg.Order, cfg.Forecast = []controller.Stage{stage}, line.Dispatch(), d.forecast
 		core, err := controller.New(cfg)
 		if err != nil {
 			return nil, err
@@ -61,25 +67,51 @@ func newSplitCommander(line *Line, d division, meanWork []float64) (*splitComman
 func (b *splitCommander) divide(task controller.Arrival) splitTask {
 	deadlines, total := make([]float64, len(task.Work)), 0.0
 	for j, work := range task.Work {
-		total += b.weights[j] * (b.own*work + (1-b.own)*b.meanWork[j])
+		if work > 0 || b.line.strict() {
+			total += b.weights[j] * (b.own*work + (1-b.own)*b.meanWork[j])
+		}
 		deadlines[j] = total
 	}
+	window := b.hours.worked(task.Deadline) - b.hours.worked(task.At)
 	for j, sofar := range deadlines {
 		deadlines[j] = task.Deadline
 		if sofar < total {
-			deadlines[j] = task.At + (task.Deadline-task.At)*sofar/total
+			deadlines[j] = b.hours.after(task.At, window*sofar/total)
 		}
 	}
-	return splitTask{task.Work, deadlines}
+	return splitTask{task.Family, task.Work, deadlines}
 }
 
 // handOver tells stage j of a task. One that is already overdue there still has to run.
 func (b *splitCommander) handOver(id string, j int, at float64) {
-	at = max(at, b.stages[j].lastAt) // keeps the order
-	b.stages[j].lastAt = at
+	if b.line.strict() {
+		at = max(at, b.stages[j].lastAt) // keeps the order
+		b.stages[j].lastAt = at
+	}
 	task := b.tasks[id]
 	deadline := max(task.deadlines[j], math.Nextafter(at, never))
-	b.tell(j, controller.Arrival{ID: id, At: at, Deadline: deadline, Work: task.work[j : j+1]})
+	b.tell(j, controller.Arrival{ID: id, At: at, Deadline: deadline, Work: task.work[j : j+1], Family: task.family})
+}
+
+// nextStage is the first stage, from j on, that a task does not pass by.
+func (b *splitCommander) nextStage(id string, j int) int {
+	for work := b.tasks[id].work; j < len(work) && work[j] == 0 && !b.line.strict(); {
+		j++
+	}
+	return j
+}
+
+func (b *splitCommander) arrive(task controller.Arrival) {
+	b.tasks[task.ID] = b.divide(task)
+	j := b.nextStage(task.ID, 0)
+	if j == len(b.stages) {
+		delete(b.tasks, task.ID)
+		return
+	}
+	b.handOver(task.ID, j, task.At)
+	for next := b.nextStage(task.ID, j+1); b.ahead && next < len(b.stages); j, next = next, b.nextStage(task.ID, next+1) {
+		b.handOver(task.ID, next, b.hours.after(b.tasks[task.ID].deadlines[j], b.line.Stages[next].Transfer))
+	}
 }
 
 func (b *splitCommander) tell(j int, event controller.Event) {
@@ -89,10 +121,10 @@ func (b *splitCommander) tell(j int, event controller.Event) {
 func (b *splitCommander) route(event controller.Event) {
 	switch e := event.(type) {
 	case controller.Arrival:
-		b.tasks[e.ID] = b.divide(e)
-		b.handOver(e.ID, 0, e.At)
-		for j := 1; b.ahead && j < len(b.stages); j++ {
-			b.handOver(e.ID, j, b.tasks[e.ID].deadlines[j-1])
+		b.arrive(e)
+	case controller.ClockOrigin:
+		for j := range b.stages {
+			b.tell(j, e)
 		}
 	case controller.StageChange:
 		j := e.Stage
@@ -102,12 +134,12 @@ func (b *splitCommander) route(event controller.Event) {
 		j := e.Stage
 		e.Stage = 0
 		b.tell(j, e)
-		switch {
+		switch next := b.nextStage(e.Task, j+1); {
 		case e.State != controller.Finished:
-		case j+1 == len(b.stages):
+		case next == len(b.stages):
 			delete(b.tasks, e.Task)
 		case !b.ahead:
-			b.handOver(e.Task, j+1, e.At)
+			b.handOver(e.Task, next, b.hours.after(e.At, b.line.Stages[next].Transfer))
 		}
 	}
 }
@@ -157,7 +189,7 @@ func (s *Scenario) runSplit(ctx context.Context, observer Observer) (Result, err
 
 	_, meanWork := s.Stream.meanTask(len(s.Line.Stages))
 	run := func(s *Scenario, d division, observer Observer) (Result, error) {
-		commander, err := newSplitCommander(&s.Line, d, meanWork)
+		commander, err := newSplitCommander(s, d, meanWork)
 		if err != nil {
 			return Result{}, err
 		}
@@ -181,17 +213,24 @@ func (s *Scenario) runSplit(ctx context.Context, observer Observer) (Result, err
 // clairvoyantWeights gives each stage the share of time that tasks spend at
 // it, waiting or in service, in the optimal plan.
 func (s *Scenario) clairvoyantWeights(ctx context.Context, meanWork []float64) ([]float64, error) {
-	left := make([]float64, len(meanWork)) // when the latest task left each stage
+	hours := s.hours()
+	finishes := map[string][]float64{} // of each task at each stage, in working time
 	weights := make([]float64, len(meanWork))
 	_, err := s.runOptimal(ctx, Observer{
-		Stretch: func(stretch Stretch) { left[stretch.Stage] = stretch.End },
+		Stretch: func(stretch Stretch) {
+			if finishes[stretch.Task] == nil {
+				finishes[stretch.Task] = make([]float64, len(meanWork))
+			}
+			finishes[stretch.Task][stretch.Stage] = hours.worked(stretch.End)
+		},
 		Outcome: func(outcome Outcome) {
-			came := outcome.Arrival
-			for j := range weights {
+			came := hours.worked(outcome.Arrival)
+			for j, finish := range finishes[outcome.ID] {
+				left := max(finish, came) // at once, if it passes the stage by
 				if meanWork[j] > 0 {
-					weights[j] += (left[j] - came) / meanWork[j]
+					weights[j] += (left - came) / meanWork[j]
 				}
-				came = left[j]
+				came = left
 			}
 		},
 	})

@@ -33,7 +33,7 @@ type machineData struct {
 // newPlantData is nil for a plain line, whose stages' rates say all.
 func newPlantData(scenario *sim.Scenario) *plantData {
 	line := &scenario.Line
-	if line.Dispatch() == controller.Strict && line.Calendar == nil {
+	if line.Plain() {
 		return nil
 	}
 	p := &plantData{Closed: [][2]float64{}}

@@ -11,7 +11,7 @@ import (
 const (
 	// mostDetailedCells is more tasks × stages than could fit in maxBytes.
 	mostDetailedCells = 400_000
-	// listedTasks is the length of the lists of late tasks and of dear deadlines.
+	// listedTasks is the length of the lists of late tasks and of expensive deadlines.
 	listedTasks = 6
 )
 
@@ -35,7 +35,7 @@ type planData struct {
 	Seconds       float64       `json:"seconds"` // to the last finish
 	Stages        []stageData   `json:"stages"`
 	Latest        []listedTask  `json:"latest"`
-	Dearest       []listedTask  `json:"dearest"`
+	Priciest      []listedTask  `json:"priciest"`
 	Detail        *detail       `json:"detail"`
 }
 
@@ -110,14 +110,14 @@ func (s *Solution) summary() *planData {
 	if !limited {
 		d.FullSpeedCost = 0
 	}
-	d.Latest, d.Dearest = []listedTask{}, []listedTask{}
+	d.Latest, d.Priciest = []listedTask{}, []listedTask{}
 	for i, id := range s.IDs {
 		task := listedTask{id, s.Plan.Lateness[i], s.Plan.Price[i]}
 		if task.Lateness > 0 {
 			d.Late++
 			d.Latest = keepGreatest(d.Latest, task, latenessOf)
 		} else if task.Price > 0 {
-			d.Dearest = keepGreatest(d.Dearest, task, func(t listedTask) float64 { return t.Price })
+			d.Priciest = keepGreatest(d.Priciest, task, func(t listedTask) float64 { return t.Price })
 		}
 	}
 	return d

@@ -4,7 +4,7 @@
 /** @typedef {{tick: number, id: string[]} & Record<'gap' | 'due' | 'lateness' | 'price', number[]> & Record<'leg' | 'rate' | 'work', number[][]>} Detail */
 /**
  * @typedef {Record<'cost' | 'lower_bound' | 'full_speed_cost' | 'tasks' | 'late' | 'seconds', number> &
- *   {status: string, stages: StageData[], latest: ListedTask[], dearest: ListedTask[], detail: Detail | null}} PlanData
+ *   {status: string, stages: StageData[], latest: ListedTask[], priciest: ListedTask[], detail: Detail | null}} PlanData
  */
 /** @typedef {Task & {start: number[], finish: number[], work: number[]}} SolvedTask */
 
@@ -130,7 +130,7 @@ function planReport(plan, stages) {
     summary,
     el('.pair',
       card('Cost by stage', 'energy above idle', costBars(stages.map(({ name }, j) => ({ name, cost: plan.stages[j].cost })))),
-      card('Dearest deadlines', 'saved by 1 s more', priceBars(plan.dearest)),
+      card('Most expensive deadlines', 'saved by 1 s more', priceBars(plan.priciest)),
       plan.late > 0 && card('Most late', `of ${figure(plan.late)}`, latenessBars(plan.latest))),
     zoom.toolbar,
     card('Rates', 'a block is one task: its length is the service time, its height the rate, and its number the work', rates.element,
