@@ -1,12 +1,17 @@
 package config
 
-import "errors"
+import (
+	"errors"
+	"strings"
+)
 
 // NATS says how to reach the broker or, with no URL, how to embed one. The
 // credentials are what takt presents, and what an embedded server demands.
 type NATS struct {
 	URL    string `json:"url"`    // one or more, with commas between; may hold a password
 	Listen string `json:"listen"` // the embedded server's address
+	// Domain is the JetStream domain, where that is not the connected server's own.
+	Domain string `json:"domain"`
 
 	// ServerConfig is the path of a nats-server file for the embedded server,
 	// whose users and permissions then replace the single set of credentials.
@@ -41,6 +46,9 @@ func (n *NATS) validate() error {
 	}
 	if n.URL != "" && n.ServerConfig != "" {
 		return errors.New("server_config: is for the embedded server, which url turns off")
+	}
+	if strings.ContainsAny(n.Domain, ".*> \t\r\n") {
+		return errors.New("domain: must be one token of a subject, with no dot, space or wildcard")
 	}
 	return firstError(hostPort("listen", n.Listen), within("tls", n.TLS.validate()))
 }

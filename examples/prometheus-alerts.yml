@@ -19,6 +19,14 @@ groups:
           summary: "No daemon controls line {{ $labels.line }}"
           description: Its stages run at their fallback rates. /readyz gives the reason.
 
+      - alert: TaktNotReady
+        expr: takt_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "takt on {{ $labels.instance }} is not ready"
+          description: A line cannot take events, answer or command. /readyz and takt_line_problem say which, and why.
+
       - alert: TaktStageDown
         expr: takt_stage_up == 0
         for: 1m
@@ -75,6 +83,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Work at stage {{ $labels.stage }} of line {{ $labels.line }} takes over 20% longer than declared"
+
+      - alert: TaktBrokerErrors
+        expr: increase(takt_broker_errors_total[10m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "takt on {{ $labels.instance }} keeps getting errors from its broker"
+          description: The log has a sample of them.
 
       - alert: TaktClockSkew
         expr: takt_clock_skew_seconds != 0

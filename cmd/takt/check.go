@@ -10,6 +10,7 @@ import (
 
 	"github.com/takt-control/takt/config/check"
 	"github.com/takt-control/takt/controller/actuator"
+	"github.com/takt-control/takt/controller/daemon"
 )
 
 func newCheckCommand() *cobra.Command {
@@ -19,8 +20,8 @@ func newCheckCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "check --config FILE",
-		Short: "Validate settings and devices, with a verdict for each",
-		Long: `Validate settings and devices, with a verdict for each. It changes nothing.
+		Short: "Validate settings, devices and the broker, with a verdict for each",
+		Long: `Validate settings, devices and the broker, with a verdict for each. It changes nothing.
 
 Exits 0 if there are at most warnings, 1 if a check fails, and 2 if the settings are invalid.`,
 		Example: "  takt check --config examples/machine-line.yaml",
@@ -34,10 +35,12 @@ Exits 0 if there are at most warnings, 1 if a check fails, and 2 if the settings
 				return err
 			}
 			verdicts := append(check.Settings(settings), actuator.Probe(settings)...)
+			verdicts = append(verdicts, daemon.CheckBroker(cmd.Context(), settings)...)
 			return errors.Join(printVerdicts(cmd.OutOrStdout(), verdicts, asJSON), worstVerdict(verdicts))
 		},
 	}
 	file.addConfig(cmd)
+	addNATSURLFlag(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the verdicts as JSON")
 	return cmd
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -44,6 +45,7 @@ With no nats.url, the daemon embeds a NATS server and keeps its state in store.d
 		config.BindFlag(flags, f.name, f.key)
 	}
 	flags.StringSliceVar(&options.AcceptLoss, "accept-loss", nil, "start these `LINES` empty if their stored tasks cannot be used")
+	flags.StringSliceVar(&options.TakeOver, "take-over", nil, "run these `LINES` even if the broker has lines of those names with other stages")
 	return cmd
 }
 
@@ -57,7 +59,7 @@ func runDaemon(cmd *cobra.Command, file *settingsFlags, options daemon.Options) 
 		return err
 	}
 	err = settings.CheckRun()
-	for _, name := range options.AcceptLoss {
+	for _, name := range slices.Concat(options.AcceptLoss, options.TakeOver) {
 		_, unknown := settings.Line(name)
 		err = errors.Join(err, unknown)
 	}

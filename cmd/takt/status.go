@@ -76,6 +76,9 @@ func (f *statusFlags) show(cmd *cobra.Command, conn *nats.Conn, name string) err
 func printStatus(w io.Writer, s wire.Status) error {
 	table, totals, saved := newTable(w), s.Totals, "saved"
 	fmt.Fprintf(table, "line\t%s\nmode\t%s\n", text.Plain(s.Line), text.Plain(s.Mode))
+	if s.Problem != "" {
+		fmt.Fprintf(table, "not ready\t%s\n", text.Plain(s.Problem))
+	}
 	if s.Shadow {
 		saved = "would have saved"
 		fmt.Fprintln(table, "shadow\tplanning only; no commands are sent")
@@ -92,6 +95,9 @@ func printStatus(w io.Writer, s wire.Status) error {
 	}
 	if s.ClockSkew != 0 {
 		fmt.Fprintf(table, "clock\ta producer's is off by %+.1f s\n", s.ClockSkew)
+	}
+	for _, warning := range s.Warnings {
+		fmt.Fprintf(table, "warning\t%s\n", text.Plain(warning))
 	}
 	for _, loss := range s.Losses {
 		fmt.Fprintf(table, "loss\t%s\n", text.Plain(loss))

@@ -143,6 +143,7 @@ func request[A any](ctx context.Context, c *Client, kind string, question any) (
 		ctx, cancel = context.WithTimeout(ctx, defaultPatience)
 		defer cancel()
 	}
+	var refused error // says more than the time-out that may cut the last try short
 	for {
 		reply, err := c.attempt(ctx, kind, data)
 		if err == nil {
@@ -150,6 +151,11 @@ func request[A any](ctx context.Context, c *Client, kind string, question any) (
 		}
 		if !worthRetrying(err) {
 			return answer, err
+		}
+		if _, ok := errors.AsType[*wire.Error](err); ok {
+			refused = err
+		} else if refused != nil && ctx.Err() != nil {
+			err = fmt.Errorf("%w (%w)", refused, err)
 		}
 		select {
 		case <-ctx.Done():

@@ -34,11 +34,12 @@ func (t *term) checkpointDue() bool {
 	cost := t.saved.worked + time.Duration(t.position.Events-t.saved.at.Events)*eventCost
 	// The writer's count is reset only once it reaches the checkpoint.
 	cost += time.Duration(min(uint64(t.writer.Entries()), t.position.Steps-t.saved.at.Steps)) * readCost
-	return cost > max(budget, checkpointShare*t.saved.took)
+	return cost > max(budget, checkpointShare*t.saved.took) || t.writer.Crowded()
 }
 
 // checkpoint queues the line's state, and returns the core's snapshot. It is
-// the only caller of Snapshot, which a replay must see, as it cools the solver.
+// the only caller of Snapshot. That discards the solver's warm start, so a replay
+// must call it at the same step.
 func (t *term) checkpoint(first bool) []byte {
 	began := time.Now()
 	snapshot := t.core.Snapshot()

@@ -49,6 +49,9 @@ type Options struct {
 	// AcceptLoss names the lines that start empty if their stored state cannot
 	// be used. Any other such line waits, and says why.
 	AcceptLoss []string
+	// TakeOver names the lines to run even if the broker has a line of that name
+	// with other stages. Any other such line waits, and says why.
+	TakeOver []string
 	// Version is given to NATS service discovery, if it is a semantic version.
 	Version string
 	// Devices, if set, opens the actuators of a line that this daemon leads.
@@ -62,11 +65,13 @@ type Daemon struct {
 	settings config.Settings // as at the start; each line has its own newer ones
 	self     lease.Holder
 
-	embedded   *broker.Embedded // nil with nats.url
-	link       atomic.Pointer[link]
-	web        *web.Server // nil without http.listen
-	peers      peers
-	recoveries chan struct{}
+	embedded     *broker.Embedded // nil with nats.url
+	link         atomic.Pointer[connection]
+	web          *web.Server // nil without http.listen
+	peers        peers
+	recoveries   chan struct{}
+	names        atomic.Pointer[[]string] // of the lines in the newest settings
+	brokerErrors atomic.Uint64
 
 	ctx     context.Context
 	stop    context.CancelCauseFunc
@@ -111,6 +116,7 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 		}
 		d.workers.Go(failsafe.Guard(d.watchEmbedded))
 	}
+	d.names.Store(new(lineNames(settings)))
 	if err := d.connect(); err != nil {
 		return nil, err
 	}
@@ -127,6 +133,14 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 	d.workers.Go(failsafe.Guard(d.warnOfUnknownLines))
 	d.log.Info().Str("nats", d.NATSURL()).Str("http", d.HTTPURL()).Func(d.logMQTT).Str("daemon", d.self.Name).Int("lines", len(settings.Lines)).Msg("started")
 	return d, nil
+}
+
+func lineNames(settings *config.Settings) []string {
+	names := make([]string, len(settings.Lines))
+	for i := range names {
+		names[i] = settings.Lines[i].Name
+	}
+	return names
 }
 
 func makeEphemeral(settings *config.Settings) error {
@@ -211,9 +225,15 @@ func (d *Daemon) shutDown() error {
 func (d *Daemon) watchEmbedded() {
 	select {
 	case err := <-d.embedded.Failed():
-		d.stop(fmt.Errorf("the store in %s is full or failing; what was stored is kept, so make room and start again: %w", d.settings.Store.Dir, err))
+		d.storeFailed(err)
 	case <-d.ctx.Done():
 	}
+}
+
+// storeFailed ends the daemon, since only a restart gets an embedded server to
+// write again, or to look again at how much room there is.
+func (d *Daemon) storeFailed(err error) {
+	d.stop(fmt.Errorf("the store in %s is full or failing; what was stored is kept, so make room and start again: %w", d.settings.Store.Dir, err))
 }
 
 func (d *Daemon) leaseDuration() time.Duration {
@@ -245,8 +265,8 @@ func (d *Daemon) problems() (problems []string) {
 	if d.ctx.Err() != nil {
 		return []string{errStopped.Error()}
 	}
-	if !d.link.Load().conn.IsConnected() {
-		return []string{"not connected to NATS"}
+	if err := d.link.Load().down(); err != nil {
+		return []string{err.Error()}
 	}
 	for _, l := range d.allLines() {
 		if standing := l.Standing(); standing.Problem != "" {
@@ -256,10 +276,11 @@ func (d *Daemon) problems() (problems []string) {
 	return problems
 }
 
-// stopIfAllBlocked ends a daemon that has nothing to do but wait for a person.
+// stopIfAllBlocked ends a daemon that has nothing to do but wait for a person. One
+// that is blocked by a stream's settings stays, as its broker may be the one to mend.
 func (d *Daemon) stopIfAllBlocked(cause error) {
 	lines := d.allLines()
-	if len(lines) >= len(d.settings.Lines) && !slices.ContainsFunc(lines, func(l *line) bool { return l.Standing().Role != web.Blocked }) {
+	if len(lines) >= len(d.settings.Lines) && !slices.ContainsFunc(lines, func(l *line) bool { return l.Standing().Cause != string(broker.State) }) {
 		d.stop(cause)
 	}
 }

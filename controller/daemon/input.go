@@ -13,10 +13,6 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// skewMemory is how long a skewed clock stays in the status, and how often it
-// is noticed.
-const skewMemory = time.Minute
-
 // input is something for a line's next step: a message, or word from the intake.
 type input struct {
 	event  wire.Event
@@ -25,6 +21,7 @@ type input struct {
 
 	submit  bool
 	replyTo string
+	byMQTT  bool
 
 	cursor   *journal.Cursor
 	loss     string // what is missing before it
@@ -32,12 +29,6 @@ type input struct {
 }
 
 func (in *input) carriesEvent() bool { return in.event != nil || in.err != nil }
-
-// skew is the last disagreement found with a producer's clock.
-type skew struct {
-	seconds            float64
-	foundAt, noticedAt time.Time
-}
 
 // translate puts a message in the core's terms.
 func (t *term) translate(in *input, now moment) controller.Event {
@@ -79,17 +70,15 @@ func (t *term) convert(event wire.Event, stored float64, now moment) (controller
 	switch event := event.(type) {
 	case wire.Arrival:
 		arrival, err := convertArrival(event, stored, now)
-		if err == nil && event.DueIn != nil {
-			t.checkSkew(min(arrival.At, stored), stored, "arrival", event.ID)
-		} else if err == nil {
-			t.checkSkew(min(arrival.Deadline, stored), stored, "deadline", event.ID)
+		if err == nil {
+			t.checkDeadline(arrival, stored)
 		}
 		return arrival, err
 	case wire.Report:
 		stage, err := event.Stage.Index(t.spec.stages)
 		report := controller.Report{Task: event.Task, Stage: stage, State: controller.Progress(event.State), At: stored, Remaining: event.Remaining}
-		if at := now.seconds(event.At); !event.At.IsZero() && t.checkSkew(at, stored, "report", event.Task) {
-			report.At = min(at, stored)
+		if err == nil && !event.At.IsZero() {
+			report.At = t.dateReport(report, now.seconds(event.At), stored)
 		}
 		return report, err
 	case wire.StageChange:
@@ -131,25 +120,6 @@ func checkInstant(field string, instant time.Time, now moment) error {
 		return &wire.Error{Code: wire.CodeInvalid, Message: fmt.Sprintf("%s: %s is more than %g seconds from now", field, instant.Format(time.RFC3339), wire.MaxSpan)}
 	}
 	return nil
-}
-
-// checkSkew reports whether the time that a producer gave can be believed.
-func (t *term) checkSkew(at, stored float64, what, task string) bool {
-	seconds := at - stored
-	if math.Abs(seconds) <= clockTolerance.Seconds() || t.absence.explains(at, stored) {
-		return true
-	}
-	t.skew.seconds, t.skew.foundAt = seconds, time.Now()
-	if time.Since(t.skew.noticedAt) > skewMemory {
-		t.skew.noticedAt = t.skew.foundAt
-		verdict := "after it reached the broker: the producer's clock is ahead"
-		if seconds < 0 {
-			verdict = "before it reached the broker: the producer's clock is behind, or its messages are held up"
-		}
-		t.remarks = append(t.remarks, wire.Notice{Kind: wire.NoticeClock, Task: task,
-			Message: fmt.Sprintf("a task's %s is dated %.1f s %s", what, math.Abs(seconds), verdict)})
-	}
-	return false
 }
 
 // digest stands for an arrival as it was sent, whenever that was and however it

@@ -5,54 +5,40 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"sync/atomic"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
-	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
-const (
-	eventsStreamPrefix = "TAKT_EVENTS_"
-	// heartbeat is how soon, give or take, a reader on a dead broker is replaced.
-	heartbeat = time.Second
-	// readerTimeout is short since a cluster may place the reader on a dead broker.
-	readerTimeout = 2 * time.Second
-)
+const eventsStreamPrefix = "TAKT_EVENTS_"
 
 // intake reads a line's events from their stream, in order and once each. The
 // cursor is ours, stored with each step; the broker keeps no record of it.
 type intake struct {
-	term     *term
-	stream   jetstream.Stream // as first opened, for other goroutines
+	term   *term
+	stream jetstream.Stream // as first opened, for other goroutines
+	opened chan struct{}    // closed when the broker first answers a pull
+
 	cursor   journal.Cursor
 	stored   time.Time // of the last message
+	backlog  uint64    // messages left of those that were there at the opening
 	caughtUp bool
-	failing  atomic.Bool // between a failure and the next reader
+	reading  bool // opened has been closed
 }
 
 func newIntake(t *term) (in *intake, err error) {
-	in = &intake{term: t, cursor: t.position.Cursor}
+	in = &intake{term: t, cursor: t.position.Cursor, opened: make(chan struct{})}
 	in.stream, err = in.openStream()
 	return in, err
 }
 
 func (in *intake) openStream() (jetstream.Stream, error) {
-	line, store := in.term.line.name, in.term.line.daemon.settings.Store
-	return broker.EnsureStream(in.term.ctx, in.term.link.js, jetstream.StreamConfig{
-		Name:        eventsStreamPrefix + line,
-		Description: "takt: a line's events",
-		Subjects:    []string{"takt." + line + ".event.>"},
-		Replicas:    store.Replicas,
-		// Past the limit the oldest go, which leaves a gap that we can report. A
-		// refused plain publish would leave no trace.
-		MaxMsgs: int64(store.MaxEvents),
-		Discard: jetstream.DiscardOld,
-	})
+	return in.term.line.eventsStream().Ensure(in.term.ctx, in.term.link.js)
 }
 
 // sweep frees the events up to a cursor that the journal has stored. What it
@@ -60,7 +46,9 @@ func (in *intake) openStream() (jetstream.Stream, error) {
 func (in *intake) sweep(through uint64) {
 	ctx, cancel := context.WithTimeout(in.term.ctx, time.Second)
 	defer cancel()
-	_ = in.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1))
+	if err := in.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1)); err != nil && in.term.ctx.Err() == nil {
+		in.term.line.warn(fmt.Errorf("freeing the events that have been read: %w", err))
+	}
 }
 
 // sweepDue says whether to sweep once the current step is stored. A stream that
@@ -85,75 +73,55 @@ type sweeps struct {
 }
 
 // run reads until the term ends, starting over from the cursor after any trouble.
-func (in *intake) run() {
+// Trouble at the first try ends the term, which has nothing to go on.
+func (in *intake) run(reader *broker.Reader) {
+	t := in.term
+	// All lines' backlogs together then delay a renewal by a tenth of a second at 100 Mbit/s.
+	reader.Bytes = max(8<<10, 1<<20/len(*t.line.daemon.names.Load()))
 	for stream, err := in.stream, error(nil); ; stream, err = in.openStream() {
 		if err == nil {
-			err = in.read(stream)
+			err = in.checkCursor(t.ctx, stream)
 		}
-		if in.failing.Store(true); !sleep(in.term.ctx, 4*quickRetry) {
+		if err == nil {
+			err = reader.Read(t.ctx, stream, in.cursor.Seq+1, in)
+		}
+		if t.ctx.Err() != nil {
 			return
 		}
-		in.term.line.seldom.Warn().Err(err).Msg("reading events failed; trying again")
+		err = fmt.Errorf("events cannot be read: %w", t.link.explain(err))
+		if !in.reading || blocks(err) {
+			t.end(err)
+			return
+		}
+		t.troubles.set(&t.troubles.intake, err)
+		t.line.warn(err)
+		if !sleep(t.ctx, 4*quickRetry) {
+			return
+		}
 	}
 }
 
-func (in *intake) read(stream jetstream.Stream) error {
-	ctx, stop := context.WithCancelCause(in.term.ctx)
-	defer stop(nil)
-	consumer, err := in.openReader(ctx, stream)
-	if err != nil {
-		return err
+func (in *intake) Warn(err error) { in.term.line.warn(err) }
+
+func (in *intake) Opened(backlog uint64) {
+	in.term.troubles.set(&in.term.troubles.intake, nil)
+	if !in.reading {
+		in.reading = true
+		close(in.opened)
 	}
-	backlog := consumer.CachedInfo().NumPending
-	if backlog == 0 && !in.caughtUp {
-		in.caughtUp = in.pass(ctx, &input{caughtUp: true})
+	if in.backlog = backlog; backlog == 0 && !in.caughtUp {
+		in.pass(in.term.ctx, &input{caughtUp: true})
 	}
-	var delivered uint64
-	reading, err := consumer.Consume(func(msg jetstream.Msg) {
-		defer failsafe.Catch()
-		meta, err := msg.Metadata()
-		if delivered++; err == nil && meta.Sequence.Consumer != delivered {
-			err = errors.New("a delivery went missing")
-		}
-		if err != nil {
-			stop(err)
-		}
-		if ctx.Err() == nil {
-			in.take(ctx, msg, meta, delivered >= backlog || meta.NumPending == 0)
-		}
-	},
-		jetstream.PullMaxBytes(int(max(4<<20, 2*in.term.link.conn.MaxPayload()))),
-		jetstream.PullHeartbeat(heartbeat),
-		jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) { stop(err) }),
-	)
-	if err != nil {
-		return err
-	}
-	in.failing.Store(false)
-	closed := reading.Closed()
-	<-ctx.Done()
-	reading.Stop()
-	<-closed
-	return context.Cause(ctx)
 }
 
-func (in *intake) openReader(ctx context.Context, stream jetstream.Stream) (jetstream.Consumer, error) {
-	ctx, cancel := context.WithTimeout(ctx, readerTimeout)
-	defer cancel()
-	if err := in.checkCursor(ctx, stream); err != nil {
-		return nil, err
-	}
-	return stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
-		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: in.cursor.Seq + 1,
-		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: 10 * time.Second,
-	})
-}
-
-func (in *intake) take(ctx context.Context, msg jetstream.Msg, meta *jetstream.MsgMetadata, endsBacklog bool) {
+func (in *intake) Take(msg *nats.Msg, meta *nats.MsgMetadata) {
+	ctx, line := in.term.ctx, in.term.line
+	in.backlog -= min(1, in.backlog)
 	next := &input{
 		cursor:   &journal.Cursor{Seq: meta.Sequence.Stream, Stamp: meta.Timestamp.UnixNano()},
-		stored:   in.term.link.clock.storedAt(ctx, meta.Timestamp),
-		caughtUp: endsBacklog,
+		stored:   in.term.link.clock.storedAt(ctx, broker.FirstStored(msg, meta.Timestamp)),
+		caughtUp: in.backlog == 0 || meta.NumPending == 0,
+		byMQTT:   broker.CameByMQTT(msg),
 	}
 	if next.cursor.Seq <= in.cursor.Seq {
 		return
@@ -166,8 +134,11 @@ func (in *intake) take(ctx context.Context, msg jetstream.Msg, meta *jetstream.M
 	if next.cursor.Seq > in.cursor.Seq+1 {
 		next.loss = gone(in.cursor.Seq+1, next.cursor.Seq-1)
 	}
-	_, kind, _ := strings.Cut(msg.Subject()[len("takt.")+len(in.term.line.name):], ".event.")
-	next.event, next.err = wire.DecodeEvent(kind, msg.Data())
+	if kind, ours := strings.CutPrefix(msg.Subject, wire.EventSubject(line.name, "")); ours {
+		next.event, next.err = line.decode(kind, msg.Data)
+	} else {
+		next.err = fmt.Errorf("the stream of events has a message on %.200q, which is not one of the line's subjects", msg.Subject)
+	}
 	in.pass(ctx, next)
 }
 

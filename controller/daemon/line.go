@@ -1,19 +1,24 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
@@ -28,6 +33,8 @@ const (
 	maxFailures = 10
 	// blockedRetry is how often a blocked line looks whether it has been mended.
 	blockedRetry = 5 * time.Second
+	// diskPatience is how long an embedded server may be short of room.
+	diskPatience = 3 * time.Second
 )
 
 // The orderly ends of a term, besides errStopped.
@@ -41,10 +48,14 @@ type spec struct {
 	*config.Line
 	core   controller.Config
 	stages []string
+	digest uint32 // of core
 }
 
 func specOf(settings *config.Settings, line *config.Line) *spec {
-	return &spec{line, settings.Controller(line), line.StageNames()}
+	s := &spec{Line: line, core: settings.Controller(line), stages: line.StageNames()}
+	data, _ := json.Marshal(s.core) // as in each checkpoint
+	s.digest = crc32.ChecksumIEEE(data)
+	return s
 }
 
 // line is this daemon's part in one line, through all its terms.
@@ -66,9 +77,16 @@ type line struct {
 	acceptLoss bool
 	watermark  *watermark
 	devices    lineDevices
+	takeOver   bool
+	rival      rival
+	// trials is how many more steps are tried on a copy first, after a crash.
+	trials        int
+	diskFullSince time.Time
+	excuses       *nats.Subscription // answers for the status while nobody can give it
 
 	mu      sync.Mutex
 	current web.Standing
+	failure error // of the last term, until one commands
 	heir    string
 	recent  recentNotices
 }
@@ -78,7 +96,8 @@ func (d *Daemon) startLine(s *spec) {
 		name: s.Name, daemon: d, done: make(chan struct{}),
 		log:         d.log.With().Str("line", s.Name).Logger(),
 		acceptLoss:  slices.Contains(d.options.AcceptLoss, s.Name),
-		current:     web.Standing{Role: web.Waiting, Problem: "starting"},
+		takeOver:    slices.Contains(d.options.TakeOver, s.Name),
+		current:     troubled(web.Waiting, errStarting),
 		stepSeconds: web.NewStepTimes(s.Name),
 	}
 	l.seldom = l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
@@ -97,16 +116,17 @@ func (l *line) run(ctx context.Context) {
 	l.watermark = openWatermark(&l.daemon.settings, l.name)
 	defer l.watermark.close()
 	defer l.devices.close(l, nil)
+	defer l.excuse(false)
 	for ctx.Err() == nil {
 		link := l.daemon.link.Load()
-		claim := lease.New(link.leases, l.name, l.daemon.self, l.daemon.leaseDuration())
+		claim := lease.New(link.leases, l.name, l.holder, l.daemon.leaseDuration())
 		if !l.acquire(ctx, link, claim) {
 			sleep(ctx, quickRetry)
 			continue
 		}
 		switch err := l.hold(ctx, link, claim); {
-		case errors.Is(err, journal.ErrUnusable):
-			l.stand(web.Standing{Role: web.Blocked, Problem: err.Error()})
+		case blocks(err):
+			l.fail(web.Blocked, err)
 			l.daemon.stopIfAllBlocked(fmt.Errorf("line %s: %w", l.name, err))
 			sleep(ctx, blockedRetry)
 		case errors.Is(err, errHandover):
@@ -117,27 +137,39 @@ func (l *line) run(ctx context.Context) {
 	}
 }
 
-// acquire gives up when ctx ends or the link is closed for good.
-func (l *line) acquire(ctx context.Context, link *link, claim *lease.Lease) bool {
+// acquire gives up when ctx ends or the connection is closed for good.
+func (l *line) acquire(ctx context.Context, link *connection, claim *lease.Lease) bool {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	return claim.Acquire(ctx, func(holder lease.Holder, err error) {
+	err := claim.Acquire(ctx, func(seen lease.Sighting) bool {
 		switch {
 		case link.conn.IsClosed():
 			cancel()
 		case !link.conn.IsConnected():
-			l.stand(web.Standing{Role: web.Waiting, Problem: errDisconnected.Error()})
-		case err != nil:
-			l.stand(web.Standing{Role: web.Waiting, Problem: err.Error() + "; is JetStream enabled, with a quorum?"})
-		case holder.ID != "":
-			l.devices.close(l, l.spec.Load().Line)
-			l.stand(web.Standing{Role: web.Standby, Leader: holder.Name})
+			l.stand(troubled(web.Waiting, link.down()))
+		case seen.Err != nil:
+			l.stand(troubled(web.Waiting, link.explain(seen.Err)))
+		default:
+			return l.standBy(ctx, seen)
 		}
-	}) == nil
+		return false
+	})
+	if err != nil {
+		return false
+	}
+	if l.Standing().Role != web.Blocked {
+		l.stand(troubled(web.Waiting, cmp.Or(l.lastFailure(), errStarting)))
+	}
+	return true
+}
+
+// blocks reports whether only a person can mend an error.
+func blocks(err error) bool {
+	return errors.Is(err, journal.ErrUnusable) || broker.CauseOf(err) == broker.Unfit || broker.CauseOf(err) == broker.Foreign
 }
 
 // hold serves terms under one lease, until there is a reason to give it up.
-func (l *line) hold(ctx context.Context, link *link, claim *lease.Lease) error {
+func (l *line) hold(ctx context.Context, link *connection, claim *lease.Lease) error {
 	ctx, lose := context.WithCancelCause(ctx)
 	defer lose(nil)
 	// The lease outlasts ctx, to cover the last checkpoint.
@@ -159,12 +191,14 @@ func (l *line) hold(ctx context.Context, link *link, claim *lease.Lease) error {
 		l.mu.Unlock()
 		releasing, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
-		claim.Release(releasing, heir)
+		if err := claim.Release(releasing, heir); err != nil {
+			l.warn(fmt.Errorf("releasing the lease, which will run out instead: %w", err))
+		}
 	}
 	return err
 }
 
-func (l *line) serveTerms(ctx context.Context, link *link, claim *lease.Lease) error {
+func (l *line) serveTerms(ctx context.Context, link *connection, claim *lease.Lease) error {
 	for failures := 0; ; {
 		began, s := time.Now(), l.spec.Load()
 		err := l.serveTerm(ctx, link, claim, s)
@@ -176,13 +210,13 @@ func (l *line) serveTerms(ctx context.Context, link *link, claim *lease.Lease) e
 			l.log.Error().Err(err).Msg("keeping the earlier settings")
 			l.spec.CompareAndSwap(s, l.running)
 			continue
-		case errors.Is(err, journal.ErrUnusable), errors.Is(err, errStopped):
+		case blocks(err), errors.Is(err, errStopped):
 			return err
 		case errors.Is(err, errHandover):
 			l.stand(web.Standing{Role: web.Standby})
 			return err
 		}
-		l.stand(web.Standing{Role: web.Waiting, Problem: err.Error()})
+		l.fail(web.Waiting, link.explain(err))
 		if time.Since(began) > 10*slowRetry {
 			failures = 0
 		}
@@ -208,21 +242,4 @@ func (l *line) handOver(heir string) {
 	l.heir = heir
 	l.mu.Unlock()
 	l.endTerm(errHandover)
-}
-
-// stand records the line's standing, and logs a change.
-func (l *line) stand(next web.Standing) {
-	l.mu.Lock()
-	changed := l.current != next
-	l.current = next
-	l.mu.Unlock()
-	switch {
-	case !changed || next.Role == web.Leader:
-	case next.Role == web.Standby:
-		l.log.Info().Str("leader", next.Leader).Msg("standing by")
-	case next.Role == web.Blocked:
-		l.log.Error().Str("error", next.Problem).Msg("the line is blocked")
-	default:
-		l.seldom.Warn().Str("error", next.Problem).Msg("not commanding; trying again")
-	}
 }

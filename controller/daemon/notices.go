@@ -25,6 +25,18 @@ func (t *term) remark(kind, format string, args ...any) {
 	t.remarks = append(t.remarks, wire.Notice{Kind: kind, Message: fmt.Sprintf(format, args...)})
 }
 
+// reportLoss logs at once, since the term may end before its next step is stored.
+func (t *term) reportLoss(format string, args ...any) {
+	t.remark(wire.NoticeLoss, format, args...)
+	l, message := t.line, t.remarks[len(t.remarks)-1].Message
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !slices.Contains(l.recent.losses, message) {
+		l.recent.losses = web.KeepLast(l.recent.losses, message, keptLosses)
+		l.log.Error().Str("kind", wire.NoticeLoss).Msg(message)
+	}
+}
+
 // notices copies a step's notices out of the core's memory.
 func (t *term) notices(now moment, fromCore []controller.Notice) []wire.Notice {
 	notices := slices.Grow(t.remarks, len(fromCore))
@@ -63,10 +75,8 @@ func (t *term) announce(steps uint64, replies []reply, notices []wire.Notice, st
 func (l *line) note(notice *wire.Notice) {
 	var entry *zerolog.Event
 	switch notice.Kind {
-	case wire.NoticeDone:
+	case wire.NoticeDone, wire.NoticeStored, wire.NoticeLoss: // a loss is logged when it is found
 		entry = l.log.Debug()
-	case wire.NoticeLoss:
-		entry = l.log.Error()
 	case wire.NoticeMode:
 		entry = l.seldom.Info()
 	default:
@@ -76,13 +86,10 @@ func (l *line) note(notice *wire.Notice) {
 		entry.Str("task", notice.Task)
 	}
 	entry.Str("kind", notice.Kind).Msg(notice.Message)
-	if notice.Kind == wire.NoticeDone {
+	if notice.Kind == wire.NoticeDone || notice.Kind == wire.NoticeStored {
 		return
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.recent.notices = web.KeepLast(l.recent.notices, *notice, web.KeptNotices)
-	if notice.Kind == wire.NoticeLoss {
-		l.recent.losses = web.KeepLast(l.recent.losses, notice.Message, keptLosses)
-	}
 }

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"encoding/json"
+	"fmt"
 	"sync"
 
 	"github.com/takt-control/takt/controller"
@@ -95,6 +96,6 @@ func (t *term) publish(subject string, message any) {
 		err = t.link.conn.Publish(subject, data)
 	}
 	if err != nil {
-		t.line.seldom.Warn().Err(err).Str("subject", subject).Msg("could not publish")
+		t.line.warn(fmt.Errorf("publishing on %s: %w", subject, err))
 	}
 }

@@ -39,6 +39,7 @@ func (d *Daemon) Reload(settings *config.Settings) error {
 		}
 	}
 
+	d.names.Store(new(lineNames(settings)))
 	// Removals come first, to free devices that another line may now name.
 	removed := 0
 	for _, l := range d.allLines() {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
@@ -47,13 +46,13 @@ func Replay(ctx context.Context, settings *config.Settings, line string, visitor
 		return summary, err
 	}
 	defer func() { err = errors.Join(err, release()) }()
-	js, err := jetstream.New(conn)
+	js, err := broker.JetStream(conn, settings.NATS)
 	if err != nil {
 		return summary, err
 	}
 	log, err := journal.Open(ctx, js, line)
 	if err != nil {
-		return summary, err
+		return summary, broker.Explain(err)
 	}
 	state, err := log.Replay(ctx, func(state *journal.State, step *journal.Step, out *controller.Output) error {
 		if summary.Steps == 0 {
@@ -112,6 +111,6 @@ func reachStore(settings *config.Settings) (conn *nats.Conn, release func() erro
 			return nil, nil, err
 		}
 	}
-	conn, err = broker.Dial(settings.NATS)
+	conn, err = broker.Dial(settings.NATS, broker.PrivateInbox())
 	return conn, func() error { conn.Close(); return nil }, err
 }

@@ -87,19 +87,22 @@ func (t *term) answering(answer func(data []byte) (any, error)) func(micro.Reque
 		if err != nil {
 			body = err
 		}
-		// If a reply cannot be sent, the requester times out and asks again.
 		switch data, code, description := encodeReply(body); {
 		case !t.lease.Held():
+			return
 		case code != "":
-			_ = request.Error(code, description, data)
+			err = request.Error(code, description, data)
 		default:
-			_ = request.Respond(data)
+			err = request.Respond(data)
 		}
+		t.line.warn(err) // the requester times out and asks again
 	}
 }
 
 // send publishes the reply to a submit, after its handler has returned.
-func (t *term) send(r reply) {
+func (t *term) send(r reply) { t.line.send(t.link.conn, r) }
+
+func (l *line) send(conn *nats.Conn, r reply) {
 	if !mayReplyTo(r.to) {
 		return
 	}
@@ -108,7 +111,7 @@ func (t *term) send(r reply) {
 	if code != "" {
 		msg.Header = nats.Header{micro.ErrorCodeHeader: {code}, micro.ErrorHeader: {description}}
 	}
-	_ = t.link.conn.PublishMsg(msg) // the requester times out and asks again
+	l.warn(conn.PublishMsg(msg)) // the requester times out and asks again
 }
 
 // encodeReply gives a code and a description, for the headers, only with a refusal.
@@ -129,7 +132,7 @@ func encodeReply(body any) (data []byte, code, description string) {
 
 func (t *term) handleSubmit(request micro.Request) {
 	in := &input{submit: true, replyTo: request.Reply(), stored: time.Now()}
-	in.event, in.err = wire.DecodeEvent(wire.EventArrival, request.Data())
+	in.event, in.err = t.line.decode(wire.EventArrival, request.Data())
 	if t.ctx.Err() == nil {
 		select {
 		case t.submits <- in:
@@ -152,7 +155,8 @@ func (t *term) refuseWaitingSubmits() {
 	}
 }
 
-// replies pairs the submits in the batch with the core's answers.
+// replies pairs the submits in the batch with the core's answers. An MQTT gateway
+// can be sent no reply, so it gets a notice.
 func (t *term) replies(now moment, answers []controller.Answer) (replies []reply) {
 	for _, in := range t.batch {
 		if !in.carriesEvent() {
@@ -161,6 +165,10 @@ func (t *term) replies(now moment, answers []controller.Answer) (replies []reply
 		answer := answers[0]
 		answers = answers[1:]
 		switch {
+		case in.byMQTT && answer.Refusal == nil:
+			if arrival, ok := in.event.(wire.Arrival); ok {
+				t.remarks = append(t.remarks, wire.Notice{Kind: wire.NoticeStored, Task: arrival.ID, Message: "the arrival is stored, and need not be sent again"})
+			}
 		case !in.submit:
 		case answer.Refusal != nil:
 			replies = append(replies, reply{in.replyTo, wireRefusal(answer.Refusal)})
@@ -193,7 +201,13 @@ func (t *term) quote(data []byte) (any, error) {
 		if arrival.ID == "" {
 			arrival.ID = "\x00" // no real task can have it
 		}
-		q := t.core.Quote(now.now, arrival)
+		var q controller.Quote
+		if crash := t.line.attempt(func() { q = t.core.Quote(now.now, arrival) }); crash != nil {
+			// The refusal keeps the client from asking again, and the next term has a sound core.
+			err = &wire.Error{Code: wire.CodeInvalid, Message: crash.Error()}
+			t.end(crash)
+			return
+		}
 		if q.Refusal != nil {
 			err = wireRefusal(q.Refusal)
 		}

@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -21,9 +20,7 @@ func (t *term) status(ctx context.Context) (status wire.Status, err error) {
 				Cost: s.Totals.Cost, FullSpeedCost: s.Totals.FullSpeedCost, Saved: s.Totals.FullSpeedCost - s.Totals.Cost,
 			},
 		}
-		if time.Since(t.skew.foundAt) < skewMemory {
-			status.ClockSkew = t.skew.seconds
-		}
+		status.ClockSkew = t.producers.recentSkew()
 		for j, stage := range s.Stages {
 			status.Stages = append(status.Stages, wire.StageStatus{
 				Name: t.spec.stages[j], Task: optionalID(stage.Task), Rate: stage.Rate, MinRate: t.spec.core.Stages[j].MinRate,
@@ -32,6 +29,7 @@ func (t *term) status(ctx context.Context) (status wire.Status, err error) {
 		}
 		t.line.devices.describe(t, &status)
 	})
+	status.Problem, status.Warnings = t.line.Standing().Problem, t.troubles.storeWarnings()
 	t.line.mu.Lock()
 	defer t.line.mu.Unlock()
 	status.Losses = slices.Clone(t.line.recent.losses)

@@ -3,17 +3,17 @@ package daemon
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
-	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/nats-io/nats.go"
+
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
-	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -39,39 +39,40 @@ const (
 type term struct {
 	line  *line
 	spec  *spec
-	link  *link
+	link  *connection
 	lease *lease.Lease
 	epoch uint64
 
-	ctx     context.Context
-	end     context.CancelCauseFunc
-	events  chan *input
-	submits chan *input
-	calls   chan func()
-	writer  *journal.Writer
-	intake  *intake
-	outbox  *outbox
-	live    atomic.Bool // the backlog has been read, and commands flow
+	ctx      context.Context
+	end      context.CancelCauseFunc
+	events   chan *input
+	submits  chan *input
+	calls    chan func()
+	writer   *journal.Writer
+	intake   *intake
+	outbox   *outbox
+	live     atomic.Bool // the backlog has been read, and commands flow
+	troubles troubles
 
 	// The rest belongs to the line's goroutine.
-	core     *controller.Controller
-	clock    lineClock
-	position journal.Position
-	wake     float64 // when the core wants its next step
-	stepTook time.Duration
-	repeatAt float64
-	seq      uint64
-	saved    checkpoints
-	swept    sweeps
-	skew     skew
-	absence  absence
-	remarks  []wire.Notice // the daemon's own, to go out with the next step
-	batch    []*input
-	decoded  []controller.Event
+	core      *controller.Controller
+	clock     lineClock
+	position  journal.Position
+	wake      float64 // when the core wants its next step
+	stepTook  time.Duration
+	repeatAt  float64
+	seq       uint64
+	saved     checkpoints
+	swept     sweeps
+	producers producerClocks
+	absence   absence
+	remarks   []wire.Notice // the daemon's own, to go out with the next step
+	batch     []*input
+	decoded   []controller.Event
 }
 
 // serveTerm leads the line, and returns why it stopped.
-func (l *line) serveTerm(ctx context.Context, link *link, claim *lease.Lease, s *spec) (err error) {
+func (l *line) serveTerm(ctx context.Context, link *connection, claim *lease.Lease, s *spec) (err error) {
 	t := &term{
 		line: l, spec: s, link: link, lease: claim,
 		events: make(chan *input, queuedInputs), submits: make(chan *input, queuedInputs), calls: make(chan func()),
@@ -82,8 +83,7 @@ func (l *line) serveTerm(ctx context.Context, link *link, claim *lease.Lease, s 
 	var helpers sync.WaitGroup
 	defer func() {
 		if bug := recover(); bug != nil {
-			l.log.Error().Str("stack", string(debug.Stack())).Msgf("a bug in takt: %v", bug)
-			err = fmt.Errorf("a bug in takt: %v", bug)
+			err, l.trials = l.reportBug(bug), trialsAfterCrash
 		}
 		t.end(err)
 		err = context.Cause(t.ctx)
@@ -99,13 +99,13 @@ func (l *line) serveTerm(ctx context.Context, link *link, claim *lease.Lease, s 
 	if err := t.begin(writing, &helpers); err != nil {
 		return err
 	}
-	stopServing, err := t.serveRequests()
+	stopServing, err := t.subscribe(&helpers)
 	if err != nil {
 		return err
 	}
 	defer stopServing()
 	helpers.Go(failsafe.Guard(t.outbox.run))
-	helpers.Go(failsafe.Guard(t.intake.run))
+	helpers.Go(failsafe.Guard(t.watchStore))
 	t.loop()
 
 	if err = context.Cause(t.ctx); errors.Is(err, errStopped) || errors.Is(err, errReloaded) || errors.Is(err, errHandover) {
@@ -130,7 +130,7 @@ func (t *term) begin(writing context.Context, helpers *sync.WaitGroup) (err erro
 		return err
 	}
 	if !t.lease.Held() {
-		return errors.New("the lease lapsed during recovery")
+		return broker.Errorf(broker.Lease, "the lease lapsed during recovery")
 	}
 	t.outbox = newOutbox(t)
 	t.checkpoint(true)
@@ -139,8 +139,50 @@ func (t *term) begin(writing context.Context, helpers *sync.WaitGroup) (err erro
 		return err
 	}
 	t.line.watermark.set(t.position.Steps)
-	t.line.running, t.line.acceptLoss = t.spec, false
+	t.line.running, t.line.rival = t.spec, rival{}
 	return t.line.devices.open(t)
+}
+
+// subscribe serves requests and starts the intake, or finds that the broker will
+// not let it. A broker refuses a subscription without saying which. But the
+// intake's is made last, so if that works, so do the others.
+func (t *term) subscribe(helpers *sync.WaitGroup) (stop func(), err error) {
+	if t.link.refusals.Load() > 0 {
+		// At the limit, lines take turns, or none might get all that it needs.
+		t.link.subscribing.Lock()
+		defer t.link.subscribing.Unlock()
+		t.line.excuse(false)
+	}
+	refusals := t.link.refusals.Load()
+	stopServing, err := t.serveRequests()
+	if err != nil {
+		return nil, err
+	}
+	reader, err := broker.NewReader(t.link.js)
+	if err != nil {
+		stopServing()
+		return nil, err
+	}
+	stop = func() { stopServing(); reader.Close() }
+	helpers.Go(failsafe.Guard(func() { t.intake.run(reader) }))
+	for opened := false; !opened && err == nil; {
+		select {
+		case <-t.intake.opened:
+			opened = true
+		case <-t.ctx.Done():
+			err = context.Cause(t.ctx)
+		case <-time.After(holdOff):
+		}
+		if t.link.refusals.Load() != refusals {
+			err = nats.ErrMaxSubscriptionsExceeded
+		}
+	}
+	if err != nil {
+		t.end(err)
+		stop()
+		return nil, err
+	}
+	return stop, nil
 }
 
 // retire leaves the next leader nothing to replay.
@@ -160,6 +202,7 @@ func (t *term) loop() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for t.awaitLease() {
+		t.troubles.turned()
 		events, submits, pause := t.events, t.submits, t.untilDue()
 		if t.writer.Backlog() > maxUnstored {
 			events, submits, pause = nil, nil, min(pause, holdOff)
@@ -218,8 +261,10 @@ func (t *term) catchUp() {
 			_ = t.writer.Flush(t.ctx) // a failure ends the term
 		}
 	}
+	t.troubles.turned()
 	t.live.Store(true)
-	t.line.stand(web.Standing{Role: web.Leader, Leader: t.line.daemon.self.Name})
+	t.line.acceptLoss = false
+	t.line.lead()
 }
 
 // awaitLease holds the line still while a rival might have it, as after a
@@ -272,7 +317,7 @@ func (t *term) step(now moment) {
 	step := journal.Step{Now: now.now, Wall: now.wall, Cursor: t.position.Cursor, Events: t.decoded[:0]}
 	for _, in := range t.batch {
 		if in.loss != "" {
-			t.remark(wire.NoticeLoss, "%s", in.loss)
+			t.reportLoss("%s", in.loss)
 		}
 		if in.cursor != nil {
 			step.Cursor = *in.cursor
@@ -281,12 +326,16 @@ func (t *term) step(now moment) {
 			step.Events = append(step.Events, t.translate(in, now))
 		}
 	}
+	if t.line.trials > 0 && len(step.Events) > 0 {
+		t.setAsideCrashes(now, step.Events)
+	}
 	began := time.Now()
-	out := t.core.Step(now.now, step.Events)
+	out := stepCore(t.core, now.now, step.Events)
 	took := time.Since(began)
 	t.command(now, out.Commands)
 
 	step.Decided(out)
+	t.producers.noteArrivals(step.Events, out.Answers, now.now)
 	replies, notices := t.replies(now, out.Answers), t.notices(now, out.Notices)
 	var then func(error)
 	if sweep := t.sweepDue(now, step.Cursor.Seq); sweep || len(replies)+len(notices) > 0 {
@@ -299,7 +348,7 @@ func (t *term) step(now moment) {
 	}
 	t.writer.Step(t.position.Steps, &step, then)
 	if len(replies) > 0 {
-		t.writer.Hurry()
+		t.writer.Expedite()
 	}
 	t.position.Advance(&step)
 	t.wake, t.stepTook = out.Wake, took

@@ -16,10 +16,11 @@ import (
 // view shows a Daemon to package web, without adding to its exported methods.
 type view struct{ daemon *Daemon }
 
-func (v view) Name() string       { return v.daemon.self.Name }
-func (v view) Version() string    { return v.daemon.options.Version }
-func (v view) Problems() []string { return v.daemon.problems() }
-func (v view) Connected() bool    { return v.daemon.link.Load().conn.IsConnected() }
+func (v view) Name() string         { return v.daemon.self.Name }
+func (v view) Version() string      { return v.daemon.options.Version }
+func (v view) Problems() []string   { return v.daemon.problems() }
+func (v view) Connected() bool      { return v.daemon.link.Load().conn.IsConnected() }
+func (v view) BrokerErrors() uint64 { return v.daemon.brokerErrors.Load() }
 
 func (v view) Lines() (lines []web.Line) {
 	for _, l := range v.daemon.allLines() {

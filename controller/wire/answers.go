@@ -96,6 +96,10 @@ type Status struct {
 	// ClockSkew is how many seconds a producer's clock was ahead (negative:
 	// behind), if one was found to be off in the last minute.
 	ClockSkew float64 `json:"clock_skew,omitempty"`
+	// Problem is why the line cannot take events, answer or command, if it cannot.
+	Problem string `json:"problem,omitempty"`
+	// Warnings tell of settings on the broker that work, but should be changed.
+	Warnings []string `json:"warnings,omitempty"`
 	// Losses tell of what the leader has found missing from the store.
 	Losses []string      `json:"losses,omitempty"`
 	Totals Totals        `json:"totals"`

@@ -68,6 +68,7 @@ const (
 	NoticeLoss     = "loss"     // the store has lost events or state
 	NoticeOrder    = "order"    // the plant did not keep to the line's order
 	NoticeRepeat   = "repeat"   // an arrival was dropped as a repeat of a task that has left
+	NoticeStored   = "stored"   // an arrival that came by MQTT is in the line's journal
 )
 
 // Notice is something that an operator or a producer may want to know.

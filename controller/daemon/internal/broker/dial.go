@@ -13,6 +13,10 @@ import (
 	"github.com/takt-control/takt/config"
 )
 
+// PrivateInbox is for every connection that reads the store. Other users may
+// subscribe to the usual _INBOX.>, and the journal passes through the inbox.
+func PrivateInbox() nats.Option { return nats.CustomInboxPrefix("_TAKT_INBOX") }
+
 // URL is where clients reach the broker. It may hold a password.
 func URL(settings config.NATS) string {
 	if settings.URL != "" {

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -34,6 +35,7 @@ type Embedded struct {
 	settings config.NATS
 	lock     *flock.Flock
 	log      *serverLog
+	stopMQTT func() // nil without a listener
 }
 
 // Embed locks the store and starts a server on it.
@@ -42,7 +44,18 @@ func Embed(settings *config.Settings, log zerolog.Logger) (*Embedded, error) {
 	if err != nil {
 		return nil, err
 	}
-	return embed(options, settings.NATS, log)
+	if options.MQTT.Port != 0 {
+		if err := recoverMQTT(settings, log); err != nil {
+			return nil, err
+		}
+	}
+	e, err := embed(options, settings.NATS, log)
+	if err == nil && options.MQTT.Port != 0 {
+		if err = e.releaseMQTTCopies(); err != nil {
+			return nil, errors.Join(err, e.Stop())
+		}
+	}
+	return e, err
 }
 
 // OpenStore starts a server that no other process can reach, to read the
@@ -51,12 +64,16 @@ func OpenStore(settings *config.Settings) (*Embedded, error) {
 	if _, err := os.Stat(settings.Store.Dir); err != nil {
 		return nil, fmt.Errorf("store.dir: %w", err)
 	}
+	return embedAlone(settings, zerolog.Nop())
+}
+
+func embedAlone(settings *config.Settings, log zerolog.Logger) (*Embedded, error) {
 	options, err := serverOptions(settings)
 	if err != nil {
 		return nil, err
 	}
 	options.DontListen, options.MQTT = true, server.MQTTOpts{}
-	return embed(options, settings.NATS, zerolog.Nop())
+	return embed(options, settings.NATS, log)
 }
 
 func serverOptions(settings *config.Settings) (options *server.Options, err error) {
@@ -71,6 +88,7 @@ func serverOptions(settings *config.Settings) (options *server.Options, err erro
 	options.NoFastProducerStall = true // a slow subscriber loses messages, and delays nobody
 	options.StreamMaxBufferedMsgs = max(options.StreamMaxBufferedMsgs, burstEvents)
 	options.JetStream, options.DisableJetStreamBanner = true, true
+	options.JetStreamDomain = cmp.Or(options.JetStreamDomain, settings.NATS.Domain)
 	options.StoreDir = settings.Store.Dir
 	options.SyncAlways, options.SyncInterval = settings.Store.Sync == "always", syncInterval
 	if err := secure(options, settings.NATS); err != nil {
@@ -128,7 +146,7 @@ func (e *Embedded) Dial(extra ...nats.Option) (*nats.Conn, error) {
 	settings := e.settings
 	settings.TLS = config.TLS{}
 	// Both ends pause together, so a late ping would mean nothing.
-	inProcess := []nats.Option{nats.InProcessServer(e.server), nats.PingInterval(nats.DefaultPingInterval), nats.FlusherTimeout(0)}
+	inProcess := []nats.Option{nats.InProcessServer(e.server), PrivateInbox(), nats.PingInterval(nats.DefaultPingInterval), nats.FlusherTimeout(0)}
 	return Dial(settings, append(inProcess, extra...)...)
 }
 
@@ -137,6 +155,9 @@ func (e *Embedded) Failed() <-chan error { return e.log.fatal }
 
 // Stop flushes the store and unlocks it.
 func (e *Embedded) Stop() error {
+	if e.stopMQTT != nil {
+		e.stopMQTT()
+	}
 	e.server.Shutdown()
 	e.server.WaitForShutdown()
 	return e.lock.Unlock()

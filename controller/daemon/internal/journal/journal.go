@@ -17,6 +17,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 )
@@ -84,6 +85,7 @@ type Journal struct {
 	stream  jetstream.Stream
 	subject string
 	last    *jetstream.RawStreamMsg // nil if there is none
+	room    uint64                  // the line's share of the stream's MaxBytes; 0 without one
 
 	// What reading has found, and the writer goes on from.
 	Epoch  uint64 // the highest
@@ -99,22 +101,43 @@ func locate(line string) (stream, prefix string) {
 	return "TAKT_JOURNAL_" + shard, "takt-journal." + shard + "."
 }
 
-// Ensure opens a line's journal, creating its stream if there is none.
-func Ensure(ctx context.Context, js jetstream.JetStream, line string, replicas int) (*Journal, error) {
+// Stream describes the stream that a line shares with some of the other lines.
+func Stream(line string, lines []string, store config.Store) broker.Stream {
 	name, prefix := locate(line)
-	stream, err := broker.EnsureStream(ctx, js, jetstream.StreamConfig{
-		Name: name, Description: "takt: the checkpoints and steps of some lines", Subjects: []string{prefix + "*"}, Replicas: replicas,
-	})
+	s := broker.Stream{
+		Config: jetstream.StreamConfig{
+			Name: name, Description: "takt: the checkpoints and steps of some lines", Subjects: []string{prefix + "*"}, Replicas: store.Replicas,
+			// At a limit, one line's writes must not push out another's.
+			Discard: jetstream.DiscardNew,
+		},
+		LineBytes: int64(2*store.HistoryMB+32) << 20, AllLines: len(lines), Largest: frameBytes + frameOverhead,
+	}
+	for _, other := range lines {
+		if shared, _ := locate(other); shared == name {
+			s.Lines++
+		}
+	}
+	return s
+}
+
+// Ensure opens a line's journal, creating its stream if there is none.
+func Ensure(ctx context.Context, js jetstream.JetStream, line string, need broker.Stream) (*Journal, error) {
+	stream, err := need.Ensure(ctx, js)
 	if err != nil {
 		return nil, err
 	}
-	return open(ctx, js, stream, prefix+line)
+	_, prefix := locate(line)
+	j, err := open(ctx, js, stream, prefix+line)
+	if info := stream.CachedInfo(); info.Config.MaxBytes > 0 {
+		j.room = uint64(info.Config.MaxBytes) / max(1, uint64(need.Lines), info.State.NumSubjects)
+	}
+	return j, err
 }
 
 // Open opens a journal that exists.
 func Open(ctx context.Context, js jetstream.JetStream, line string) (j *Journal, err error) {
 	name, prefix := locate(line)
-	stream, err := js.Stream(ctx, name)
+	stream, err := broker.Open(ctx, js, name)
 	if err == nil {
 		j, err = open(ctx, js, stream, prefix+line)
 	}
@@ -154,14 +177,19 @@ func absentAsNil(msg *jetstream.RawStreamMsg, err error) (*jetstream.RawStreamMs
 
 // trim drops the oldest history, down to about size bytes, but nothing from the
 // last cut on. What it fails to drop, the next call will.
-func (j *Journal) trim(ctx context.Context, size uint64) {
+func (j *Journal) trim(ctx context.Context, size uint64) error {
 	first := 0
 	for first+1 < len(j.cuts) && j.offset-j.cuts[first].Offset > size {
 		first++
 	}
-	if first > 0 && j.stream.Purge(ctx, jetstream.WithPurgeSubject(j.subject), jetstream.WithPurgeSequence(j.cuts[first].Seq)) == nil {
-		j.cuts = j.cuts[first:]
+	if first == 0 {
+		return nil
 	}
+	if err := j.stream.Purge(ctx, jetstream.WithPurgeSubject(j.subject), jetstream.WithPurgeSequence(j.cuts[first].Seq)); err != nil {
+		return fmt.Errorf("trimming the journal: %w", err)
+	}
+	j.cuts = j.cuts[first:]
+	return nil
 }
 
 // noteCut makes the last whole checkpoint a cut, unless one is close before it.

@@ -15,13 +15,17 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/brokertest"
 	"github.com/takt-control/takt/controller/internal/codec"
 	"github.com/takt-control/takt/solver"
 )
 
-var check = brokertest.Check
+var (
+	check       = brokertest.Check
+	pressStream = Stream("press", nil, config.Store{Replicas: 1})
+)
 
 func lineConfig() controller.Config {
 	cfg := controller.Config{Forecast: true, Feedback: controller.NoFeedback, Solver: solver.Options{WarmStart: true}}
@@ -40,7 +44,7 @@ type leader struct {
 }
 
 func lead(t *testing.T, js jetstream.JetStream, history uint64) *leader {
-	log, err := Ensure(t.Context(), js, "press", 1)
+	log, err := Ensure(t.Context(), js, "press", pressStream)
 	check(t, err)
 	state, err := log.Recover(t.Context())
 	check(t, err)
@@ -100,7 +104,7 @@ func messagesOf(t *testing.T, js jetstream.JetStream) (messages [][]byte) {
 // storeOf makes a journal of messages. A nil one is stored and then deleted.
 func storeOf(t *testing.T, messages [][]byte) jetstream.JetStream {
 	js := newStore(t)
-	log, err := Ensure(t.Context(), js, "press", 1)
+	log, err := Ensure(t.Context(), js, "press", pressStream)
 	check(t, err)
 	for _, data := range messages {
 		ack, err := js.Publish(t.Context(), log.subject, data)
@@ -209,7 +213,7 @@ func TestReplayNoticesAnotherDecision(t *testing.T) {
 func TestHistoryIsTrimmed(t *testing.T) {
 	for _, history := range []int{0, 20_000} {
 		js := newStore(t)
-		neighbour, err := Ensure(t.Context(), js, "press", 1)
+		neighbour, err := Ensure(t.Context(), js, "press", pressStream)
 		check(t, err)
 		_, err = js.Publish(t.Context(), neighbour.subject+"2", []byte("another line's"))
 		check(t, err)

@@ -20,29 +20,31 @@ type entry struct {
 
 // reader joins frames into entries.
 type reader struct {
-	journal *Journal
-	seq     uint64 // at or before the next message
-	inStep  bool   // journal.offset is where the next frame should be
+	journal  *Journal
+	messages *fetcher
+	inStep   bool // journal.offset is where the next frame should be
 }
 
 // read returns the next entry, or nil at the end. It passes over an entry whose
 // writer died part-way, since nobody was told that it was stored.
 func (r *reader) read(ctx context.Context) (*entry, error) {
 	var current *entry
-	for j := r.journal; r.seq <= j.lastSeq(); {
-		msg, err := j.next(ctx, r.seq)
-		if err != nil || msg == nil || msg.Sequence > j.lastSeq() {
+	for j := r.journal; ; {
+		msg, err := r.messages.peek(ctx)
+		if err != nil || msg == nil {
 			return nil, err
 		}
 		f, flaw := parseFrame(msg.Data)
-		r.seq = msg.Sequence + 1
+		if flaw == nil && r.inStep && f.offset != j.offset {
+			flaw = errMissing // this frame is sound, and is read again
+		} else {
+			r.messages.pop()
+		}
 		switch {
 		case errors.Is(flaw, errForeign):
 			continue
 		case errors.Is(flaw, errNewer):
 			return nil, fmt.Errorf("%w: %w", ErrUnusable, flaw)
-		case flaw == nil && r.inStep && f.offset != j.offset:
-			r.seq, flaw = msg.Sequence, errMissing // this frame is sound, and is read again
 		}
 		if r.inStep = flaw == nil; !r.inStep {
 			return &entry{start: Cut{Seq: msg.Sequence}, err: flaw}, nil
@@ -58,5 +60,4 @@ func (r *reader) read(ctx context.Context) (*entry, error) {
 			return current, nil
 		}
 	}
-	return nil, nil
 }

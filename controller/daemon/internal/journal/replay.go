@@ -67,7 +67,7 @@ func (j *Journal) Replay(ctx context.Context, visit Visitor) (*State, error) {
 
 func (j *Journal) replay(ctx context.Context, from uint64, visit Visitor) (*State, error) {
 	r := replayer{visit: visit, journal: j}
-	for entries := (reader{journal: j, seq: from}); ; {
+	for entries := (reader{journal: j, messages: newFetcher(j, from)}); ; {
 		entry, err := entries.read(ctx)
 		if err != nil {
 			return nil, err

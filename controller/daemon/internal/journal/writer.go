@@ -14,12 +14,24 @@ import (
 	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
-// gather is how long steps that nobody waits for are held, to share a write.
-const gather = 25 * time.Millisecond
+const (
+	// gather is how long steps that nobody waits for are held, to share a write.
+	gather = 25 * time.Millisecond
+	// frameOverhead covers a frame's own fields and its headers.
+	frameOverhead = 1024
+	// In a stream of limited size, the history and the steps between checkpoints get
+	// these fractions of a line's room. The broker's bookkeeping takes up to four
+	// times as much again, when entries are small.
+	historyShare = 8
+	stepsShare   = 32
+)
 
 // Writer stores entries in order on a goroutine of its own, so adding one never
 // blocks. After one failure it stores no more: the leader must recover anew.
 type Writer struct {
+	// Warn, if set before Run, hears of failures that cost nothing but space.
+	Warn func(error)
+
 	journal       *Journal
 	epoch         uint64
 	history       uint64 // bytes to keep
@@ -32,8 +44,9 @@ type Writer struct {
 
 	backlog atomic.Int64
 	entries atomic.Int64
+	unsaved uint64 // bytes of steps queued since the last checkpoint; the caller's
 	queued  chan struct{}
-	hurried chan struct{}
+	urgent  chan struct{}
 }
 
 // pending is an entry on its way: steps, a checkpoint, or only a callback.
@@ -46,9 +59,12 @@ type pending struct {
 // Writer goes on from where the journal ended when it was opened. It keeps
 // about history bytes, and always the last two checkpoints.
 func (j *Journal) Writer(epoch, history uint64) *Writer {
+	if j.room > 0 {
+		history = min(history, j.room/historyShare)
+	}
 	return &Writer{
 		journal: j, epoch: epoch, history: history, last: j.lastSeq(), newest: j.whole.Seq,
-		queued: make(chan struct{}, 1), hurried: make(chan struct{}, 1),
+		queued: make(chan struct{}, 1), urgent: make(chan struct{}, 1),
 	}
 }
 
@@ -62,22 +78,24 @@ func (w *Writer) Step(before uint64, step *Step, then func(error)) {
 		size := len(last.steps)
 		last.steps = appendStep(last.steps, step)
 		w.backlog.Add(int64(len(last.steps) - size))
+		w.unsaved += uint64(len(last.steps) - size)
 		return last
 	})
 }
 
-// Checkpoint queues a checkpoint, and hurries it.
+// Checkpoint queues a checkpoint, to be written at once.
 func (w *Writer) Checkpoint(checkpoint *Checkpoint) {
+	w.unsaved = 0
 	w.backlog.Add(int64(len(checkpoint.Snapshot)))
 	w.add(nil, func(*pending) *pending { return &pending{checkpoint: checkpoint} })
-	w.Hurry()
+	w.Expedite()
 }
 
 // Flush waits until all that is queued has been stored.
 func (w *Writer) Flush(ctx context.Context) error {
 	done := make(chan error, 1)
 	w.add(func(err error) { done <- err }, func(*pending) *pending { return &pending{} })
-	w.Hurry()
+	w.Expedite()
 	select {
 	case err := <-done:
 		return err
@@ -86,15 +104,24 @@ func (w *Writer) Flush(ctx context.Context) error {
 	}
 }
 
-// Hurry starts the next write as soon as it can start.
-func (w *Writer) Hurry() { signal(w.hurried) }
+// Expedite starts the next write as soon as it can start.
+func (w *Writer) Expedite() { signal(w.urgent) }
 
 // Backlog is how many bytes wait to be stored.
 func (w *Writer) Backlog() int64 { return w.backlog.Load() }
 
 // Entries is how many steps entries have been stored since the last checkpoint
-// was. Recovery reads each with a round trip.
+// was. Recovery reads each with a request.
 func (w *Writer) Entries() int64 { return w.entries.Load() }
+
+// Crowded reports whether a checkpoint is needed, so that there is something to trim.
+func (w *Writer) Crowded() bool { return w.journal.room > 0 && w.unsaved > w.journal.room/stepsShare }
+
+func (w *Writer) trim(ctx context.Context) {
+	if err := w.journal.trim(ctx, w.history); err != nil && w.Warn != nil && ctx.Err() == nil {
+		w.Warn(err)
+	}
+}
 
 // add lets extend grow the last entry in the queue, or return a new one.
 func (w *Writer) add(then func(error), extend func(last *pending) *pending) {
@@ -133,12 +160,12 @@ func signal(c chan struct{}) {
 // Run stores entries until one fails or ctx ends, and returns why it stopped.
 func (w *Writer) Run(ctx context.Context) (err error) {
 	// A store that is full may have room once a lowered history takes effect.
-	w.journal.trim(ctx, w.history)
+	w.trim(ctx)
 	for err == nil {
 		select {
 		case <-w.queued:
 			select {
-			case <-w.hurried:
+			case <-w.urgent:
 			case <-time.After(gather):
 			}
 		case <-ctx.Done():
@@ -188,14 +215,13 @@ func (w *Writer) store(ctx context.Context, entry *pending) error {
 		return err
 	}
 	w.journal.whole = Cut{w.newest, offset}
-	w.journal.trim(ctx, w.history)
+	w.trim(ctx)
 	return nil
 }
 
 func (w *Writer) publish(ctx context.Context, kind uint64, data []byte) error {
-	const overhead = 1024 // of a frame and its headers
 	j := w.journal
-	size := max(overhead, min(frameBytes, int(j.js.Conn().MaxPayload())-overhead))
+	size := max(frameOverhead, min(frameBytes, int(j.js.Conn().MaxPayload())-frameOverhead))
 	var buffer []byte
 	for f := (frame{epoch: w.epoch, kind: kind, count: uint64((len(data) + size - 1) / size)}); len(data) > 0; f.index++ {
 		f.offset, f.newest, f.older, f.piece = j.offset, w.newest, w.older, data[:min(size, len(data))]
@@ -219,9 +245,7 @@ func explainWrite(err error) error {
 		switch refusal.ErrorCode {
 		case 10071, 10164: // wrong last sequence
 			return fmt.Errorf("the journal has changed under this leader (if this goes on, the broker has a damaged file: restart it): %w", err)
-		case 10002, 10023, 10047, 10077: // account, resources, storage, store
-			return fmt.Errorf("the store is full or failing; free some space, or lower store.history_mb: %w", err)
 		}
 	}
-	return fmt.Errorf("writing the journal: %w", err)
+	return fmt.Errorf("writing the journal: %w", broker.Explain(err))
 }

@@ -3,6 +3,7 @@ package lease
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,12 +16,23 @@ import (
 
 const (
 	bucketName = "TAKT_LEASES"
+	// Stream is the stream behind the bucket.
+	Stream = "KV_" + bucketName
+	// Bytes is its size where the account demands one: room for 4,000 lines or so.
+	Bytes      = 2 << 20
 	retryPause = 100 * time.Millisecond // hundreds of lines may be asking
 )
 
-// Bucket holds every line's lease. It lives in the broker's memory, so that a
-// slow disk costs nobody a line, and is made again whenever it is missing.
+// Bucket holds every line's lease. It is made again whenever it is missing, in
+// files, since many brokers allow nothing in memory. One that is found in memory,
+// as earlier versions made it, is used as it is.
 type Bucket struct {
+	// Embedded, if set before use, says that the broker is in this process. A lease
+	// from before its start has no living holder, and so must not outlast it.
+	Embedded bool
+	// Warn, if set before use, hears of failures that no call returns.
+	Warn func(error)
+
 	js       jetstream.JetStream
 	replicas int
 
@@ -72,7 +84,7 @@ func (b *Bucket) open(ctx context.Context) (jetstream.KeyValue, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.kv == nil && time.Since(b.openedAt) > retryPause {
-		if kv, err := b.ensure(ctx); err != nil {
+		if kv, err := b.ensure(ctx, b.Embedded); err != nil {
 			b.openErr, b.openedAt = err, time.Now()
 		} else {
 			b.kv = kv
@@ -90,22 +102,52 @@ func (b *Bucket) mend() {
 	defer b.mending.Store(false)
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
 	defer cancel()
-	_, _ = b.ensure(ctx) // the next call to fail tries again
+	if _, err := b.ensure(ctx, false); err != nil && b.Warn != nil && b.js.Conn().IsConnected() {
+		b.Warn(fmt.Errorf("the bucket of leases: %w", err)) // the next call to fail tries again
+	}
 	time.Sleep(retryPause)
 }
 
-func (b *Bucket) ensure(ctx context.Context) (jetstream.KeyValue, error) {
-	want := jetstream.KeyValueConfig{Bucket: bucketName, Description: "takt: who leads each line", Storage: jetstream.MemoryStorage, Replicas: b.replicas}
+func (b *Bucket) ensure(ctx context.Context, fresh bool) (jetstream.KeyValue, error) {
 	kv, err := b.js.KeyValue(ctx, bucketName)
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		return b.js.CreateKeyValue(ctx, want)
+		return b.create(ctx)
 	}
 	if err != nil {
 		return nil, err
 	}
 	status, err := kv.Status(ctx)
-	if err == nil && status.Config().Replicas < b.replicas {
-		return b.js.UpdateKeyValue(ctx, want)
+	if err != nil {
+		return nil, err
 	}
-	return kv, err
+	switch config := status.Config(); {
+	case fresh && config.Storage == jetstream.FileStorage:
+		if err := b.js.DeleteKeyValue(ctx, bucketName); err != nil {
+			return nil, err
+		}
+		return b.create(ctx)
+	case config.Replicas < b.replicas:
+		config.Replicas = b.replicas
+		return b.js.UpdateKeyValue(ctx, config)
+	}
+	return kv, nil
+}
+
+func (b *Bucket) create(ctx context.Context) (jetstream.KeyValue, error) {
+	config := jetstream.KeyValueConfig{Bucket: bucketName, Description: "takt: who leads each line", Storage: jetstream.FileStorage, Replicas: b.replicas}
+	if b.Embedded {
+		config.Storage = jetstream.MemoryStorage
+	}
+	for {
+		switch kv, err := b.js.CreateKeyValue(ctx, config); {
+		case broker.WantsMaxBytes(err) && config.MaxBytes == 0:
+			config.MaxBytes = Bytes
+		case broker.LacksMemory(err) && config.Storage == jetstream.MemoryStorage:
+			config.Storage = jetstream.FileStorage
+		case errors.Is(err, jetstream.ErrBucketExists):
+			return b.js.KeyValue(ctx, bucketName) // another daemon was quicker
+		default:
+			return kv, err
+		}
+	}
 }

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/takt-control/takt/controller/daemon/internal/broker"
 )
 
 // ErrLost means that the lease is no longer ours to renew.
@@ -24,10 +26,16 @@ var ErrLost = errors.New("the lease has passed to another daemon")
 // longestPoll keeps a standby quick to take a long lease that is released.
 const longestPoll = time.Second
 
-// Holder identifies a daemon.
+// Holder is a daemon, and what it tells its standbys. Earlier versions give only
+// the ID and the name.
 type Holder struct {
-	ID   string `json:"id"` // unique to the process
-	Name string `json:"name"`
+	ID       string `json:"id"` // unique to the process
+	Name     string `json:"name"`
+	Stages   string `json:"stages,omitempty"`   // the line's, with commas between
+	Settings uint32 `json:"settings,omitempty"` // a digest of the line's
+	// Problem is why it cannot run the line, if it cannot.
+	Problem string       `json:"problem,omitempty"`
+	Cause   broker.Cause `json:"cause,omitempty"`
 }
 
 // record is a key's value.
@@ -38,19 +46,21 @@ type record struct {
 	Lasts   time.Duration `json:"lasts_ns"`
 }
 
-// Lease is one daemon's claim on one line. Held and Unconfirmed are safe at any
-// time; the other methods must not overlap.
+// Lease is one daemon's claim on one line. Held, Unconfirmed and Failure are safe
+// at any time; the other methods must not overlap.
 type Lease struct {
 	bucket   *Bucket
 	key      string
-	self     Holder
+	self     func() Holder
+	written  Holder
 	lasts    time.Duration
 	revision uint64
 	until    atomic.Pointer[time.Time]
+	failure  atomic.Pointer[error]
 }
 
-// New returns a lease that is not yet held.
-func New(bucket *Bucket, line string, self Holder, lasts time.Duration) *Lease {
+// New returns a lease that is not yet held. It calls self for each write.
+func New(bucket *Bucket, line string, self func() Holder, lasts time.Duration) *Lease {
 	return &Lease{bucket: bucket, key: "line." + line, self: self, lasts: lasts}
 }
 
@@ -68,28 +78,49 @@ func (l *Lease) Unconfirmed() time.Duration {
 	return l.lasts
 }
 
-// Acquire returns once the lease is held, or with ctx's error. Meanwhile it
-// tells waiting who holds it, or why that cannot be found out.
-func (l *Lease) Acquire(ctx context.Context, waiting func(Holder, error)) error {
+// Failure is why the last renewal failed, or nil.
+func (l *Lease) Failure() error {
+	if err := l.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// Sighting is one look at a lease that is not held.
+type Sighting struct {
+	Holder Holder // zero if it has been released
+	// Changed says that it was written since the last look, so its last holder was alive.
+	Changed bool
+	Free    bool  // it has been released, or has run out
+	Err     error // why it could not be read or taken
+}
+
+// Acquire returns once the lease is held, or with ctx's error. It shows each look
+// to see, and takes a free lease only if that agrees.
+func (l *Lease) Acquire(ctx context.Context, see func(Sighting) (take bool)) error {
+	id := l.self().ID
 	var seen uint64
 	var seenAt time.Time
 	for {
 		pause := min(l.lasts/5, longestPoll)
 		current, revision, err := l.read(ctx)
 		if err == nil {
-			if revision != seen || seenAt.IsZero() {
+			changed := revision != seen && !seenAt.IsZero()
+			if changed || seenAt.IsZero() {
 				seen, seenAt = revision, time.Now()
 			}
 			left := current.Lasts - time.Since(seenAt)
-			if left > 0 && current.Holder.ID != l.self.ID && current.Heir != l.self.ID {
+			free := left <= 0 || current.Holder.ID == id || current.Heir == id
+			if take := see(Sighting{Holder: current.Holder, Changed: changed, Free: free}); !free {
 				pause = min(pause, left)
-				waiting(current.Holder, nil)
-			} else if err = l.claim(ctx, revision); err == nil {
-				return nil
+			} else if take {
+				if err = l.claim(ctx, revision); err == nil {
+					return nil
+				}
 			}
 		}
 		if err != nil && !isConflict(err) && ctx.Err() == nil {
-			waiting(Holder{}, fmt.Errorf("lease: %w", err))
+			see(Sighting{Err: fmt.Errorf("lease: %w", err)})
 		}
 		select {
 		case <-ctx.Done():
@@ -99,14 +130,23 @@ func (l *Lease) Acquire(ctx context.Context, waiting func(Holder, error)) error 
 	}
 }
 
-// Keep renews the lease until ctx ends or it is lost. While the broker does not
-// answer it goes on trying, and Held turns false.
+// Keep renews the lease until ctx ends or it is lost, and sooner when there is
+// news for the standbys. While the broker does not answer it goes on trying, and
+// Held turns false.
 func (l *Lease) Keep(ctx context.Context) error {
+	id := l.self().ID
 	for pause := l.lasts / 4; ; {
-		select {
-		case <-ctx.Done():
+		for ; pause > 0 && ctx.Err() == nil; pause -= longestPoll {
+			select {
+			case <-ctx.Done():
+			case <-time.After(min(pause, longestPoll)):
+			}
+			if l.self() != l.written {
+				break
+			}
+		}
+		if ctx.Err() != nil {
 			return nil
-		case <-time.After(pause):
 		}
 		// Cancelling a write would leave its revision unknown to Release.
 		err := l.claim(context.WithoutCancel(ctx), l.revision)
@@ -114,13 +154,14 @@ func (l *Lease) Keep(ctx context.Context) error {
 			continue
 		}
 		pause = min(l.lasts/20, longestPoll)
+		l.failure.Store(&err)
 		// A write that timed out may have been stored, and changed the revision.
 		if current, revision, err := l.read(ctx); err == nil {
-			if current.Holder.ID != l.self.ID && (revision > l.revision || !l.Held()) {
+			if current.Holder.ID != id && (revision > l.revision || !l.Held()) {
 				l.until.Store(nil)
 				return ErrLost
 			}
-			if current.Holder.ID == l.self.ID {
+			if current.Holder.ID == id {
 				l.revision = revision
 			}
 		}
@@ -129,21 +170,27 @@ func (l *Lease) Keep(ctx context.Context) error {
 
 // Release gives the line up: to heir first, if that is a daemon's ID. Should
 // the write fail, the lease runs out by itself.
-func (l *Lease) Release(ctx context.Context, heir string) {
+func (l *Lease) Release(ctx context.Context, heir string) error {
 	l.until.Store(nil)
 	released := record{Version: 1, Heir: heir}
 	if heir != "" {
 		released.Lasts = l.lasts
 	}
-	_ = l.write(ctx, released, l.revision)
+	if err := l.write(ctx, released, l.revision); !isConflict(err) {
+		return err
+	}
+	return nil
 }
 
 func (l *Lease) claim(ctx context.Context, revision uint64) error {
 	// A tenth is kept back for drift, and for the way from Held to the wire.
 	until := time.Now().Add(l.lasts - l.lasts/10)
-	if err := l.write(ctx, record{Version: 1, Holder: l.self, Lasts: l.lasts}, revision); err != nil {
+	self := l.self()
+	if err := l.write(ctx, record{Version: 1, Holder: self, Lasts: l.lasts}, revision); err != nil {
 		return err
 	}
+	l.written = self
+	l.failure.Store(nil)
 	l.until.Store(&until)
 	return nil
 }

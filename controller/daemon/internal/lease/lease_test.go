@@ -9,9 +9,13 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/brokertest"
 )
 
+func daemon(id, name string) func() Holder {
+	return func() Holder { return Holder{ID: id, Name: name} }
+}
+
 func pair(t *testing.T, lasts time.Duration) (a, b *Lease) {
 	_, js := brokertest.Connect(t, brokertest.Start(t, "").URL)
-	a, b = New(NewBucket(js, 1), "press", Holder{"a", "A"}, lasts), New(NewBucket(js, 1), "press", Holder{"b", "B"}, lasts)
+	a, b = New(NewBucket(js, 1), "press", daemon("a", "A"), lasts), New(NewBucket(js, 1), "press", daemon("b", "B"), lasts)
 	acquire(t, a)
 	return a, b
 }
@@ -19,17 +23,18 @@ func pair(t *testing.T, lasts time.Duration) (a, b *Lease) {
 func acquire(t *testing.T, l *Lease) {
 	ctx, cancel := context.WithTimeout(t.Context(), brokertest.Patience)
 	defer cancel()
-	brokertest.Check(t, l.Acquire(ctx, func(Holder, error) {}))
+	brokertest.Check(t, l.Acquire(ctx, func(Sighting) bool { return true }))
 }
 
 // holderSeenBy tries once to acquire, and returns whom l would have to wait for.
 func holderSeenBy(t *testing.T, l *Lease) (holder Holder, waits bool) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	err := l.Acquire(ctx, func(h Holder, err error) {
-		if holder = h; err == nil {
+	err := l.Acquire(ctx, func(seen Sighting) bool {
+		if holder = seen.Holder; seen.Err == nil && !seen.Free {
 			cancel()
 		}
+		return true
 	})
 	return holder, err != nil
 }
@@ -43,7 +48,7 @@ func TestSilentHolderStopsBeforeItsRivalStarts(t *testing.T) {
 	if err := a.Keep(t.Context()); !errors.Is(err, ErrLost) {
 		t.Errorf("the old holder's renewal gave %v", err)
 	}
-	a.Release(t.Context(), "")
+	brokertest.Check(t, a.Release(t.Context(), ""))
 	if holder, waits := holderSeenBy(t, a); !waits || holder.Name != "B" {
 		t.Errorf("a late release freed the successor's lease: holder %+v", holder)
 	}
@@ -54,7 +59,7 @@ func TestReleaseGoesToTheHeir(t *testing.T) {
 	if holder, waits := holderSeenBy(t, b); !waits || holder.Name != "A" {
 		t.Fatalf("holder %+v", holder)
 	}
-	a.Release(t.Context(), "b")
+	brokertest.Check(t, a.Release(t.Context(), "b"))
 	if _, waits := holderSeenBy(t, a); !waits || a.Held() {
 		t.Error("the lease went back to the one who gave it")
 	}

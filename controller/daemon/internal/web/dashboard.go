@@ -123,7 +123,7 @@ func summarise(ctx context.Context, l Line) lineSummary {
 	}
 	if status, err := l.Status(ctx); err != nil {
 		summary.Problem = "its leader does not answer"
-	} else {
+	} else if summary.Problem = status.Problem; status.Problem == "" {
 		summary.Status = &status
 	}
 	return summary

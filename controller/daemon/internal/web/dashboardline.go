@@ -94,7 +94,7 @@ func (w *watch) hear(notice wire.Notice) {
 	defer w.mu.Unlock()
 	if notice.Kind == wire.NoticeDone {
 		w.exits = KeepLast(w.exits, notice, keptExits)
-	} else {
+	} else if notice.Kind != wire.NoticeStored {
 		w.notices = KeepLast(w.notices, notice, KeptNotices)
 	}
 }

@@ -54,6 +54,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		gauge("build_info", "Always 1; the labels tell of the build.", 1)
 	all.gauge("ready", "1 if /readyz passes.", oneIf(len(c.daemon.Problems()) == 0))
 	all.gauge("nats_connected", "1 if the daemon is connected to its broker.", oneIf(c.daemon.Connected()))
+	all.counter("broker_errors", "Errors from the broker, of which the log has a sample.", float64(c.daemon.BrokerErrors()))
 
 	ctx, cancel := context.WithTimeout(c.ctx, scrapePatience)
 	defer cancel()
@@ -88,16 +89,20 @@ func (s samples) send(name, help string, kind prometheus.ValueType, value float6
 
 // line gives a line's figures only on its leader, so that sums over daemons count them once.
 func (s samples) line(ctx context.Context, l Line) {
-	current := l.Standing().Role
+	standing := l.Standing()
 	for _, r := range allRoles {
-		s.with("role", string(r)).gauge("line_role", "1 for this daemon's part in the line.", oneIf(r == current))
+		s.with("role", string(r)).gauge("line_role", "1 for this daemon's part in the line.", oneIf(r == standing.Role))
+	}
+	s.gauge("line_ready", "1 if the line can take events, answer and command, here or under another daemon.", oneIf(standing.Problem == ""))
+	if standing.Problem != "" {
+		s.with("cause", standing.Cause).gauge("line_problem", "1 for the cause of the line's not being ready.", 1)
 	}
 	s.out <- l.StepTimes()
 	status, answered := l.OwnStatus(ctx)
 	if answered {
 		s.status(&status)
 	}
-	s.gauge("line_controlled", "1 if this daemon leads the line, and the line answered the scrape.", oneIf(answered))
+	s.gauge("line_controlled", "1 if this daemon leads the line, and the line is ready and answered the scrape.", oneIf(answered && standing.Problem == ""))
 }
 
 func (s samples) status(status *wire.Status) {
@@ -111,6 +116,7 @@ func (s samples) status(status *wire.Status) {
 	s.gauge("margin_seconds", "How early plans aim.", status.Margin)
 	s.gauge("clock_skew_seconds", "How far ahead a producer's clock was, if one was found off in the last minute.", status.ClockSkew)
 	s.gauge("store_losses", "Losses from the store that this daemon has found since it started, up to 10.", float64(len(status.Losses)))
+	s.gauge("store_warnings", "Settings of the line's streams that work, but should be changed.", float64(len(status.Warnings)))
 
 	totals := &status.Totals
 	s.counter("tasks_accepted", "Tasks taken on.", float64(totals.Accepted))

@@ -20,6 +20,8 @@ type Daemon interface {
 	// Problems says why the daemon is not ready.
 	Problems() []string
 	Connected() bool
+	// BrokerErrors counts the errors from the broker, of which the log has a sample.
+	BrokerErrors() uint64
 	// Lines are in order of name. A line compares equal to itself until it is removed.
 	Lines() []Line
 }
@@ -57,6 +59,7 @@ type Standing struct {
 	Role    Role
 	Leader  string // a daemon's name, if known
 	Problem string // why the line is not ready, if it is not
+	Cause   string // the kind of Problem, from a fixed list
 }
 
 // KeptNotices is how many notices a line's page shows.

@@ -68,7 +68,7 @@ function sideCards(line, status) {
   return [
     riskCard(line, status),
     card('Cost by stage', 'energy above idle', costBars(status.stages)),
-    card('Dearest deadlines', 'saved by 1 s more', priceBars(line.tasks ?? [])),
+    card('Most expensive deadlines', 'saved by 1 s more', priceBars(line.tasks ?? [])),
     actuatorCard(status),
     noticeCard(line),
   ];

@@ -15,6 +15,7 @@
  * @property {number} margin
  * @property {number} [clock_skew]
  * @property {string[]} [losses]
+ * @property {string[]} [warnings]
  * @property {Record<'accepted' | 'done' | 'late' | 'rejected' | 'invalid' | 'cost' | 'full_speed_cost' | 'saved', number>} totals
  * @property {Stage[]} stages
  * @property {Meter[]} [energy]
@@ -63,6 +64,7 @@ function judge({ status, problem, notices = [] }) {
     const last = notices.findLast((notice) => notice.kind === kind);
     if (last && timeOf(status) - timeOf(last) < troubleMemory) return { tone: 'warn', title, detail: `Last at ${clockTime(timeOf(last))}; see the notices. No pending task is at risk.` };
   }
+  if (status.warnings?.length) return { tone: 'warn', title: 'Check the broker', detail: `${capitalised(status.warnings.join('; '))}.` };
   if (status.clock_skew) return { tone: 'warn', title: 'Clocks disagree', detail: `A producer's clock is ${span(Math.abs(status.clock_skew))} ${status.clock_skew > 0 ? 'ahead' : 'behind'}.` };
   const shadow = status.shadow ? ' In shadow: no commands are sent.' : '';
   if (!status.pending) return { tone: 'good', title: 'Idle', detail: `Ready, with no task pending.${shadow}` };
