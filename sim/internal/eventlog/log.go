@@ -61,6 +61,7 @@ type Log struct {
 
 	// Origin is time 0, in the plant's zone. It is zero if the log has no dates.
 	Origin            time.Time
+	Zoned             bool // its times say how they stand to UTC
 	RelativeDeadlines bool
 	// RealMachines is false for a column, such as Resource, that may name people or hosts.
 	RealMachines bool

@@ -73,5 +73,5 @@ func (r *reader) setOrigin() {
 		zone = time.UTC
 		r.file.Notef("its times have offsets of several zones, so working hours are in UTC; --zone names the plant's")
 	}
-	r.log.Origin = origin.In(zone)
+	r.log.Origin, r.log.Zoned = origin.In(zone), r.first.Clock == table.Zoned || column.Unix
 }

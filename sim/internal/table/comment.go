@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/takt-control/takt/config/text"
 )
 
 // commentLine matches what can hardly be anything but a comment. An id such as
@@ -21,6 +23,11 @@ func withoutComments(sample []byte) []byte {
 
 func hasCommentMark(cell string) bool {
 	return cell != "" && (strings.IndexByte("#;%", cell[0]) >= 0 || strings.HasPrefix(cell, "//"))
+}
+
+// Misleads reports whether a row that starts with this cell could be taken for a comment or a total.
+func Misleads(cell string) bool {
+	return hasCommentMark(cell) && commentLine.MatchString(cell) || slices.Contains(totalLabels, text.Fold(cell))
 }
 
 // markComment flags a row of text that is a comment by its looks alone. Where
