@@ -38,7 +38,7 @@ func run(ctx context.Context) int {
 	}
 	root.AddCommand(
 		newDemoCommand(), newRunCommand(), newAgentCommand(), newCheckCommand(),
-		newSolveCommand(), newSimCommand(), newPlantCommand(), newFitCommand(),
+		newEstimateCommand(), newSolveCommand(), newSimCommand(), newPlantCommand(), newFitCommand(),
 		newSubmitCommand(), newStatusCommand(), newWatchCommand(), newReplayCommand(), newVersionCommand(),
 	)
 	root.InitDefaultCompletionCmd()
