@@ -2,7 +2,10 @@
 
 /** @typedef {Record<'cost' | 'energy' | 'seconds' | 'done' | 'late' | 'extra_late' | 'max_lateness' | 'rejected', number> & {name: string, saving?: number, note?: string}} Result */
 /** @typedef {{rates: Series[], overrun: Series, latest: ListedTask[], lanes: Lanes}} Run */
-/** @typedef {{tasks: number, policies: Result[], runs: Record<string, Run>, plant?: PlantData}} ComparisonData */
+/**
+ * @typedef {{tasks: number, seconds: number, stages: {name: string, machines: number, load: number}[], notes: string[] | null,
+ *   policies: Result[], runs: Record<string, Run>, plant?: PlantData}} ComparisonData
+ */
 
 /** @type {Record<string, string>} */
 const policyMeanings = {
@@ -44,6 +47,17 @@ function resultTable(policies) {
       result.late ? flagged('bad', figure(result.late)) : '0', figure(result.extra_late), result.late ? span(result.max_lateness) : '–',
       result.rejected ? flagged('warn', figure(result.rejected)) : '0'];
   }));
+}
+
+/** How the tasks were understood, and what may mislead. @param {ComparisonData} comparison */
+function inputCards({ seconds, stages, notes }) {
+  const loads = stages.map(({ name, machines, load }, j) => ({
+    name: machines > 1 ? `${name} (${machines} machines)` : name, value: load,
+    text: load > 1 ? flagged('bad', percent(load)) : percent(load), colour: seriesColour(j),
+  }));
+  return el('.pair',
+    card('Load at full speed', seconds ? `while tasks arrive, over ${span(seconds)}` : 'the tasks arrive together', bars(loads, greatest(loads.map(({ value }) => value), 1))),
+    !!notes?.length && card('Notes', null, ...notes.map((note) => el('p.small', flagged('warn', ''), `${note}.`))));
 }
 
 /** Lanes are named, so colour only has to pick out takt. @param {string} name */
@@ -117,6 +131,7 @@ function comparisonReport(comparison, stages) {
     latenessBars(runs[name].latest.slice(0, 3))));
   return [
     comparisonSummary(comparison),
+    inputCards(comparison),
     card('Energy and lateness', 'cost is the energy above idle; saved is of all the energy at full speed; extra late tasks are on time at full speed', resultTable(policies),
       legend(...policies.map(({ name, note }) => note && `${name}: ${note}.`))),
     zoom.toolbar,
