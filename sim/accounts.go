@@ -67,6 +67,16 @@ func (a *accounts) stretch(s Stretch, cost float64) {
 	}
 }
 
+// pause takes one that may span several shifts.
+func (a *accounts) pause(p Pause) {
+	if a.Pause != nil {
+		a.hours.eachShift(p.Start, p.End, func(start, end float64) {
+			p.Start, p.End = start, end
+			a.Pause(p)
+		})
+	}
+}
+
 // finish takes a task with its place in the stream.
 func (a *accounts) finish(task Task, number int, now float64) {
 	outcome := Outcome{Task: task, Finish: now}

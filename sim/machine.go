@@ -63,10 +63,8 @@ func (p *plant) canWork(m *machine) bool {
 }
 
 func (p *plant) setState(now float64, m *machine, state controller.MachineState) {
-	if p.accounts.Pause != nil && now > m.stateSince && (m.state == controller.MachineSetup || m.state == controller.MachineBlocked) {
-		p.hours.eachShift(m.stateSince, now, func(start, end float64) {
-			p.accounts.Pause(Pause{m.task.ID, m.stage, m.index, start, end, m.state})
-		})
+	if m.state == controller.MachineSetup || m.state == controller.MachineBlocked {
+		p.accounts.pause(Pause{m.task.ID, m.stage, m.index, m.stateSince, now, m.state})
 	}
 	m.state, m.stateSince, m.askAt, m.readyAt = state, now, now, never
 }

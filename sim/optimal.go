@@ -12,20 +12,31 @@ import (
 )
 
 // runOptimal solves the whole stream at once, knowing the actual work.
-func (s *Scenario) runOptimal(ctx context.Context, observer Observer) (Result, error) {
-	problem := s.clairvoyantProblem()
-	var plan solver.Plan
+func (s Scenario) runOptimal(ctx context.Context, observer Observer) (Result, error) {
+	// A loose tolerance in the settings must not loosen the yardstick.
+	s.Line.Solver = solver.Options{Tolerance: min(s.Line.Solver.Tolerance, 1e-6)}
+	var solved solver.Result
+	var record func() Result
 	began := time.Now()
-	solved, err := solveOrAbandon(ctx, s.Line.Solver.Tolerance, &plan, problem)
+	err := abandonable(ctx, func() (err error) {
+		if !s.Line.Plain() {
+			schedule, err := s.Schedule()
+			if err == nil {
+				solved, record = schedule.Result, func() Result { return s.Follow(schedule, observer) }
+			}
+			return err
+		}
+		problem, plan := s.clairvoyantProblem(), new(solver.Plan)
+		solved, err = solver.New(s.Line.Solver).Solve(plan, problem)
+		record = func() Result { return s.followPlan(problem, plan, observer) }
+		return s.nameTask(err)
+	})
 	if err != nil {
-		return Result{}, s.nameTask(err)
+		return Result{}, err
 	}
-	b := &accounts{Observer: observer, line: &s.Line}
-	b.solved(1, time.Since(began))
-	s.enterPlan(b, problem, &plan)
-
-	result := b.result()
-	result.LowerBound = &solved.LowerBound
+	took := time.Since(began).Seconds()
+	result := record()
+	result.Solves, result.SolveSeconds, result.LowerBound = 1, Quantiles{took, took, took}, &solved.LowerBound
 	var notes []string
 	if solved.Status == solver.Inexact {
 		notes = append(notes, "not proven optimal")
@@ -62,26 +73,24 @@ func (s *Scenario) clairvoyantProblem() *solver.Problem {
 	return problem
 }
 
-// solveOrAbandon returns when ctx ends, although a solve cannot be interrupted.
-func solveOrAbandon(ctx context.Context, tolerance float64, plan *solver.Plan, problem *solver.Problem) (solver.Result, error) {
-	var result solver.Result
+// abandonable returns when ctx ends, although a solve cannot be interrupted.
+func abandonable(ctx context.Context, solve func() error) error {
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
 	done := make(chan error, 1)
-	go func() {
-		var err error
-		// A loose tolerance in the settings must not loosen the yardstick.
-		result, err = solver.New(solver.Options{Tolerance: min(tolerance, 1e-6)}).Solve(plan, problem)
-		done <- err
-	}()
+	go func() { done <- solve() }()
 	select {
 	case err := <-done:
-		return result, err
+		return err
 	case <-ctx.Done():
-		return solver.Result{}, context.Cause(ctx)
+		return context.Cause(ctx)
 	}
 }
 
-// enterPlan records a plan as the plant would have run it.
-func (s *Scenario) enterPlan(b *accounts, problem *solver.Problem, plan *solver.Plan) {
+// followPlan records a plain line's plan as the plant would have run it.
+func (s *Scenario) followPlan(problem *solver.Problem, plan *solver.Plan, observer Observer) Result {
+	a := &accounts{Observer: observer, line: &s.Line}
 	stages := len(s.Line.Stages)
 	rates, hulls := make([]rateSet, stages), make([][]solver.Level, stages)
 	for j := range rates {
@@ -94,19 +103,20 @@ func (s *Scenario) enterPlan(b *accounts, problem *solver.Problem, plan *solver.
 		for j, work := range problem.Tasks[i].Work {
 			at = max(at, free[j])
 			if work == 0 {
-				b.stretch(Stretch{task.ID, j, at, at, 0, 0}, 0)
+				a.stretch(Stretch{task.ID, j, at, at, 0, 0}, 0)
 			}
 			for _, part := range mix(hulls[j], work, plan.Service[i*stages+j]) {
 				if part.seconds > 0 {
-					b.stretch(Stretch{task.ID, j, at, at + part.seconds, part.rate, 0}, part.seconds*rates[j].power(part.rate))
+					a.stretch(Stretch{task.ID, j, at, at + part.seconds, part.rate, 0}, part.seconds*rates[j].power(part.rate))
 					at += part.seconds
 				}
 			}
 			free[j] = at
 		}
-		b.finish(task, i, at)
+		a.finish(task, i, at)
 		i++
 	}
+	return a.result()
 }
 
 type portion struct{ rate, seconds float64 }
@@ -136,10 +146,11 @@ func mix(hull []solver.Level, work, seconds float64) [2]portion {
 
 // beyondTheModel lists what the plant suffers and the solver does not know of.
 func (s *Scenario) beyondTheModel() (things []string) {
-	var switches, ramps bool
+	var switches, ramps, shares bool
 	for _, stage := range s.Line.Stages {
 		switches = switches || stage.SwitchTime > 0 || stage.SwitchEnergy > 0
 		ramps = ramps || stage.Ramp > 0
+		shares = shares || stage.SharedRate && stage.MachineCount() > 1
 	}
 	if s.Conditions.breaksDown() {
 		things = append(things, "breakdowns")
@@ -149,6 +160,9 @@ func (s *Scenario) beyondTheModel() (things []string) {
 	}
 	if ramps {
 		things = append(things, "ramps")
+	}
+	if shares {
+		things = append(things, "shared rates")
 	}
 	return things
 }

@@ -15,7 +15,7 @@ type Policy string
 const (
 	Takt     Policy = "takt"     // the controller as configured
 	Replan   Policy = "replan"   // the controller with no forecast, reserve or envelope
-	Optimal  Policy = "optimal"  // the clairvoyant optimum for the actual work
+	Optimal  Policy = "optimal"  // the clairvoyant optimum for the actual work, and for its own choice of machines and order
 	Max      Policy = "max"      // full speed, then idle
 	Fixed    Policy = "fixed"    // the slowest constant share of the top rates that is as punctual as Max
 	Split    Policy = "split"    // each deadline divided in advance, each stage controlled alone
@@ -33,7 +33,7 @@ func (s Scenario) Applies(policy Policy) error {
 	case (policy == Max || policy == Fixed || policy == Governor) && !s.Line.hasTopRates():
 		return fmt.Errorf("policy %s needs a top rate (max_rate, or levels) at every stage", policy)
 	case (policy == Optimal || policy == Split) && !s.Line.Plain():
-		return fmt.Errorf("policy %s needs a line with strict order and no calendar", policy)
+		return fmt.Errorf("policy %s: %w", policy, errNoSchedule)
 	case policy == Optimal && s.Stream.Len() > solver.MaxCells/max(1, len(s.Line.Stages)):
 		return fmt.Errorf("policy %s is limited to %d tasks × stages", policy, solver.MaxCells)
 	}

@@ -99,10 +99,9 @@ func (s Scenario) Validate() error {
 
 // Observer follows a run as it goes. Any field may be nil.
 type Observer struct {
-	// Stretch gets each machine's stretches in order. Under Optimal on a line
-	// that is not strict, it gets them task by task.
+	// Stretch gets each machine's stretches in order.
 	Stretch func(Stretch)
-	// Pause gets the times in which a machine is set up or blocked, except under Optimal.
+	// Pause gets the times in which a machine is set up or blocked. Optimal gives only the setups.
 	Pause func(Pause)
 	// Outcome gets each task as it leaves the line or is turned away.
 	Outcome func(Outcome)

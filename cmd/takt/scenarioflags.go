@@ -152,15 +152,16 @@ func (f *scenarioFlags) checkStreamFlags(flags *pflag.FlagSet) error {
 	return nil
 }
 
+const undatedTrace = "the trace has no dates, so it begins with the calendar's first shift of a week"
+
 func (f *scenarioFlags) readTrace(s *loadedScenario, line *config.Line) error {
 	recorded, err := f.trace.read(line)
 	if err != nil {
 		return err
 	}
 	if s.notes = recorded.Notes; line.Calendar != nil && recorded.Start.IsZero() && f.generator.Origin.IsZero() {
-		note := "the trace has no dates, so it begins with the calendar's first shift of a week"
-		printNotes([]string{note})
-		s.notes = append(s.notes, note)
+		printNotes([]string{undatedTrace})
+		s.notes = append(s.notes, undatedTrace)
 	}
 	s.Stream, s.source = sim.Recorded(recorded.Tasks).From(recorded.Start), "from "+text.Printable(filepath.Base(f.trace.path))
 	if f.trace.path == "-" {

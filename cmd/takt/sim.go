@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/sim"
 	"github.com/takt-control/takt/sim/report"
 	"github.com/takt-control/takt/solver"
@@ -91,7 +92,7 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	if f.json {
 		err = printJSON(cmd.OutOrStdout(), comparison)
 	} else {
-		err = printComparison(cmd.OutOrStdout(), s.source, comparison, warned)
+		err = printComparison(cmd.OutOrStdout(), s.source, comparison, warned, s.Line.Dispatch() != controller.Strict)
 	}
 	return errors.Join(err, unwritten)
 }
@@ -130,7 +131,7 @@ func choosePolicies(s sim.Scenario, names []string, remarks io.Writer) (policies
 	return policies, nil
 }
 
-func printComparison(w io.Writer, source string, c sim.Comparison, warnings []string) error {
+func printComparison(w io.Writer, source string, c sim.Comparison, warnings []string, sequenced bool) error {
 	fmt.Fprintln(w, source)
 	printLoads(w, c)
 	fmt.Fprintln(w)
@@ -160,7 +161,11 @@ func printComparison(w io.Writer, source string, c sim.Comparison, warnings []st
 		fmt.Fprintln(w, " There is no energy at full speed to save on: that needs work, and a top rate at every stage.")
 	}
 	if optimal.LowerBound != nil {
-		fmt.Fprintf(w, "optimal: no plan that is as punctual costs less than %.7g\n", *optimal.LowerBound)
+		plans := "no plan"
+		if sequenced {
+			plans = "with its choice of machines and order, no plan"
+		}
+		fmt.Fprintf(w, "optimal: %s that is as punctual costs less than %.7g\n", plans, *optimal.LowerBound)
 	}
 	for _, r := range c.Policies {
 		if r.Note != "" {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/sim"
 	"github.com/takt-control/takt/sim/report"
 	"github.com/takt-control/takt/solver"
 )
@@ -35,6 +36,9 @@ type solution struct {
 	solver.Result
 	origin  float64 // added to the problem's times, it gives the input's
 	seconds float64 // of the fastest solve
+
+	start     time.Time  // the first arrival on the wall clock, if that is known
+	scheduled *scheduled // nil on a plain line
 }
 
 func newSolveCommand() *cobra.Command {
@@ -95,6 +99,9 @@ func (f *solveFlags) runLine(cmd *cobra.Command, path string, s *solution) error
 	if err != nil {
 		return err
 	}
+	if line := (sim.Line{Config: s.Line}); !line.Plain() {
+		return f.runSchedule(cmd, path, s, opts)
+	}
 	if err := s.solve(cmd.Context(), opts, f.repeat); err != nil {
 		return err
 	}
@@ -145,12 +152,13 @@ func (f *solveFlags) readTrace(cmd *cobra.Command) (*solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	problem := &config.Problem{Solver: settings.Solver, IDs: make([]string, len(recorded.Tasks))}
+	problem := &config.Problem{Solver: settings.Solver, Line: settings.Controller(line), IDs: make([]string, len(recorded.Tasks))}
 	problem.Stages, problem.Tasks = line.SolverStages(), make([]solver.Task, len(recorded.Tasks))
 	for i, task := range recorded.Tasks {
 		problem.IDs[i], problem.Tasks[i] = task.ID, solver.Task{Arrival: task.Arrival, Deadline: task.Deadline, Work: task.Work}
+		problem.Families = append(problem.Families, task.Family)
 	}
-	return &solution{Problem: problem, origin: recorded.Origin}, nil
+	return &solution{Problem: problem, origin: recorded.Origin, start: recorded.Start}, nil
 }
 
 func (s *solution) solve(ctx context.Context, opts solver.Options, repeat int) (err error) {

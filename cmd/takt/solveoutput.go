@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -39,6 +40,11 @@ type solvedTask struct {
 	Finish   []float64 `json:"finish"`
 	Lateness float64   `json:"lateness"`
 	Price    float64   `json:"price"`
+
+	// On a line that is not plain:
+	Family  string    `json:"family,omitempty"`
+	Start   []float64 `json:"start,omitempty"`
+	Machine []*string `json:"machine,omitempty"` // nil where it has no work
 }
 
 // task returns a task's part of the plan, on the input's clock.
@@ -50,6 +56,9 @@ func (s *solution) task(i int) solvedTask {
 	}
 	for _, finish := range s.Finish[from:to] {
 		task.Finish = append(task.Finish, s.origin+finish)
+	}
+	if s.scheduled != nil {
+		s.scheduled.addMachines(&task, i, s.origin+s.Tasks[0].Arrival)
 	}
 	return task
 }
@@ -96,6 +105,9 @@ func (s *solution) writeTable(w io.Writer, all bool) error {
 		s.writeStages(table)
 	}
 	writeResult(table, s.Result, s.Solver.Method, s.seconds)
+	if s.Line.Dispatch() != controller.Strict {
+		fmt.Fprintln(table, "The status and the bound hold for this plan's choice of machines and order.")
+	}
 	if err := table.Flush(); err != nil {
 		return err
 	}
@@ -176,7 +188,11 @@ func (s *solution) writeStages(w io.Writer) {
 		for i, task := range s.Tasks {
 			use.add(&s.Stages[j], task.Work[j], s.Service[i*len(s.Stages)+j], s.Rate[i*len(s.Stages)+j])
 		}
-		use.write(w, s.Stages[j].Name, fmt.Sprintf("%.0f%%", 100*use.busy/span))
+		available := span
+		if s.scheduled != nil {
+			available = cmp.Or(s.scheduled.workingSeconds, span) * float64(s.Line.Stages[j].MachineCount())
+		}
+		use.write(w, s.Stages[j].Name, fmt.Sprintf("%.0f%%", 100*use.busy/available))
 	}
 	fmt.Fprintln(w)
 }

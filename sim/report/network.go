@@ -108,14 +108,7 @@ func (s *NetworkSolution) summary() (d *networkData, origin float64, costs []flo
 			d.Priciest = keepGreatest(d.Priciest, listed, func(t listedTask) float64 { return t.Price })
 		}
 	}
-	for j := range work {
-		if stage := &s.Network.Stages[j]; work[j] > 0 && math.IsInf(stage.TopRate(), 1) {
-			d.FullSpeedCost = 0
-			break
-		} else if work[j] > 0 {
-			d.FullSpeedCost += work[j] / stage.TopRate() * stage.BusyPower(stage.TopRate())
-		}
-	}
+	d.FullSpeedCost = fullSpeedCost(s.Network.Stages, work)
 	return d, origin, costs
 }
 

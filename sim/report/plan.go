@@ -29,7 +29,7 @@ type planData struct {
 	Status        solver.Status `json:"status"`
 	Cost          float64       `json:"cost"`
 	LowerBound    float64       `json:"lower_bound"`
-	FullSpeedCost float64       `json:"full_speed_cost"` // 0 unless every stage has a top rate
+	FullSpeedCost float64       `json:"full_speed_cost"` // 0 unless all work has a top rate
 	Tasks         int           `json:"tasks"`
 	Late          int           `json:"late"`
 	Seconds       float64       `json:"seconds"` // to the last finish
@@ -99,28 +99,27 @@ func (s *Solution) summary() *planData {
 	if d.Tasks > 0 {
 		d.Seconds = s.finish(d.Tasks-1, len(s.Problem.Stages)-1)
 	}
-	limited := true
-	for j := range s.Problem.Stages {
-		data, work := s.stage(j, d.Seconds)
-		d.Stages = append(d.Stages, data)
-		stage := &s.Problem.Stages[j]
-		d.FullSpeedCost += work / stage.TopRate() * stage.BusyPower(stage.TopRate())
-		limited = limited && !math.IsInf(stage.TopRate(), 1)
+	work := make([]float64, len(s.Problem.Stages))
+	d.Stages = make([]stageData, len(work))
+	for j := range work {
+		d.Stages[j], work[j] = s.stage(j, d.Seconds)
 	}
-	if !limited {
-		d.FullSpeedCost = 0
-	}
+	d.FullSpeedCost = fullSpeedCost(s.Problem.Stages, work)
 	d.Latest, d.Priciest = []listedTask{}, []listedTask{}
 	for i, id := range s.IDs {
-		task := listedTask{id, s.Plan.Lateness[i], s.Plan.Price[i]}
-		if task.Lateness > 0 {
-			d.Late++
-			d.Latest = keepGreatest(d.Latest, task, latenessOf)
-		} else if task.Price > 0 {
-			d.Priciest = keepGreatest(d.Priciest, task, func(t listedTask) float64 { return t.Price })
-		}
+		d.rank(listedTask{id, s.Plan.Lateness[i], s.Plan.Price[i]})
 	}
 	return d
+}
+
+// rank counts a late task, and keeps the latest and the most expensive.
+func (d *planData) rank(task listedTask) {
+	if task.Lateness > 0 {
+		d.Late++
+		d.Latest = keepGreatest(d.Latest, task, latenessOf)
+	} else if task.Price > 0 {
+		d.Priciest = keepGreatest(d.Priciest, task, func(t listedTask) float64 { return t.Price })
+	}
 }
 
 func latenessOf(t listedTask) float64 { return t.Lateness }

@@ -18,11 +18,12 @@ var scripts embed.FS
 // maxBytes keeps a report small enough to mail, however long the trace.
 const maxBytes = 2_900_000
 
-// content is what the scripts' main gets. One of Plan, Network and Comparison is set.
+// content is what the scripts' main gets. One of Plan, Schedule, Network and Comparison is set.
 type content struct {
 	Source     string          `json:"source"`
 	Stages     []stageLimits   `json:"stages"`
 	Plan       *planData       `json:"plan,omitempty"`
+	Schedule   *scheduleData   `json:"schedule,omitempty"`
 	Network    *networkData    `json:"network,omitempty"`
 	Comparison *comparisonData `json:"comparison,omitempty"`
 }
@@ -39,6 +40,20 @@ func limitsOf(stage *solver.Stage) stageLimits {
 		limits.TopRate = top
 	}
 	return limits
+}
+
+// fullSpeedCost is that of so much work at each stage, or 0 unless all of it has a top rate.
+func fullSpeedCost(stages []solver.Stage, work []float64) (cost float64) {
+	for j := range stages {
+		switch top := stages[j].TopRate(); {
+		case work[j] == 0:
+		case math.IsInf(top, 1):
+			return 0
+		default:
+			cost += work[j] / top * stages[j].BusyPower(top)
+		}
+	}
+	return cost
 }
 
 func (c *content) render(title string) ([]byte, error) {

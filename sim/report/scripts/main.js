@@ -1,7 +1,7 @@
 // What all reports have: a heading, and charts that zoom together.
 
 /** @typedef {{id: string, lateness: number, price: number}} ListedTask */
-/** @typedef {{source: string, stages: Limits[], plan?: PlanData, network?: NetworkData, comparison?: ComparisonData}} Content */
+/** @typedef {{source: string, stages: Limits[], plan?: PlanData, schedule?: ScheduleData, network?: NetworkData, comparison?: ComparisonData}} Content */
 
 /** Charts on one time axis, and the means to move along it. */
 class Zoom {
@@ -73,9 +73,10 @@ function latenessBars(tasks) {
 }
 
 /** @param {Content} content */
-function main({ source, stages, plan, network, comparison }) {
+function main({ source, stages, plan, schedule, network, comparison }) {
   document.body.classList.add('report');
   const heading = el('header', el('h1', 'takt ', el('span.soft', '/ '), comparison ? 'policies compared' : 'plan'), el('span.soft', source));
-  const body = (plan && planReport(plan, stages)) ?? (network && networkReport(network, stages)) ?? (comparison && comparisonReport(comparison, stages));
+  const body = (plan && planReport(plan, stages)) ?? (schedule && scheduleReport(schedule, stages))
+    ?? (network && networkReport(network, stages)) ?? (comparison && comparisonReport(comparison, stages));
   document.body.append(heading, ...present(body ?? []));
 }

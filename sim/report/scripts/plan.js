@@ -48,30 +48,34 @@ function drawQueue(chart, lane, tasks, j) {
   }));
 }
 
-/** @param {PlanData | NetworkData} plan @param {string} noun @param {number} items @returns {Verdict} */
-function judgePlan({ late, status }, noun, items) {
+/** @param {PlanData | NetworkData} plan @param {string} noun @param {number} items @param {string} scope @returns {Verdict} */
+function judgePlan({ late, status }, noun, items, scope) {
   if (!items) return { tone: 'plain', title: `No ${noun}s`, detail: 'The input has none, so there is nothing to plan.' };
   if (late) return { tone: 'bad', title: `${count(late, noun)} late`, detail: 'Even full speed cannot meet every deadline. This plan has the least lateness.' };
   if (status === 'inexact') return { tone: 'warn', title: 'On time, not proven best', detail: 'The cost is further from its lower bound than was asked.' };
-  return { tone: 'good', title: 'On time', detail: 'Every deadline is met, at a cost that is proven least.' };
+  return { tone: 'good', title: 'On time', detail: `Every deadline is met, at a cost that is proven least${scope}.` };
 }
 
-/** @param {PlanData | NetworkData} plan @param {string} noun what it has so many items of @param {number} items @param {number} stages */
-function planSummary(plan, noun, items, stages) {
+/**
+ * @param {PlanData | NetworkData} plan @param {string} noun what it has so many items of @param {number} items @param {number} stages
+ * @param {boolean} sequenced the proof holds only for the plan's choice of machines and order
+ */
+function planSummary(plan, noun, items, stages, sequenced = false) {
+  const scope = sequenced ? ' for this choice of machines and order' : '';
   const gap = Math.max(0, (plan.cost - plan.lower_bound) / Math.abs(plan.cost) || 0);
-  return el('.summary', verdictTile(judgePlan(plan, noun, items)),
+  return el('.summary', verdictTile(judgePlan(plan, noun, items, scope)),
     tile('Energy saved', plan.full_speed_cost > 0 ? percent(1 - plan.cost / plan.full_speed_cost) : '–',
       plan.full_speed_cost > 0 ? `against ${figure(plan.full_speed_cost)} at full speed, above idle` : 'needs work, and a top rate at every stage'),
     tile('Cost', figure(plan.cost), 'energy above idle'),
-    tile('Proven gap', gap ? gap.toExponential(1) : '0', 'the most that any plan could save, as a share'),
+    tile('Proven gap', gap ? gap.toExponential(1) : '0', `the most that any plan could save${scope}, as a share`),
     tile(`${noun[0].toUpperCase()}${noun.slice(1)}s`, figure(items), `on ${count(stages, 'stage')}, over ${span(plan.seconds)}`));
 }
 
 /**
  * The first tasks that arrive in view, on an axis of their own.
- * @param {Zoom} zoom @param {PlanData} plan @param {SolvedTask[]} tasks @param {Limits[]} stages
+ * @param {Zoom} zoom @param {PlanData} plan @param {Task[]} tasks @param {Limits[]} stages @param {PlantData} [plant]
  */
-function taskCard(zoom, plan, tasks, stages) {
+function taskCard(zoom, plan, tasks, stages, plant) {
   const note = el('span.soft.small');
   const chart = new Chart('Each task across the stages, with its deadline.', { from: 0, to: 1 }, () => {
     const first = tasks.findIndex((task) => task.arrival >= zoom.view.from);
@@ -84,11 +88,20 @@ function taskCard(zoom, plan, tasks, stages) {
     const due = greatest(rows.map((task) => task.deadline)) - from;
     Object.assign(chart.view, { from, to: from + (1.12 * Math.max(work, Math.min(due, 2 * work)) || 1) });
     chart.timeAxis();
+    drawClosures(chart, plant);
     rows.forEach((task, i) => drawTask(chart, task, stages, (i + 0.5) * taskRowHeight * chart.rem, Infinity));
   });
   chart.setHeight(Math.min(planRows, plan.tasks) * taskRowHeight);
   zoom.charts.push(chart);
   return card('Tasks', note, chart.element, taskLegend(stages));
+}
+
+/** @param {PlanData} plan @param {Limits[]} stages */
+function costCards(plan, stages) {
+  return el('.pair',
+    card('Cost by stage', 'energy above idle', costBars(stages.map(({ name }, j) => ({ name, cost: plan.stages[j].cost })))),
+    card('Most expensive deadlines', 'saved by 1 s more', priceBars(plan.priciest)),
+    plan.late > 0 && card('Most late', `of ${figure(plan.late)}`, latenessBars(plan.latest)));
 }
 
 /** @param {PlanData} plan @param {Limits[]} stages @returns {Child[]} */
@@ -128,10 +141,7 @@ function planReport(plan, stages) {
 
   return [
     summary,
-    el('.pair',
-      card('Cost by stage', 'energy above idle', costBars(stages.map(({ name }, j) => ({ name, cost: plan.stages[j].cost })))),
-      card('Most expensive deadlines', 'saved by 1 s more', priceBars(plan.priciest)),
-      plan.late > 0 && card('Most late', `of ${figure(plan.late)}`, latenessBars(plan.latest))),
+    costCards(plan, stages),
     zoom.toolbar,
     card('Rates', 'a block is one task: its length is the service time, its height the rate, and its number the work', rates.element,
       plan.tasks > mostTasksDrawn && legend('With many tasks in view, the line is the mean rate while busy, and the band its range.')),

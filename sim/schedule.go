@@ -1,0 +1,98 @@
+package sim
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/solver"
+)
+
+// Schedule is a plan for a whole stream.
+type Schedule struct {
+	solver.Result
+	Tasks []controller.PlannedTask // in the stream's order
+}
+
+var errNoSchedule = errors.New("only a line with strict order and no calendar can be planned in advance")
+
+// Schedule plans the whole stream at once.
+func (s Scenario) Schedule() (*Schedule, error) { return nil, errNoSchedule }
+
+// visit is a task at a stage, by their places.
+type visit struct{ task, stage int }
+
+// Follow returns the totals of the scenario's Schedule, and shows the observer
+// its stretches and setups as the plant would have run them. The outcomes come
+// last, in the stream's order.
+func (s Scenario) Follow(schedule *Schedule, observer Observer) Result {
+	a := &accounts{Observer: observer, line: &s.Line, hours: s.hours()}
+	strict, tasks := s.Line.strict(), slices.Collect(s.Stream.All())
+	var visits []visit
+	for i, planned := range schedule.Tasks {
+		for j, rate := range planned.Rate {
+			if rate > 0 || strict {
+				visits = append(visits, visit{i, j})
+			}
+		}
+	}
+	start := func(v visit) float64 { return schedule.Tasks[v.task].Start[v.stage] }
+	slices.SortStableFunc(visits, func(a, b visit) int { return cmp.Compare(start(a), start(b)) })
+
+	finishes := make([]float64, len(tasks))
+	stages := make([]scheduledStage, len(s.Line.Stages))
+	for j := range stages {
+		stages[j] = newScheduledStage(a, j)
+	}
+	for _, v := range visits {
+		planned := &schedule.Tasks[v.task]
+		stages[v.stage].record(planned, &tasks[v.task])
+		finishes[v.task] = max(finishes[v.task], planned.Finish[v.stage])
+	}
+	for i, task := range tasks {
+		a.finish(task, i, max(finishes[i], task.Arrival))
+	}
+	result := a.result()
+	result.Policy, result.LowerBound = Optimal, new(schedule.LowerBound)
+	return result
+}
+
+// scheduledStage takes a stage's visits in order of time.
+type scheduledStage struct {
+	rateSet
+	accounts *accounts
+	index    int
+	hull     []solver.Level
+	last     []*Task // on each machine
+}
+
+func newScheduledStage(a *accounts, j int) scheduledStage {
+	stage := &a.line.Stages[j]
+	return scheduledStage{newRateSet(stage), a, j, stage.UsefulLevels(), make([]*Task, stage.MachineCount())}
+}
+
+func (s *scheduledStage) record(planned *controller.PlannedTask, task *Task) {
+	a, hours, j := s.accounts, s.accounts.hours, s.index
+	at, finish, rate := planned.Start[j], planned.Finish[j], planned.Rate[j]
+	if rate == 0 {
+		a.stretch(Stretch{task.ID, j, finish, finish, 0, 0}, 0)
+		return
+	}
+	machine, setup := planned.Machine[j], s.Setup
+	if last := s.last[machine]; last != nil && last.Family != task.Family {
+		setup += s.Changeover
+	}
+	s.last[machine] = task
+	if setup > 0 {
+		a.pause(Pause{task.ID, j, machine, hours.start(hours.worked(at) - setup), at, controller.MachineSetup})
+	}
+	seconds := hours.worked(finish) - hours.worked(at)
+	for _, part := range mix(s.hull, rate*seconds, seconds) {
+		end := min(hours.after(at, part.seconds), finish)
+		hours.eachShift(at, end, func(start, end float64) {
+			a.stretch(Stretch{task.ID, j, start, end, part.rate, machine}, (end-start)*s.power(part.rate))
+		})
+		at = end
+	}
+}
