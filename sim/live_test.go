@@ -2,10 +2,16 @@ package sim
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
+	"slices"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/nats-io/nats.go"
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/client"
@@ -24,12 +30,19 @@ lines:
       - {name: b, max_rate: 5, cost: {model: power, k: 3, alpha: 2}}
 `
 
-func startDaemon(t *testing.T) (Line, *client.Client) {
+func parseLive(t *testing.T) *config.Settings {
 	t.Helper()
 	settings, err := config.Parse("live.yaml", []byte(liveSettings), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
+	return settings
+}
+
+// startBroker starts a daemon with its broker, and connects to that.
+func startBroker(t *testing.T) *nats.Conn {
+	t.Helper()
+	settings := parseLive(t)
 	d, err := daemon.Start(settings, daemon.Options{Ephemeral: true})
 	if err != nil {
 		t.Fatal(err)
@@ -47,7 +60,13 @@ func startDaemon(t *testing.T) (Line, *client.Client) {
 		t.Fatal(err)
 	}
 	t.Cleanup(conn.Close)
-	line, err := client.New(conn, "live")
+	return conn
+}
+
+func startDaemon(t *testing.T) (Line, *client.Client) {
+	t.Helper()
+	settings := parseLive(t)
+	line, err := client.New(startBroker(t), "live")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -112,6 +131,54 @@ func TestPlayAgainAfterAnInterruption(t *testing.T) {
 	s = Scenario{Line: settings, Stream: Recorded([]Task{task("1", 0, 3, 0.1, 0.1), task("2", 0, 3, 999, 999)})}
 	if result, err = s.Play(t.Context(), line, Observer{}); err != nil || result.Done != 1 || result.Rejected != 1 {
 		t.Errorf("%+v, error %v", result, err)
+	}
+}
+
+// A stand-in for the daemon gives each machine of a pool its own rate, on a real broker.
+func TestPlayFollowsEachMachinesCommands(t *testing.T) {
+	t.Parallel()
+	conn := startBroker(t)
+	s := Scenario{Line: lineOf(layout("p", 2, keys{Setup: 0.05})), Stream: Recorded([]Task{ofFamily("x", task("a", 0, 60, 0.05)), task("b", 0, 60, 0.05)})}
+	s.Line.CommandTTL = 600 // so that neither task falls back, however late its command
+	publish := func(subject string, message any) {
+		data, _ := json.Marshal(message)
+		if err := conn.Publish(subject, data); err != nil {
+			t.Error(err)
+		}
+	}
+	heard, seq := make(chan string, 6), uint64(0)
+	_, err := conn.Subscribe("takt.pool.*.*", func(msg *nats.Msg) {
+		if msg.Subject == wire.RequestSubject("pool", wire.RequestStatus) {
+			publish(msg.Reply, wire.Status{Stages: []wire.StageStatus{{Name: "p"}}})
+		}
+		switch event, _ := wire.DecodeEvent(strings.TrimPrefix(msg.Subject, "takt.pool.event."), msg.Data); e := event.(type) {
+		case wire.Report:
+			heard <- fmt.Sprint(e.Task, " ", e.State, " on ", e.Machine)
+		case wire.Arrival:
+			heard <- e.ID + " of " + e.Family
+			for machine, rate := range map[string]float64{"1": 1, "2": 0.5} {
+				seq++
+				next := []wire.Setpoint{{Task: "a", Rate: rate}, {Task: "b", Rate: rate}}
+				publish(wire.MachineCommandSubject("pool", "p", machine), wire.Command{Epoch: 1, Seq: seq, Issued: time.Now(), ValidUntil: time.Now().Add(time.Hour), Next: next})
+			}
+		}
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	line, _ := client.New(conn, "pool")
+	result, err := s.Play(t.Context(), line, Observer{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	near(t, "cost", result.Cost, 0.05*(1+0.25), 1e-9)
+	var got []string
+	for range cap(heard) {
+		got = append(got, <-heard)
+	}
+	slices.Sort(got)
+	if want := []string{"a finished on 1", "a of x", "a started on 1", "b finished on 2", "b of ", "b started on 2"}; !slices.Equal(got, want) {
+		t.Errorf("sent %q, want %q", got, want)
 	}
 }
 

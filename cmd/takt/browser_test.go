@@ -124,7 +124,7 @@ func TestPagesInABrowser(t *testing.T) {
 	for _, step := range []struct {
 		name string
 		run  func(*browser, string)
-	}{{"reports", browseReports}, {"dashboard", browseDashboard}} {
+	}{{"reports", browseReports}, {"lanes", browseLanes}, {"dashboard", browseDashboard}} {
 		t.Run(step.name, func(t *testing.T) {
 			b.t = t
 			step.run(b, settings)
@@ -148,6 +148,18 @@ func browseReports(b *browser, settings string) {
 		b.awaitText(".toolbar", " of ")
 		b.assertQuiet()
 	}
+}
+
+func browseLanes(b *browser, _ string) {
+	report := filepath.Join(b.t.TempDir(), "report.html")
+	simulate(b.t, "--config", "../../examples/carton-plant.yaml", "--trace", "../../examples/carton-orders.csv", "--policy", "max,fixed", "--report", report)
+	b.visit("file://" + report)
+	b.awaitText(".caption", "print flexo-2")
+	b.awaitText(".bars", "cut (3 machines)")
+	b.await("document.querySelector('[title=\"Show policy fixed\"]').click() || true")
+	b.awaitText(".legend", "a block is one task")
+	b.awaitMarks(1)
+	b.assertQuiet()
 }
 
 func browseDashboard(b *browser, settings string) {
