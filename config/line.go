@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -43,7 +44,15 @@ type Line struct {
 
 	// noIDs tells a 0 in the file from the zero of Go, which means the default.
 	noIDs bool
+	// defaultIDs says that the file gives no remembered_ids.
+	defaultIDs bool
 }
+
+const (
+	absentIDs = math.MinInt
+	// sharedIDs is how many ids all lines remember by default, in about 160 MB.
+	sharedIDs = 4_000_000
+)
 
 // Defaults are the terms of an arrival that lacks its own.
 type Defaults struct {
@@ -82,7 +91,7 @@ func (l *Line) setDefaults() {
 		CommandTTL:    3 * time.Second,
 		Horizon:       controller.DefaultHorizon,
 		MaxPending:    controller.DefaultMaxPending,
-		RememberedIDs: controller.DefaultRememberedIDs,
+		RememberedIDs: absentIDs,
 	}
 }
 
@@ -90,6 +99,9 @@ func (l *Line) setDefaults() {
 func (l *Line) finish() {
 	if l.Shadow && l.Feedback == controller.Reports {
 		l.Feedback = controller.NoFeedback
+	}
+	if l.defaultIDs = l.RememberedIDs == absentIDs; l.defaultIDs {
+		l.RememberedIDs = controller.DefaultRememberedIDs
 	}
 	l.noIDs = l.RememberedIDs == 0
 }
@@ -124,6 +136,11 @@ func (s *Settings) Controller(line *Line) controller.Config {
 	}
 	if line.RememberFor != nil {
 		cfg.RememberFor = line.RememberFor.Seconds()
+	} else if line.defaultIDs && line.RememberedIDs == controller.DefaultRememberedIDs {
+		// By halves, so that adding a line seldom changes the others.
+		for len(s.Lines) > sharedIDs/cfg.RememberedIDs {
+			cfg.RememberedIDs /= 2
+		}
 	}
 	if line.noIDs && line.RememberedIDs == 0 || line.RememberFor != nil && *line.RememberFor == 0 {
 		cfg.RememberedIDs = controller.NoIDs

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -15,6 +16,10 @@ import (
 var binary string
 
 func TestMain(m *testing.M) {
+	flag.StringVar(&binary, "takt", "", "test this `binary`, such as an earlier release, in place of a new build")
+	if flag.Parse(); binary != "" {
+		os.Exit(m.Run())
+	}
 	dir, err := os.MkdirTemp("", "takt-test")
 	if err != nil {
 		panic(err)

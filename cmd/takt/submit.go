@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/client"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -91,10 +92,13 @@ func (f *submitFlags) run(cmd *cobra.Command) error {
 	default:
 		err = f.print(cmd.OutOrStdout(), quote)
 	}
-	if err == nil && !quote.Accepted && !f.quote {
-		return errors.New("the task was rejected")
+	switch {
+	case err != nil || quote.Accepted || f.quote:
+		return err
+	case quote.State == string(controller.Cancelled):
+		return errors.New("the task was cancelled; to release it again, submit its id with other terms")
 	}
-	return err
+	return errors.New("the task was rejected")
 }
 
 func (f *submitFlags) print(w io.Writer, quote wire.Quote) error {
@@ -107,7 +111,7 @@ func (f *submitFlags) print(w io.Writer, quote wire.Quote) error {
 		fmt.Fprintf(table, "earliest finish\t%s\nextra cost\t%.6g\n", clockTime(quote.EarliestFinish), quote.ExtraCost)
 	}
 	if quote.Repeat {
-		fmt.Fprintln(table, "repeat\tthis id was known, and this is its first answer")
+		fmt.Fprintf(table, "repeat\tthis id was known; its task is %s\n", text.Plain(cmp.Or(quote.State, "one that was rejected")))
 	}
 	return table.Flush()
 }

@@ -25,7 +25,7 @@ var stepCore = (*controller.Controller).Step
 // reportBug must be called while the panic's stack is still there.
 func (l *line) reportBug(bug any) error {
 	err := broker.Errorf(broker.Bug, "a bug in takt: %v", bug)
-	l.seldom.Error().Str("stack", string(debug.Stack())).Msg(err.Error())
+	l.faults.Error().Str("stack", string(debug.Stack())).Msg(err.Error())
 	return err
 }
 

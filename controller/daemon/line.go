@@ -64,6 +64,7 @@ type line struct {
 	daemon *Daemon
 	log    zerolog.Logger
 	seldom zerolog.Logger // for what a producer can cause at any rate
+	faults zerolog.Logger // for failures that repeat, which no flood of notices may crowd out
 	stop   context.CancelCauseFunc
 	done   chan struct{}
 
@@ -89,6 +90,8 @@ type line struct {
 	failure error // of the last term, until one commands
 	heir    string
 	recent  recentNotices
+	// mostDone and mostLate are the highest totals that the metrics have had.
+	mostDone, mostLate uint64
 }
 
 func (d *Daemon) startLine(s *spec) {
@@ -101,6 +104,7 @@ func (d *Daemon) startLine(s *spec) {
 		stepSeconds: web.NewStepTimes(s.Name),
 	}
 	l.seldom = l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
+	l.faults = l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	l.spec.Store(s)
 	var ctx context.Context
 	ctx, l.stop = context.WithCancelCause(d.ctx)

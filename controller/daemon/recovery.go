@@ -52,6 +52,9 @@ func (t *term) recover(ctx context.Context) error {
 
 // adopt carries the recovered state over to the term's settings.
 func (t *term) adopt(state *journal.State) (err error) {
+	if err := t.checkStoredStages(state); err != nil {
+		return err
+	}
 	for _, repair := range state.Repairs {
 		t.line.log.Warn().Msg(repair)
 	}
@@ -77,9 +80,6 @@ func (t *term) adopt(state *journal.State) (err error) {
 	var changes []string
 	if t.core, changes, err = controller.Restore(t.spec.core, state.Core.Snapshot()); err != nil {
 		return fmt.Errorf("%w: %w: %w; go back to the earlier settings until the line is empty", journal.ErrUnusable, errMisfit, err)
-	}
-	if err := t.checkStoredStages(state); err != nil {
-		return err
 	}
 	if t.line.trials > 0 {
 		// If this panics, no event is to blame.

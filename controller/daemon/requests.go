@@ -184,7 +184,7 @@ func wireRefusal(refusal *controller.Refusal) error {
 }
 
 func wireAnswer(id string, answer controller.Answer, now moment) wire.Answer {
-	return wire.Answer{ID: id, Accepted: answer.Accepted, OnTime: answer.OnTime, Repeat: answer.Repeat, ExpectedFinish: now.instant(answer.ExpectedFinish)}
+	return wire.Answer{ID: id, Accepted: answer.Accepted, OnTime: answer.OnTime, Repeat: answer.Repeat, State: string(answer.State), ExpectedFinish: now.instant(answer.ExpectedFinish)}
 }
 
 func (t *term) quote(data []byte) (any, error) {

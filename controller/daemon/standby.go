@@ -92,8 +92,8 @@ func (l *line) follow(ctx context.Context, seen lease.Sighting, s *spec) {
 	}
 }
 
-// checkStoredStages refuses tasks that were accepted for wholly other stages,
-// unless this daemon is the one that stored them.
+// checkStoredStages refuses a line that was stored with wholly other stages, unless
+// this daemon is the one that stored it.
 func (t *term) checkStoredStages(state *journal.State) error {
 	l := t.line
 	var stored []string
@@ -102,10 +102,10 @@ func (t *term) checkStoredStages(state *journal.State) error {
 	}
 	ours := l.daemon.embedded != nil || l.running != nil && l.rival.ID == "" || l.watermark.steps == state.Position.Steps
 	shared := slices.ContainsFunc(stored, func(name string) bool { return slices.Contains(t.spec.stages, name) })
-	if ours || shared || l.takeOver || state.Core.Status().Pending == 0 {
+	if state.Core == nil || ours || shared || l.takeOver || l.acceptLoss {
 		return nil
 	}
-	return l.foreign("the broker has tasks for a line of this name", stored)
+	return l.foreign("the broker has a line of this name", stored)
 }
 
 func (l *line) foreign(finding string, stages []string) error {

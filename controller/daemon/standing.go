@@ -109,7 +109,7 @@ func (l *line) stand(next web.Standing) {
 	case next.Role == web.Blocked:
 		l.log.Error().Str("error", next.Problem).Msg("the line is blocked")
 	default:
-		l.seldom.Warn().Str("error", next.Problem).Msg("not commanding; trying again")
+		l.faults.Warn().Str("error", next.Problem).Msg("not commanding; trying again")
 	}
 }
 
@@ -141,7 +141,7 @@ func (l *line) excuse(wanted bool) {
 func (l *line) warn(err error) {
 	if err != nil {
 		l.daemon.brokerErrors.Add(1)
-		l.seldom.Warn().Err(broker.Explain(err)).Msg("NATS reports an error")
+		l.faults.Warn().Err(broker.Explain(err)).Msg("NATS reports an error")
 	}
 }
 

@@ -271,7 +271,7 @@ func (t *term) catchUp() {
 // pause. It reports whether the term goes on.
 func (t *term) awaitLease() bool {
 	if !t.lease.Held() && t.ctx.Err() == nil {
-		t.line.seldom.Warn().Msg("the lease was not renewed in time; not commanding until it is")
+		t.line.faults.Warn().Msg("the lease was not renewed in time; not commanding until it is")
 		for !t.lease.Held() && sleep(t.ctx, holdOff) {
 			t.repeatAt = math.Inf(-1)
 		}

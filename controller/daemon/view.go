@@ -40,6 +40,11 @@ func (l *line) OwnStatus(ctx context.Context) (wire.Status, bool) {
 		return wire.Status{}, false
 	}
 	status, err := t.status(ctx)
+	// The core's totals fall when a report takes a task back. To Prometheus that would be a restart from 0.
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.mostDone, l.mostLate = max(l.mostDone, status.Totals.Done), max(l.mostLate, status.Totals.Late)
+	status.Totals.Done, status.Totals.Late = l.mostDone, l.mostLate
 	return status, err == nil
 }
 

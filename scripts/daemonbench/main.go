@@ -4,6 +4,8 @@
 //
 //	go run ./scripts/daemonbench latency throughput lines
 //	go run ./scripts/daemonbench -sync always latency throughput
+//	go run ./scripts/daemonbench -duration 5s -baseline OLDER_TAKT durable
+//	go run ./scripts/daemonbench ids
 package main
 
 import (
@@ -24,11 +26,14 @@ var (
 	eventRate = flag.Int("rate", 10_000, "throughput: events a second")
 	lineCount = flag.Int("lines", 500, "lines: how many")
 	lineRate  = flag.Float64("line-rate", 2, "lines: events a second on each")
-	length    = flag.Duration("duration", 20*time.Second, "throughput, lines: how long to send")
+	baseline  = flag.String("baseline", "", "durable: a `binary` to compare with, such as an earlier release")
+	producers = flag.Int("producers", 64, "durable: how many")
+	idCount   = flag.Int("ids", 7000, "ids: tasks to put through each line")
+	length    = flag.Duration("duration", 20*time.Second, "throughput, lines, durable: how long to send")
 )
 
 func main() {
-	rig.Main(map[string]func(*rig.Rig){"latency": latency, "throughput": throughput, "lines": lines})
+	rig.Main(map[string]func(*rig.Rig){"latency": latency, "throughput": throughput, "lines": lines, "durable": durable, "ids": fullIDs})
 }
 
 // start runs a daemon, and connects to its broker.

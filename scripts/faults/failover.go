@@ -4,10 +4,7 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"net"
 	"strings"
-	"sync"
 	"syscall"
 	"time"
 
@@ -25,11 +22,11 @@ func failover(r *rig.Rig) {
 	brokers := r.Cluster()
 	var hosts []host
 	for i, broker := range brokers[:2] {
-		link := lay(broker.Address)
+		link := lay(broker.Address, 0, 0)
 		hosts = append(hosts, host{r.Daemon(fmt.Sprint("takt", i), rig.Setup{URL: link.address, Store: "replicas: 3", Line: loadedLine}), broker, link})
 	}
 	conn := r.Dial(brokers[2].Address)
-	load := startLoad(r, conn, 50*time.Millisecond)
+	load := startLoad(r, conn, 50*time.Millisecond, "")
 	actuator := follow(load.line)
 	fmt.Printf("nats-server %s; seconds from the fault to the standby's first command:\n", conn.ConnectedServerVersion())
 
@@ -69,40 +66,4 @@ func failover(r *rig.Rig) {
 	load.audit(r)
 	rig.Require(seen.overlapping+seen.applied == 0, "two leaders overlapped")
 	rig.Require(slowestAfterDeath < 2*time.Second, "a standby took 2 s or more after the leader's death")
-}
-
-// cable forwards TCP. While cut is locked it holds all that is sent, and then
-// delivers it late, as a network that heals does.
-type cable struct {
-	address string
-	cut     sync.RWMutex
-}
-
-func lay(to string) *cable {
-	listener := rig.Must(net.Listen("tcp", "127.0.0.1:0"))
-	c := &cable{address: listener.Addr().String()}
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			if far, err := net.Dial("tcp", to); err != nil {
-				_ = near.Close()
-			} else {
-				go c.carry(near, far)
-				go c.carry(far, near)
-			}
-		}
-	}()
-	return c
-}
-
-func (c *cable) carry(to io.WriteCloser, from io.Reader) {
-	defer to.Close()
-	buffer := make([]byte, 64<<10)
-	for n, err := from.Read(buffer); err == nil; n, err = from.Read(buffer) {
-		c.cut.RLock()
-		_, err := to.Write(buffer[:n])
-		c.cut.RUnlock()
-		if err != nil {
-			return
-		}
-	}
 }

@@ -3,7 +3,8 @@
 // Command faults breaks real daemons and brokers on loopback, and checks what
 // docs/operations.md promises. Run it from the checkout:
 //
-//	go run ./scripts/faults kills outage failover backlog soak watchdog
+//	go run ./scripts/faults kills outage failover backlog soak watchdog distant narrow
+//	unshare -rm go run ./scripts/faults fulldisk
 //	go run ./scripts/faults -nats-server /usr/sbin/nats-server outage failover
 package main
 
@@ -22,5 +23,8 @@ var (
 )
 
 func main() {
-	rig.Main(map[string]func(*rig.Rig){"kills": kills, "outage": outage, "failover": failover, "backlog": backlog, "soak": soak, "watchdog": watchdog})
+	rig.Main(map[string]func(*rig.Rig){
+		"distant": distant, "narrow": narrow, "fulldisk": fullDisk,
+		"kills": kills, "outage": outage, "failover": failover, "backlog": backlog, "soak": soak, "watchdog": watchdog,
+	})
 }

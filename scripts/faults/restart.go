@@ -17,32 +17,46 @@ import (
 
 // kills ends a loaded daemon with SIGKILL, over and over.
 func kills(r *rig.Rig) {
-	setup := rig.Setup{Line: loadedLine}
-	if *separate {
-		setup.URL = r.Broker("broker", "", "").Address
-	}
-	takt := r.Daemon("takt", setup)
-	load := startLoad(r, r.Dial(setup.URL+takt.Address), 10*time.Millisecond)
+	// A line that remembers every id is slower to start each time.
+	const killsOfAStore = 100
 	random := rand.New(rand.NewPCG(*seed, 0))
-	for kill := range *killCount {
+	for done := 0; done < *killCount; done += killsOfAStore {
+		killOne(r, fmt.Sprint(done), min(killsOfAStore, *killCount-done), random)
+	}
+	fmt.Printf("%d kills in all\n", *killCount)
+}
+
+func killOne(r *rig.Rig, name string, count int, random *rand.Rand) {
+	setup := rig.Setup{Line: loadedLine, MQTT: !*separate}
+	if *separate {
+		broker := r.Broker("broker"+name, "", "")
+		defer broker.Kill()
+		setup.URL = broker.Address
+	}
+	takt := r.Daemon("takt"+name, setup)
+	conn := r.Dial(setup.URL + takt.Address)
+	defer conn.Close()
+	load := startLoad(r, conn, 10*time.Millisecond, takt.MQTT)
+	for kill := range count {
 		if kill%4 == 3 {
 			r.Sleep(time.Duration(random.Int64N(int64(150 * time.Millisecond)))) // during start-up or recovery
 		} else {
-			r.Status(load.line)
 			before := load.acknowledged()
-			r.Await("the load to resume", func() bool { return load.acknowledged() > before+10 })
-			r.Sleep(time.Duration(random.Int64N(int64(500 * time.Millisecond))))
+			r.Await("the load to resume", func() bool {
+				now := load.acknowledged()
+				return now[bySubmit] > before[bySubmit]+4 && (takt.MQTT == "" || now[byMQTT] > before[byMQTT]+20)
+			})
+			r.Sleep(time.Duration(random.Int64N(int64(50 * time.Millisecond))))
 		}
 		takt.Kill()
 		takt.Start()
 	}
 	r.Status(load.line)
-	fmt.Printf("%d kills\n", *killCount)
 	load.audit(r)
 	takt.Stop()
 	var replay daemon.ReplaySummary
 	rig.Check(json.Unmarshal(r.Takt("replay", "--json", "--config", takt.Settings), &replay))
-	fmt.Printf("takt replay reproduces %d of %d steps\n", replay.Steps-replay.Diverged, replay.Steps)
+	fmt.Printf("%d kills; takt replay reproduces %d of %d steps\n", count, replay.Steps-replay.Diverged, replay.Steps)
 }
 
 // outage keeps the broker down for longer than a client tries by default.

@@ -17,6 +17,8 @@ import (
 type Process struct {
 	// Address is where a broker, or a daemon's embedded one, takes clients.
 	Address string
+	// MQTT is where a daemon takes gateways, if it does.
+	MQTT string
 	// Settings is the path of its settings file.
 	Settings string
 
@@ -67,6 +69,21 @@ func (p *Process) Stop() {
 	p.Signal(syscall.SIGTERM)
 	<-p.exited
 	Require(p.cmd.ProcessState.Success(), "%s: %v", p.name, p.cmd.ProcessState)
+}
+
+// Ended reports whether the process has exited.
+func (p *Process) Ended() bool {
+	select {
+	case <-p.exited:
+		return true
+	default:
+		return false
+	}
+}
+
+// Log returns all that the process has printed.
+func (p *Process) Log() string {
+	return string(Must(os.ReadFile(filepath.Join(p.rig.Dir, p.name+".log"))))
 }
 
 // MemoryMB returns the resident memory now, and at its peak.

@@ -59,6 +59,7 @@ func Require(ok bool, format string, args ...any) {
 // first that fails, keeping its directory.
 func Main(scenarios map[string]func(*Rig)) {
 	natsServer := flag.String("nats-server", "", "the `binary` for separate brokers (default: build the version that takt embeds)")
+	takt := flag.String("takt", "", "the `binary` to run, such as an earlier release (default: build this checkout)")
 	limit := flag.Duration("limit", 30*time.Minute, "the longest that a scenario may run")
 	flag.Usage = func() {
 		fmt.Fprintf(os.Stderr, "Give flags, then any of: %s\n", strings.Join(slices.Sorted(maps.Keys(scenarios)), ", "))
@@ -71,19 +72,19 @@ func Main(scenarios map[string]func(*Rig)) {
 	}
 	for _, name := range flag.Args() {
 		fmt.Printf("== %s\n", name)
-		if err := run(scenarios[name], *natsServer, *limit); err != nil {
+		if err := run(scenarios[name], *takt, *natsServer, *limit); err != nil {
 			fmt.Fprintln(os.Stderr, "FAILED:", err)
 			os.Exit(1)
 		}
 	}
 }
 
-func run(scenario func(*Rig), natsServer string, limit time.Duration) (err error) {
+func run(scenario func(*Rig), takt, natsServer string, limit time.Duration) (err error) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	r := &Rig{Context: ctx, natsServer: natsServer}
+	r := &Rig{Context: ctx, takt: takt, natsServer: natsServer}
 	if r.Dir, err = os.MkdirTemp("", "takt-rig-"); err != nil {
 		return err
 	}
@@ -100,7 +101,9 @@ func run(scenario func(*Rig), natsServer string, limit time.Duration) (err error
 			panic(thrown)
 		}
 	}()
-	r.takt = r.build("takt", "github.com/takt-control/takt/cmd/takt")
+	if r.takt == "" {
+		r.takt = r.build("takt", "github.com/takt-control/takt/cmd/takt")
+	}
 	scenario(r)
 	return nil
 }

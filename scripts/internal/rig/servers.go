@@ -27,6 +27,9 @@ type Setup struct {
 	Store string // keys to add under store, in YAML's flow style
 	Line  string // keys to add to each line
 	Lines int
+	MQTT  bool // listen for it, with an embedded broker
+	// Binary runs in place of the rig's takt.
+	Binary string
 }
 
 // LineName names a daemon's lines from 0.
@@ -42,6 +45,10 @@ func (r *Rig) Daemon(name string, setup Setup) *Process {
 	} else {
 		fmt.Fprintf(&b, "nats: {url: %q}\n", setup.URL)
 	}
+	if setup.MQTT {
+		p.MQTT = FreeAddress()
+		fmt.Fprintf(&b, "mqtt: {listen: %q}\n", p.MQTT)
+	}
 	fmt.Fprintf(&b, "store: {dir: %q, %s}\nhttp: {listen: \"127.0.0.1:0\"}\nlines:\n", filepath.Join(r.Dir, name), setup.Store)
 	for i := range cmp.Or(setup.Lines, 1) {
 		fmt.Fprintf(&b, "  - {name: %s, stages: [", LineName(i))
@@ -51,7 +58,7 @@ func (r *Rig) Daemon(name string, setup Setup) *Process {
 		fmt.Fprintf(&b, "], %s}\n", setup.Line)
 	}
 	p.Settings = r.Write(name+".yaml", b.String())
-	p.argv = []string{r.takt, "run", "--config", p.Settings}
+	p.argv = []string{cmp.Or(setup.Binary, r.takt), "run", "--config", p.Settings}
 	return r.start(p)
 }
 

@@ -20,7 +20,7 @@ const scrapePatience = 3 * time.Second
 
 var (
 	allRoles = []Role{Leader, Standby, Waiting, Blocked}
-	allModes = []controller.Mode{controller.ModeOptimal, controller.ModeOverload, controller.ModeStageDown, controller.ModeFullSpeed}
+	allModes = []controller.Mode{controller.ModeOptimal, controller.ModeOverload, controller.ModeStageDown, controller.ModeFullSpeed, controller.ModeInexact, controller.ModeOffShift}
 )
 
 // NewStepTimes records how long each of a line's steps that solved took.
