@@ -50,7 +50,12 @@ func newController(cfg Config) *Controller {
 	c.plant = newPlant(&c.cfg, &c.clock, &c.monitor)
 	c.planner = newPlanner(&c.cfg, c.plant, &c.monitor)
 	c.plant.plan = c.planner
-	c.plant.order, c.planner.method = strictOrder{c.plant}, newGridMethod(c.planner)
+	if cfg.Order == Strict {
+		c.plant.order, c.planner.method = strictOrder{c.plant}, newGridMethod(c.planner)
+	} else {
+		order := newDispatchOrder(c.plant)
+		c.plant.order, c.planner.method = order, newNetworkMethod(c.planner, order)
+	}
 	return c
 }
 

@@ -13,6 +13,11 @@ type gridTail struct {
 	steady, rushed, earliest []float64
 }
 
+// The horizon is a prefix of the queue, and only a new summary moves its end.
+func (g *gridMethod) refill(int) bool { return false }
+func (g *gridMethod) removed(*task)   {}
+func (g *gridMethod) restored()       {}
+
 // tailHasRoom reports whether t, put last, would be on time with no change to the plan.
 func (g *gridMethod) tailHasRoom(t *task) bool {
 	return g.summary.valid && g.fullSpeedPass(append(g.other[:0], g.tail.rushed...), t) <= g.plant.aim(t)

@@ -25,13 +25,14 @@ type planner struct {
 	bucket   envelope.Bucket
 	summary  summary
 
-	stale     bool    // this step must solve again
-	reviewAt  float64 // when the plan goes stale by itself
-	planned   int     // tasks in the horizon
-	urgent    bool    // some rates are above the solver's, so each departure calls for a solve
-	fullSpeed bool    // the caller has asked for it
-	failure   string  // why there is no checked plan, if there is none
-	inexact   bool    // the plan is checked, but its cost is not proven the least
+	stale     bool          // this step must solve again
+	reviewAt  float64       // when the plan goes stale by itself
+	planned   int           // tasks in the horizon
+	urgent    bool          // some rates are above the solver's, so each departure calls for a solve
+	fullSpeed bool          // the caller has asked for it
+	failure   string        // why there is no checked plan, if there is none
+	result    solver.Result // of the last solve; scratch
+	inexact   bool          // the plan is checked, but its cost is not proven the least
 
 	perMachine []float64 // scratch, for each stage
 }
@@ -39,6 +40,7 @@ type planner struct {
 // optimizer is the part of solver.Solver that the planner uses.
 type optimizer interface {
 	Solve(dst *solver.Plan, p *solver.Problem) (solver.Result, error)
+	SolveNetwork(dst *solver.NetworkPlan, n *solver.Network) (solver.Result, error)
 	Reset()
 }
 
@@ -48,6 +50,12 @@ type method interface {
 	horizon() []*task
 	// summarise chooses the horizon of a queue that is longer, and plans the tail.
 	summarise()
+	// refill takes so many tasks of the tail into the horizon with no new
+	// summary, or reports false.
+	refill(count int) bool
+	// removed and restored keep the horizon in step with the tasks' inHorizon.
+	removed(t *task)
+	restored()
 	// extend adds a new task to the tail's summary in O(M), or reports false if
 	// the plan must be made again. last says that it waits behind all others.
 	extend(t *task, last bool) bool
@@ -131,18 +139,26 @@ func (p *planner) arrived(t *task, announced bool) {
 }
 
 func (p *planner) began(t *task, onPlan bool) {
-	if !t.inHorizon && p.summary.strained {
+	switch {
+	case p.inNetworkTail(t):
+	case !t.inHorizon && p.summary.strained:
 		p.disrupted()
-	} else if !onPlan {
+	case !onPlan:
 		p.drifted()
 	}
 }
 
-func (p *planner) departed(onPlan bool) {
-	if p.urgent || !onPlan {
+func (p *planner) departed(t *task, onPlan bool) {
+	if !p.inNetworkTail(t) && (p.urgent || !onPlan) {
 		p.drifted()
 	}
 	p.ageSummary()
+}
+
+// inNetworkTail reports whether t's times are only those of a summary in which
+// the tail works beside the horizon. Nothing is gained by solving for its sake.
+func (p *planner) inNetworkTail(t *task) bool {
+	return p.cfg.Order != Strict && !t.inHorizon && t.stage < len(t.work) && p.hasTail()
 }
 
 func (p *planner) exiting(t *task) {
@@ -155,6 +171,7 @@ func (p *planner) removed(t *task) {
 	if t.inHorizon {
 		t.inHorizon = false
 		p.planned--
+		p.method.removed(t)
 	}
 }
 
@@ -186,18 +203,20 @@ func totalWork(t *task) (work float64) {
 func (p *planner) ageSummary() {
 	if p.hasTail() {
 		p.summary.age++
-		p.stale = p.stale || p.summaryIsOld()
+		p.stale = p.stale || p.horizonIsShort() || p.summaryIsOld()
 	}
 }
 
 func (p *planner) hasTail() bool { return p.planned < len(p.plant.queue) }
 
-// summaryIsOld reports whether a quarter of the horizon has left, or there have
-// been max(queue length, 4·horizon)/summaryRefresh changes.
+// horizonIsShort reports whether a quarter of the horizon has left.
+func (p *planner) horizonIsShort() bool { return 4*p.planned <= 3*p.cfg.Horizon }
+
+// summaryIsOld reports whether there have been max(queue length, 4·horizon)/summaryRefresh
+// changes, or a cancel has waited long enough.
 func (p *planner) summaryIsOld() bool {
 	s := &p.summary
-	return 4*p.planned <= 3*p.cfg.Horizon ||
-		s.age*summaryRefresh > max(len(p.plant.queue), 4*p.cfg.Horizon) ||
+	return s.age*summaryRefresh > max(len(p.plant.queue), 4*p.cfg.Horizon) ||
 		s.eased > 0 && p.plant.now >= s.renewAt
 }
 
@@ -238,9 +257,9 @@ func (p *planner) chooseHorizon() {
 	case len(queue) <= p.cfg.Horizon:
 		p.planned, p.summary = len(queue), summary{age: p.summary.age}
 		for _, t := range queue {
-			t.inHorizon = true
+			t.inHorizon, t.latest = true, nil
 		}
-	case !p.summary.valid || p.summaryIsOld():
+	case !p.summary.valid || p.summaryIsOld() || p.horizonIsShort() && (p.summary.strained || !p.method.refill(p.cfg.Horizon-p.planned)):
 		p.planned, p.summary = p.cfg.Horizon, summary{valid: true}
 		for _, t := range queue {
 			p.summary.work += totalWork(t)
@@ -251,12 +270,20 @@ func (p *planner) chooseHorizon() {
 	}
 }
 
+func (p *planner) addToHorizon(t *task) {
+	t.inHorizon = true
+	p.planned++
+}
+
+// markUrgent records that some rates are above the solver's.
+func (p *planner) markUrgent() { p.urgent = true }
+
 // strain records that a task in the tail needs more than the steady rates.
 func (p *planner) strain() { p.summary.strained = true }
 
 // solved records how a solve ended. After a failure the next starts cold.
 func (p *planner) solved(result solver.Result, err error) {
-	p.inexact = result.Status == solver.Inexact
+	p.result, p.inexact = result, result.Status == solver.Inexact
 	p.monitor.solved(err != nil, p.inexact)
 	if err != nil {
 		p.solver.Reset()
@@ -272,7 +299,7 @@ func (p *planner) raise(tasks []*task, first int, share float64) {
 	if first == 0 && share == 0 {
 		return
 	}
-	p.urgent = true
+	p.markUrgent()
 	for i, t := range tasks {
 		for _, s := range p.plant.stages[t.stage:] {
 			switch j, top := s.index, s.top(); {

@@ -41,7 +41,7 @@ type planWatcher interface {
 	arrived(t *task, announced bool)
 	began(t *task, onPlan bool)
 	// departed tells that a task has left a stage, and all that follows has happened.
-	departed(onPlan bool)
+	departed(t *task, onPlan bool)
 	// exiting tells that a task is about to leave the line, finished.
 	exiting(t *task)
 	// removed tells that a task is no longer where it was in the queue.
@@ -133,6 +133,9 @@ func (p *plant) runTo(now float64) {
 	for st := range p.stations {
 		from := p.now
 		if st.serving != nil {
+			if st.Down() && st.since > from {
+				st.since += now - from // a stop pauses a setup
+			}
 			from = min(max(from, st.since), now) // a setup does no work
 		}
 		st.Run(from, now)
@@ -242,6 +245,9 @@ func (p *plant) begin(st *station, t *task, since float64) {
 	}
 	st.Restart(st.since, p.now)
 	t.start[st.stage.index] = st.since
+	if t.machine != nil {
+		t.machine[st.stage.index] = uint8(st.index)
+	}
 }
 
 // unload takes the task off a machine, and charges the machine for its energy.
@@ -263,7 +269,7 @@ func (p *plant) leave(st *station, at float64) {
 	p.unload(st)
 	st.freeAt, st.used, st.family = at, true, t.family
 	p.order.passOn(t, st, at)
-	p.plan.departed(onPlan)
+	p.plan.departed(t, onPlan)
 }
 
 // infer is leave with no report from the task itself. A report of its own
@@ -282,7 +288,9 @@ func (p *plant) infer(st *station, at, evidenceAt float64) {
 func (p *plant) setCondition(stations []*station, condition machine.Condition) {
 	changed := false
 	for _, st := range stations {
-		changed = st.SetCondition(condition) || changed
+		if st.SetCondition(condition) {
+			changed, st.upAt = true, p.now
+		}
 	}
 	if !changed {
 		return

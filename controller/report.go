@@ -61,7 +61,9 @@ func (p *plant) applyReport(t *task, r Report) {
 		return
 	}
 	at := max(r.At, t.entered, st.freeAt)
-	st.overtime = st.overtime || !p.clock.isOpen(elapsed)
+	if !p.clock.isOpen(elapsed) {
+		st.overtime, st.untimed = true, true
+	}
 	st.located = st.located || r.Machine != "" || len(st.stage.stations) == 1
 	switch {
 	case r.State == Finished:
@@ -161,6 +163,7 @@ func (p *plant) passedUnreported(s *stage, r Report) {
 
 func (p *plant) reportedStart(st *station, at float64) {
 	t := st.serving
+	st.untimed = st.overtime
 	st.stage.startLag.Observe(max(at-st.since, 0))
 	if !t.sameTime(at, st.since) {
 		st.since, t.start[t.stage] = at, at
@@ -185,7 +188,7 @@ func (p *plant) reportedFinish(st *station, at float64) {
 	delay, took := p.now-at, at-st.since
 	st.Rewind(delay)
 	prompt := delay < took*staleReportShare || delay <= staleReportDelays*p.delay.Usual
-	if took > 0 && prompt && !st.overtime {
+	if took > 0 && prompt && !st.untimed {
 		st.stage.ratio.Observe(st.serving.work[st.stage.index], st.Effort(), took)
 	}
 	p.leave(st, at)

@@ -180,7 +180,7 @@ func (p *plant) sendBack(t *task, j int, at float64, next bool) {
 
 // reenter puts a task that is not in the queue at stage j.
 func (p *plant) reenter(t *task, j int, at float64, next bool) {
-	t.stage, t.entered = j, at
+	t.stage, t.entered, t.placed = j, at, true
 	for k := j; k < len(t.inferredAt); k++ {
 		t.inferredAt[k] = never
 	}

@@ -133,6 +133,7 @@ func (c *Controller) transferLine(x *codec.Codec) {
 	}
 	if x.Reading() && !x.Failed() {
 		p.order.restored()
+		plan.method.restored()
 		c.monitor.recount(p.queue)
 	}
 }

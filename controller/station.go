@@ -2,6 +2,7 @@ package controller
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/takt-control/takt/controller/internal/estimate"
 	"github.com/takt-control/takt/controller/internal/machine"
@@ -17,6 +18,7 @@ type stage struct {
 	ratio      estimate.WorkRatio
 	startLag   estimate.Peak // seconds from a task's turn to its reported start
 	unreported int           // tasks in a row that left with no word from this stage
+	vacatedAt  float64       // when a task last gave up a place in its buffer
 }
 
 // station is one machine of a stage, with the task that is on it.
@@ -28,6 +30,7 @@ type station struct {
 	service
 	blocked *task   // a finished task that has no place to go
 	freeAt  float64 // when its last task left
+	upAt    float64 // when its condition last changed
 	used    bool    // it has had a task
 	family  string  // of the last one
 	sent    Command // the last, which the machine follows
@@ -43,16 +46,17 @@ type service struct {
 	located   bool    // and on this machine
 	overtime  bool    // and at work outside the shifts
 	heardAt   float64 // when it last did
+	untimed   bool    // its effort is too unsure to learn from
 	measured  bool    // a report gave the remaining work
 	remaining float64 // as of that report
 	effortAt  float64 // likewise
 }
 
 func newStage(index int, settings Stage) *stage {
-	s := &stage{Stage: settings, index: index}
+	s := &stage{Stage: settings, index: index, vacatedAt: -never}
 	s.stopRisk = fmt.Sprintf("stage %q is down with no known end", s.Name)
 	for k := range s.MachineCount() {
-		st := &station{Machine: machine.New(settings.spec()), stage: s, index: k, freeAt: -never}
+		st := &station{Machine: machine.New(settings.spec()), stage: s, index: k, freeAt: -never, upAt: -never}
 		st.sent.Stage, st.sent.Machine = index, k
 		s.stations = append(s.stations, st)
 	}
@@ -85,6 +89,34 @@ func (s *stage) all(test func(*station) bool) bool {
 		}
 	}
 	return true
+}
+
+func (s *stage) countUp() (up int) {
+	for _, st := range s.stations {
+		if !st.Down() {
+			up++
+		}
+	}
+	return up
+}
+
+// places is how many tasks the buffer may hold, with so many machines free.
+func (s *stage) places(free int) int {
+	switch {
+	case s.Buffer == nil:
+		return math.MaxInt
+	case *s.Buffer == 0:
+		return free
+	}
+	return *s.Buffer
+}
+
+// setupFor is the time from t's taking the machine until its work can begin.
+func (st *station) setupFor(t *task) float64 {
+	if st.used && st.family != t.family {
+		return st.stage.Setup + st.stage.Changeover
+	}
+	return st.stage.Setup
 }
 
 // title names the machine in a message.

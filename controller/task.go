@@ -27,6 +27,7 @@ type position struct {
 	entered float64  // when it came there, or will after its transfer
 	arrived bool     // false while it is only announced
 	on      *station // the machine that has it in service, if any
+	placed  bool     // it has had a place in the stage's buffer
 	blocks  *station // the machine that it has finished on but cannot leave, if any
 
 	heard      int     // the furthest of its own reports: see progressOf
@@ -44,6 +45,9 @@ type schedule struct {
 	earliest            float64 // its departure with every stage at full speed
 	price               float64
 	inHorizon           bool // the last solve covered it
+	// latest has the finishes that the tail needs of it, where machines choose
+	// their tasks. It is part of the summary, and so of no snapshot.
+	latest []float64
 }
 
 type alerts struct {

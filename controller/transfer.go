@@ -81,7 +81,7 @@ func (t *task) transfer(x *codec.Codec, lastStage int) {
 	x.Floats(&t.elapsed.arrival, &t.elapsed.deadline, &t.heardAt, &t.reworkedAt)
 	codec.Integer(x, &t.heard)
 	inferred := t.inferredAt != nil
-	x.Flags(&t.inHorizon, &inferred)
+	x.Flags(&t.inHorizon, &t.placed, &inferred)
 	if inferred && x.Reading() {
 		t.inferredAt = make([]float64, len(t.work))
 	}
@@ -117,7 +117,8 @@ func (p *plant) transferStation(x *codec.Codec, st *station) {
 		x.Floats(&next.Rate)
 	})
 	if x.Since(2) {
-		x.Flags(&st.located, &st.overtime, &st.used)
+		x.Flags(&st.located, &st.overtime, &st.untimed, &st.used)
+		x.Floats(&st.upAt, &s.vacatedAt)
 		x.Texts(&st.family)
 		p.transferReference(x, &st.serving)
 		p.transferReference(x, &st.blocked)

@@ -60,6 +60,9 @@ const (
 	// Work is taken to need at least leastWorkShare of its time at full speed,
 	// when judging whether a task can have finished unreported.
 	leastWorkShare = 0.5
+	// A task that was never reported, and whose machine has begun another, has
+	// finished if it has had its effort to within doneFactor.
+	doneFactor = 1.5
 	// forgetShare of the learned errors is dropped at each refusal that rests on
 	// them alone, and again for each window of silence.
 	forgetShare = 0.5
@@ -72,6 +75,15 @@ const (
 	// of the window, or overdueReviewShare of the lateness so far.
 	stopReviewShare    = 1.0 / 32
 	overdueReviewShare = 0.125
+
+	// A plan stands for at least leastReviewShare of a window before a change of
+	// sequence has it made again, so that the line rests.
+	leastReviewShare = 1.0 / 256
+	// Solve tries at most searchRounds sequences, and stops once searchPatience in
+	// a row have gained less than searchGain.
+	searchRounds   = 24
+	searchPatience = 3
+	searchGain     = 1e-3
 
 	// The summary of a deep backlog is made again after 1/summaryRefresh of the
 	// queue's length in changes, which bounds its work for each change.

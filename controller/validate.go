@@ -57,6 +57,9 @@ func (cfg Config) validateOrder() error {
 	if !slices.Contains([]Order{"", Strict, FIFO, EarliestDeadline}, cfg.Order) {
 		return fmt.Errorf("order: must be %s, %s or %s, not %q", Strict, FIFO, EarliestDeadline, cfg.Order)
 	}
+	if cfg.Solver.Method == solver.VDA && cfg.Dispatch() != Strict {
+		return fmt.Errorf("order: the solver's method %s needs the order %s, not %s; use %s", solver.VDA, Strict, cfg.Dispatch(), solver.Newton)
+	}
 	machines := 0
 	for j := range cfg.Stages {
 		s := &cfg.Stages[j]

@@ -1,0 +1,136 @@
+package controller
+
+import (
+	"math"
+	"slices"
+
+	"github.com/takt-control/takt/controller/internal/forecast"
+	"github.com/takt-control/takt/controller/internal/sequence"
+	"github.com/takt-control/takt/solver"
+)
+
+// advise asks the forecast what to expect.
+func (n *networkMethod) advise(lookAhead bool) forecast.Advice {
+	now := n.plant.now
+	if !lookAhead {
+		return n.forecast.Abstain(now)
+	}
+	line := forecast.Line{Capacity: n.perMachine, BusyFor: never, QuietFor: never}
+	for j, s := range n.plant.stages {
+		line.Capacity[j] = s.top() / s.ratio.Mean()
+	}
+	for _, t := range n.tasks {
+		if t.arrived {
+			line.Busy, line.BusyFor, line.QuietFor = true, min(line.BusyFor, t.earliest-now), min(line.QuietFor, now-t.arrival)
+		}
+	}
+	advice := n.forecast.Advise(now, &line)
+	n.reviewBy(now + advice.ReviewIn)
+	return advice
+}
+
+// addExpectedWork puts each coming bin's work behind the tasks that have
+// arrived, so that it can only make them earlier. A bin is spread over the
+// machines of a stage, and moves on when all have done their parts:
+//
+//	machine 1:  real ─ real ─ bin 0 ┬ bin 1 ┬ …
+//	machine 2:  real ──────── bin 0 ┤ bin 1 ┤ …
+//	next stage: real ─ real ─────── bin 0 ─ bin 1 …
+func (n *networkMethod) addExpectedWork(advice *forecast.Advice) {
+	if advice.Trust == 0 {
+		return
+	}
+	network, m := &n.network, len(n.line.Stages)
+	seq := sequence.Sequence{Line: &n.line, Schedule: &n.predicted}
+	lastCell, overhead := n.lastCells(), n.overheads()
+	lastPart := slices.Repeat([]int{sequence.None}, len(lastCell))
+	window, key := batchWindow(advice, m), uint64(math.MaxUint64)
+	firstExpected := len(network.Operations)
+	var parts, before []int
+	for lead := range forecast.Leads {
+		arrival := n.plant.now + advice.ArrivesIn(lead)
+		parts = parts[:0]
+		for j, s := range n.plant.stages {
+			stage := &n.line.Stages[j]
+			work := advice.Work[lead*m+j] * advice.Trust * s.ratio.Mean()
+			if work == 0 {
+				continue
+			}
+			before, parts = parts, before[:0]
+			if len(before) > 1 && stage.Count > 1 { // one operation with no work saves joining all to all
+				network.Operations = append(network.Operations, solver.Operation{Key: key - uint64(lead*1024+512+j), Release: arrival, Deadline: never})
+				for _, op := range before {
+					network.follow(op, 0, false)
+				}
+				before = append(before[:0], len(network.Operations)-1)
+			}
+			usable := 0
+			for k := stage.First; k < stage.First+stage.Count; k++ {
+				if !n.line.Machines[k].Shunned {
+					usable++
+				}
+			}
+			work *= float64(stage.Count) / float64(usable)
+			setup := work * overhead[j]
+			for k := stage.First; k < stage.First+stage.Count; k++ {
+				if n.line.Machines[k].Shunned {
+					continue
+				}
+				network.Operations = append(network.Operations, solver.Operation{
+					Key: key - uint64(lead*1024+k), Stage: network.stageOf[k], Work: work,
+					Release: max(arrival, n.line.Machines[k].From) + setup, Deadline: never,
+				})
+				if lastPart[k] != sequence.None {
+					network.follow(lastPart[k], setup, false)
+				} else {
+					network.constraints = seq.AfterLeaving(network.constraints[:0], lastCell[k], setup)
+					network.constrain(network.constraints)
+				}
+				for _, op := range before {
+					network.follow(op, stage.Transfer+setup, false)
+				}
+				lastPart[k] = len(network.Operations) - 1
+				parts = append(parts, lastPart[k])
+			}
+		}
+		for _, op := range parts {
+			network.Operations[op].Deadline = arrival + window
+		}
+	}
+	if n.unlimited { // none may need an infinite rate
+		for op, earliest := range network.atFullSpeed()[firstExpected:] {
+			operation := &network.Operations[firstExpected+op]
+			operation.Deadline = max(operation.Deadline, earliest+advice.Bin)
+		}
+	}
+}
+
+// lastCells returns each machine's last cell of a task that has arrived.
+func (n *networkMethod) lastCells() []int {
+	last := slices.Repeat([]int{sequence.None}, len(n.line.Machines))
+	for _, cell := range n.predicted.Order {
+		if n.tasks[cell/len(n.line.Stages)].arrived {
+			last[n.predicted.Cells[cell].Machine] = cell
+		}
+	}
+	return last
+}
+
+// overheads returns each stage's seconds of setup for a unit of work, going by
+// the operations that have yet to begin.
+func (n *networkMethod) overheads() []float64 {
+	m := len(n.line.Stages)
+	seconds, work := make([]float64, m), make([]float64, m)
+	for _, cell := range n.predicted.Order {
+		if t, j := n.tasks[cell/m], cell%m; j > t.stage || t.on == nil {
+			seconds[j] += n.predicted.Cells[cell].Setup
+			work[j] += n.line.Work[cell]
+		}
+	}
+	for j := range seconds {
+		if work[j] > 0 {
+			seconds[j] /= work[j]
+		}
+	}
+	return seconds
+}
