@@ -125,7 +125,7 @@ func (l *Line) validateInputs() error {
 			return err
 		}
 	}
-	inputs, named := l.InputList(), map[string]bool{}
+	inputs := l.InputList()
 	for _, input := range inputs {
 		err := input.Tag.validate(false)
 		if err == nil && input.Counter != nil {
@@ -136,10 +136,10 @@ func (l *Line) validateInputs() error {
 		if err != nil {
 			return within(input.key, err)
 		}
-		if named[input.Name] {
-			return fmt.Errorf("%s: the stage has this input too; keep one of them", input.key)
+		if input.Role == Running && !slices.Contains([]*RunState{nil, input.State}, l.Stages[input.Stage].Inputs.Running) {
+			return fmt.Errorf("%s: the stage has a running tag too, whose events would overrule it; keep one of them", input.key)
 		}
-		if named[input.Name] = true; input.Counter != nil {
+		if input.Counter != nil {
 			if err := l.canCount(input); err != nil {
 				return fmt.Errorf("%s: %w", input.key, err)
 			}

@@ -33,6 +33,7 @@ func TestTagsThatAreRefused(t *testing.T) {
 		"machines[1].inputs.finished: parts can":        twoStages(counted, "machines: [x, {name: y, "+finishes+"}]", ""),
 		"counters belong in the stage's":                twoStages(counted, "machines: [{name: y, "+finishes+"}]", ""),
 		"needs the stage's finished counter":            twoStages(counted, "inputs: {scrapped: {<<: *plc, register: 1}}", ""),
+		"the stage has a running tag too":               twoStages("", "inputs: &r {running: {<<: *plc, register: 1}}, machines: [x, {name: y, inputs: *r}]", ""),
 		"parts pass it by":                              twoStages(strings.Replace(counted, "[1,", "[0,", 1), finishes, ""),
 		"is written to by lines[0].heartbeat":           twoStages(counted+", heartbeat: {<<: *plc, register: 1}", finishes, ""),
 		"heartbeat.table: input cannot be written":      twoStages("heartbeat: {<<: *plc, register: 1, table: input}", "", ""),

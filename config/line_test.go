@@ -109,7 +109,7 @@ func TestRealLineMistakes(t *testing.T) {
 		line + "defaults: {work: [1, 2]}":                          "lines[0].defaults.work: must have one number for each",
 		line + "defaults: {due_in: 0s}":                            "lines[0].defaults.due_in: must be above 0",
 		line + "calendar: {shifts: [{days: []}]}":                  "calendar.shifts[0].days: must list days",
-		line + "calendar: {shifts: [{days: sat,sun}]}":               "a value with a comma needs quotes",
+		line + "calendar: {shifts: [{days: sat,sun}]}":             "a value with a comma needs quotes",
 		stage + "machines: 0":                                      "a.yaml:6: lines[0].stages[0].machines: must be a whole number from 1 to 64",
 		stage + "machines: 1e12":                                   "from 1 to 64",
 		stage + "machines: 2.5":                                    "must be a whole number",

@@ -15,20 +15,21 @@ import (
 )
 
 type agentFlags struct {
-	file   settingsFlags
-	stages []string
-	dryRun bool
+	file           settingsFlags
+	stages         []string
+	dryRun, inputs bool
 }
 
 func newAgentCommand() *cobra.Command {
 	var f agentFlags
 	cmd := &cobra.Command{
 		Use:   "agent --config FILE",
-		Short: "Drive this host's CPUs and drives from a daemon's commands",
+		Short: "Drive this host's CPUs, GPUs and drives from a daemon's commands",
 		Long: `Drive the actuators that say remote: true, from the commands that takt run publishes.
+A line's inputs and heartbeat that say so are this agent's too; with --stage, only with --inputs.
 
 A stage whose commands stop goes to its fallback_rate. On SIGTERM, SIGINT or SIGHUP, drives go
-there too, and CPUs get their original settings back.`,
+there too, CPUs get their original settings back, and GPUs' clocks are reset.`,
 		Example: "  takt agent --config line.yaml --dry-run\n  takt agent --config line.yaml --nats-url nats://broker:4222 --stage encode",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
@@ -37,9 +38,10 @@ there too, and CPUs get their original settings back.`,
 	addNATSURLFlag(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&f.file.line, "line", "", "drive only the line of this `NAME`")
-	flags.StringSliceVar(&f.stages, "stage", nil, "drive only the stages of these `NAMES`")
+	flags.StringSliceVar(&f.stages, "stage", nil, "drive only the stages of these `NAMES`, or machines as STAGE.MACHINE")
+	flags.BoolVar(&f.inputs, "inputs", false, "with --stage, also read the remote inputs and write the remote heartbeat")
 	flags.BoolVar(&f.dryRun, "dry-run", false, "print each write instead of making it")
-	flags.String("store-dir", "", "`DIRECTORY` for the CPUs' original settings, in place of store.dir")
+	flags.String("store-dir", "", "`DIRECTORY` for what must be undone on CPUs and GPUs, in place of store.dir")
 	config.BindFlag(flags, "store-dir", "store.dir")
 	return cmd
 }
@@ -60,6 +62,9 @@ func (f *agentFlags) run(cmd *cobra.Command) error {
 	agent, err := actuator.NewAgent(settings, f.file.line, f.stages)
 	if err != nil {
 		return badInput(err)
+	}
+	if f.inputs {
+		agent.TakeLineTags()
 	}
 	log, flush := daemon.NewLog(settings.Log, cmd.ErrOrStderr())
 	defer flush()

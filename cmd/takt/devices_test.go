@@ -161,11 +161,8 @@ func TestAgentFollowsReportsAndFallsBack(t *testing.T) {
 
 func TestLineRunsAgainstPymodbus(t *testing.T) {
 	t.Parallel()
-	const python = "/usr/bin/python3"
-	if exec.Command(python, "-c", "import pymodbus.server.async_io").Run() != nil {
-		t.Skip("needs Debian's python3-pymodbus, python3-serial and python3-serial-asyncio")
-	}
-	server := startBackground(t, python, "testdata/pymodbus_drive.py")
+	needPymodbus(t)
+	server := startBackground(t, python, "testdata/pymodbus_plc.py")
 	drive := fmt.Sprintf("type: modbus, address: %q, unit: 7, timeout: 1m", server.expect(`listening on (\S+)`))
 	settings := devicesSettings(t, t.TempDir(), "", "command_ttl: 1m, feedback: none",
 		"name: cut, fallback_rate: 1, actuator: {"+drive+", register: 1, scale: 10000}",

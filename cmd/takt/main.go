@@ -39,7 +39,7 @@ func run(ctx context.Context) int {
 	root.AddCommand(
 		newDemoCommand(), newRunCommand(), newAgentCommand(), newCheckCommand(),
 		newEstimateCommand(), newSolveCommand(), newSimCommand(), newPlantCommand(), newFitCommand(),
-		newSubmitCommand(), newStatusCommand(), newWatchCommand(), newReplayCommand(), newVersionCommand(),
+		newSubmitCommand(), newStatusCommand(), newWatchCommand(), newRecountCommand(), newReplayCommand(), newVersionCommand(),
 	)
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {

@@ -29,12 +29,16 @@ type feed struct {
 func newWatchCommand() *cobra.Command {
 	var target targetFlags
 	var f feed
+	var tags bool
 	cmd := &cobra.Command{
 		Use:     "watch",
-		Short:   "Follow the commands and notices of running lines",
-		Example: "  takt watch\n  takt watch --config line.yaml --notices --json",
+		Short:   "Follow the commands and notices of running lines, or a PLC's tags",
+		Example: "  takt watch\n  takt watch --config line.yaml --notices --json\n  takt watch --config line.yaml --tags",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if tags {
+				return f.followTags(cmd, &target)
+			}
 			conn, lines, err := target.connect(cmd)
 			if err != nil {
 				return err
@@ -62,6 +66,9 @@ func newWatchCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&f.repeats, "repeats", false, "show commands that repeat the last one too")
 	cmd.Flags().BoolVar(&f.noticesOnly, "notices", false, "show only notices")
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print each message as one line of JSON")
+	cmd.Flags().BoolVar(&tags, "tags", false, "read the tags in --config instead, and show each change; needs no daemon, and writes nothing")
+	cmd.MarkFlagsMutuallyExclusive("tags", "notices")
+	cmd.MarkFlagsMutuallyExclusive("tags", "repeats")
 	return cmd
 }
 
@@ -76,10 +83,11 @@ func (f *feed) follow(conn *nats.Conn, name string) error {
 	last := map[string]string{}
 	_, err = line.Commands(wire.Any, func(command wire.Command) {
 		setpoint := fmt.Sprint(command.Epoch, describeCommand(command))
-		if f.repeats || last[command.Stage] != setpoint {
+		machine := wire.MachineKey(command.Stage, command.Machine)
+		if f.repeats || last[machine] != setpoint {
 			f.check(f.command(name, command))
 		}
-		last[command.Stage] = setpoint
+		last[machine] = setpoint
 	})
 	return err
 }
@@ -104,7 +112,7 @@ func (f *feed) command(line string, c wire.Command) error {
 		Line string `json:"line"`
 		wire.Command
 	}{line, c}
-	return f.print(withLine, "%s  %s  %-8s  %s: %s", clockTime(&c.Issued), line, "command", c.Stage, describeCommand(c))
+	return f.print(withLine, "%s  %s  %-8s  %s: %s", clockTime(&c.Issued), line, "command", wire.MachineKey(c.Stage, c.Machine), describeCommand(c))
 }
 
 func (f *feed) print(message any, format string, args ...any) error {
@@ -119,7 +127,7 @@ func (f *feed) print(message any, format string, args ...any) error {
 
 func describeCommand(c wire.Command) string {
 	var b strings.Builder
-	if b.WriteString(taskOrIdle(c.Task)); c.Task != nil {
+	if b.WriteString(taskOrIdle(c.Task)); c.Task != nil || c.Rate > 0 {
 		fmt.Fprintf(&b, " at %.6g", c.Rate)
 	}
 	for _, next := range c.Next {

@@ -1,12 +1,13 @@
-// Package actuator carries a line's commands to its CPUs and drives, and sends
-// each to its fallback rate when the commands stop.
+// Package actuator carries a line's commands to its CPUs, GPUs and drives, and
+// sends each to its fallback rate when the commands stop.
 //
-// Every stage has a goroutine that owns its device (stage.go), so one that
-// stalls delays neither the others nor the caller. `takt run` opens a Line
-// itself; `takt agent` feeds one from NATS (agent.go).
+// Every device has a goroutine that owns it (worker.go), so one that stalls
+// delays neither the others nor the caller. `takt run` opens a Line itself;
+// `takt agent` feeds one from NATS (agent.go).
 package actuator
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -19,16 +20,30 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/actuator/internal/cpufreq"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
 	"github.com/takt-control/takt/controller/actuator/internal/drive"
+	"github.com/takt-control/takt/controller/actuator/internal/nvidia"
 	"github.com/takt-control/takt/controller/actuator/internal/rapl"
 	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
+// types has each type of actuator that the settings may name.
+var types = map[string]device.Type{
+	config.CPUFreq: cpufreq.Type,
+	config.NVIDIA:  nvidia.Type,
+	config.Modbus:  drive.Type,
+	config.OPCUA:   drive.Type,
+}
+
+// patience is how long a start or a reload waits for devices to be let go.
+// One that hangs must not hold up the lines, so it is left to finish by itself.
+const patience = 500 * time.Millisecond
+
 // Host is what the actuators of one process share.
 type Host struct {
 	Log zerolog.Logger
-	// Store is the directory under which CPUs' original settings are kept.
+	// Store is the directory under which takt notes what it must undo on CPUs and GPUs.
 	Store string
 	// DryRun, if set, is told of each write, and none is made.
 	DryRun io.Writer
@@ -36,11 +51,15 @@ type Host struct {
 
 // Line is the actuators of one line that this process drives.
 type Line struct {
-	stages map[string]*stage
-	meter  *rapl.Meter // nil without counters to watch
+	workers   map[string]*worker // by config.Driven's name
+	byMachine map[string]*worker // by wire.MachineKey
+	heartbeat *worker            // nil without one
+	meter     *rapl.Meter        // nil without counters to watch
 
 	closing  sync.Once
+	closed   chan struct{}
 	closeErr error
+	log      zerolog.Logger
 	forget   func() // takes the line off MakeSafe's list
 }
 
@@ -48,110 +67,192 @@ type Line struct {
 // It is for a process that is about to end, and returns within ten seconds.
 func MakeSafe() { failsafe.Run() }
 
-// Recover puts back the CPU settings that a killed process left changed,
-// whether or not they are still in the settings. Call it once, at the start.
+// Recover puts back the CPU settings and GPU clocks that a killed process left
+// changed, whether or not they are still in the settings. Call it once, at the start.
 func (h Host) Recover() {
 	if h.DryRun != nil {
 		return
 	}
-	restored, err := cpufreq.Recover(h.savedDir())
-	for _, policy := range restored {
-		h.Log.Warn().Str("policy", policy).Msg("restored the settings that an earlier run left changed")
-	}
-	if err != nil {
-		h.Log.Error().Err(err).Msg("could not restore all that an earlier run left changed")
-	}
-}
-
-func (h Host) savedDir() string { return filepath.Join(h.Store, "cpufreq") }
-
-// Open starts the line's actuators that are not remote. A device that cannot
-// be reached is no error: it is tried again, and shows in the Health.
-func (h Host) Open(line *config.Line) *Line {
-	return h.open(line, func(s *config.Stage) bool { return !s.Actuator.Remote })
-}
-
-func (h Host) open(line *config.Line, chosen func(*config.Stage) bool) *Line {
-	l := &Line{stages: map[string]*stage{}}
-	for j := range line.Stages {
-		s := &line.Stages[j]
-		if line.Shadow || s.Actuator == nil || !chosen(s) {
+	var recovering sync.WaitGroup
+	for name, t := range types {
+		if t.Recover == nil {
 			continue
 		}
-		log := h.Log.With().Str("line", line.Name).Str("stage", s.Name).Str("device", s.Actuator.Device()).Logger()
-		l.stages[s.Name] = startStage(s, h.device(line.Name+"/"+s.Name, s), line.CommandTTL, log)
-		if root := s.Actuator.PowercapRoot(); root != "" && l.meter == nil {
-			l.meter = rapl.Start(root)
+		recovering.Go(func() {
+			defer failsafe.Catch()
+			restored, err := t.Recover(h.savedDir(name))
+			for _, device := range restored {
+				h.Log.Warn().Str("device", device).Msg("restored the settings that an earlier run left changed")
+			}
+			if err != nil {
+				h.Log.Error().Err(err).Msg("could not restore all that an earlier run left changed")
+			}
+		})
+	}
+	done := make(chan struct{})
+	go failsafe.Guard(func() { recovering.Wait(); close(done) })()
+	select {
+	case <-done:
+	case <-time.After(4 * patience):
+	}
+}
+
+func (h Host) savedDir(actuatorType string) string { return filepath.Join(h.Store, actuatorType) }
+
+// Open starts the line's actuators, and its heartbeat, that are not remote. A
+// device that cannot be reached is no error: it is tried again, and shows in the Health.
+func (h Host) Open(line *config.Line) *Line {
+	return h.open(line, func(a *config.Actuator) bool { return !a.Remote }, line.Heartbeat != nil && !line.Heartbeat.Remote)
+}
+
+func (h Host) open(line *config.Line, chosen func(*config.Actuator) bool, heartbeat bool) *Line {
+	l := &Line{
+		workers: map[string]*worker{}, byMachine: map[string]*worker{},
+		closed: make(chan struct{}), log: h.Log.With().Str("line", line.Name).Logger(),
+	}
+	for j := range line.Stages {
+		for _, driven := range line.Stages[j].Actuators() {
+			if !line.Shadow && chosen(driven.Actuator) {
+				l.add(h, line, &line.Stages[j], driven)
+			}
 		}
 	}
-	l.forget = failsafe.Register(func() { l.closeOnce(nil) })
+	if heartbeat && !line.Shadow {
+		tag := &line.Heartbeat.Tag
+		l.heartbeat = startWorker(duty{
+			kind: tag.Type, name: tag.String(), repeat: line.Heartbeat.Repeat, retryPause: drive.Type.RetryPause, ttl: line.CommandTTL,
+			rates:   map[string]func(wire.Command) float64{"": func(wire.Command) float64 { return 1 }},
+			expired: "commands have stopped, and so has the heartbeat",
+			open:    func(context.Context) device.Device { return drive.NewHeartbeat(tag, h.show(line.Name+" heartbeat")) },
+		}, l.log)
+	}
+	l.forget = failsafe.Register(func() { l.startClosing(nil); <-l.closed })
 	return l
 }
 
-func (h Host) device(name string, s *config.Stage) device {
-	var show func(write string)
-	if h.DryRun != nil {
-		show = func(write string) {
-			fmt.Fprintf(h.DryRun, "%s %s: would write %s\n", time.Now().Format("15:04:05.000"), name, write)
-		}
+func (l *Line) add(h Host, line *config.Line, s *config.Stage, driven config.Driven) {
+	a, t := driven.Actuator, types[driven.Actuator.Type]
+	spec := device.Spec{Stage: s, Actuator: a, SavedDir: h.savedDir(a.Type), Show: h.show(line.Name + "/" + driven.Name)}
+	d := duty{
+		kind: a.Type, name: a.Device(), repeat: a.Repeat, retryPause: t.RetryPause, ttl: line.CommandTTL, parks: t.Parks,
+		rates: map[string]func(wire.Command) float64{}, fallback: s.Fallback(),
+		expired: fmt.Sprintf("commands have stopped; set to the fallback rate, %g", s.Fallback()),
+		open:    func(ctx context.Context) device.Device { return t.New(ctx, spec) },
 	}
-	if s.Actuator.Type == config.Modbus {
-		return drive.New(s.Actuator, show)
+	for _, machine := range driven.Machines {
+		d.rates[machine] = newRates(s, a.Idle).of
 	}
-	return cpufreq.New(s.Actuator, s.TopRate(), h.savedDir(), show)
+	w := startWorker(d, l.log.With().Str("stage", driven.Name).Logger())
+	l.workers[driven.Name] = w
+	for _, machine := range driven.Machines {
+		l.byMachine[machine] = w
+	}
+	if root := a.PowercapRoot(); root != "" && l.meter == nil {
+		l.meter = rapl.Start(root)
+	}
 }
 
-// Apply takes a command that was issued by this host's clock. It never blocks.
+// show returns nil, unless this is a dry run.
+func (h Host) show(name string) func(write string) {
+	if h.DryRun == nil {
+		return nil
+	}
+	return func(write string) {
+		fmt.Fprintf(h.DryRun, "%s %s: would write %s\n", time.Now().Format("15:04:05.000"), name, write)
+	}
+}
+
+// Apply takes a machine's command that was issued by this host's clock. It never blocks.
 func (l *Line) Apply(command wire.Command) {
 	l.applyUntil(command, time.Now().Add(time.Until(command.ValidUntil)))
 }
 
 func (l *Line) applyUntil(command wire.Command, expires time.Time) {
-	if s := l.stages[command.Stage]; s != nil {
-		s.command(command, expires)
+	machine := wire.MachineKey(command.Stage, command.Machine)
+	if w := l.byMachine[machine]; w != nil {
+		w.command(machine, command, expires)
+	}
+	if l.heartbeat != nil {
+		l.heartbeat.command("", command, expires)
 	}
 }
 
-// Health says how each device is doing. It touches none.
+// Health says how each device is doing. It touches none. An actuator that
+// machines share is listed once, under their stage's name.
 func (l *Line) Health() wire.Health {
-	health := wire.Health{Actuators: make(map[string]wire.ActuatorStatus, len(l.stages))}
-	for name, s := range l.stages {
-		health.Actuators[name] = s.health()
+	health := wire.Health{Actuators: make(map[string]wire.ActuatorStatus, len(l.workers))}
+	for name, w := range l.workers {
+		health.Actuators[name] = w.health()
+		if metered, ok := w.device.(device.Metered); ok {
+			if health.Meters == nil {
+				health.Meters = map[string]wire.Meter{}
+			}
+			health.Meters[name] = metered.Meter()
+		}
 	}
 	if l.meter != nil {
 		health.Meter = new(l.meter.Reading())
 	}
+	if l.heartbeat != nil {
+		health.Heartbeat = new(l.heartbeat.health())
+	}
 	return health
 }
 
-// Close gives CPUs their original settings, and sends drives to their fallback
-// rates. If a successor goes on with the line, heir is its settings, and the
-// drives that those name are left as they are. One failure stops no other.
-// A later call waits for the first, and gives the same result.
+// Close gives CPUs their original settings, resets GPUs' clocks, and sends drives
+// to their fallback rates. One failure stops no other. A later call waits for
+// the first, and gives the same result.
+//
+// If a successor goes on with the line, heir is its settings. The drives that
+// those name are left as they are, and Close does not wait for a device that hangs.
 func (l *Line) Close(heir *config.Line) error {
-	l.closeOnce(heir)
-	l.forget()
-	return l.closeErr
+	l.startClosing(heir)
+	var enough <-chan time.Time
+	if heir != nil {
+		enough = time.After(patience)
+	}
+	select {
+	case <-l.closed:
+		l.forget()
+		return l.closeErr
+	case <-enough:
+		go failsafe.Guard(func() {
+			if err := l.Close(nil); err != nil {
+				l.log.Error().Err(err).Msg("could not release the line's actuators")
+			}
+		})()
+		return nil
+	}
 }
 
-func (l *Line) closeOnce(heir *config.Line) {
-	l.closing.Do(func() { l.closeErr = l.close(heir) })
+func (l *Line) startClosing(heir *config.Line) {
+	l.closing.Do(func() {
+		go failsafe.Guard(func() {
+			defer close(l.closed)
+			l.closeErr = l.close(heir)
+		})()
+	})
 }
 
 func (l *Line) close(heir *config.Line) error {
 	var mu sync.Mutex
 	var errs []error
 	var closing sync.WaitGroup
-	for name, s := range l.stages {
+	release := func(name string, w *worker) {
 		closing.Go(func() {
 			defer failsafe.Catch()
-			park := s.settings.Actuator.Type == config.Modbus && !drives(heir, s.settings.Actuator)
-			if err := s.close(park); err != nil {
+			if err := w.close(w.parks && !drives(heir, w.name)); err != nil {
 				mu.Lock()
 				defer mu.Unlock()
-				errs = append(errs, fmt.Errorf("stage %s: %w", name, err))
+				errs = append(errs, fmt.Errorf("%s: %w", name, err))
 			}
 		})
+	}
+	for name, w := range l.workers {
+		release("stage "+name, w)
+	}
+	if l.heartbeat != nil {
+		release("heartbeat", l.heartbeat)
 	}
 	closing.Wait()
 	if l.meter != nil {
@@ -160,8 +261,8 @@ func (l *Line) close(heir *config.Line) error {
 	return errors.Join(errs...)
 }
 
-func drives(line *config.Line, a *config.Actuator) bool {
+func drives(line *config.Line, device string) bool {
 	return line != nil && !line.Shadow && slices.ContainsFunc(line.Stages, func(s config.Stage) bool {
-		return s.Actuator != nil && s.Actuator.Device() == a.Device()
+		return slices.ContainsFunc(s.Actuators(), func(d config.Driven) bool { return d.Actuator.Device() == device })
 	})
 }

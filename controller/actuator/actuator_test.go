@@ -28,7 +28,7 @@ func TestRatesForIdleAndDownStages(t *testing.T) {
 		"stop":     {0, 0.5, 0, 0, 0, 2, 0.2},
 		"fallback": {1, 0.5, 1, 1, 0, 2, 0.2},
 	} {
-		r := newRates(&settingsWith("type: cpufreq, root: unused, policy: 0, scale: 1, idle: " + idle).Lines[0].Stages[0])
+		r := newRates(&settingsWith("type: cpufreq, root: unused, policy: 0, scale: 1").Lines[0].Stages[0], idle)
 		var got []float64
 		for _, command := range commands {
 			got = append(got, r.of(command))

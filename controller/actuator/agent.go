@@ -1,6 +1,7 @@
 package actuator
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -18,6 +19,7 @@ import (
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller/client"
 	"github.com/takt-control/takt/controller/internal/failsafe"
+	"github.com/takt-control/takt/controller/internal/inputs"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -29,41 +31,50 @@ const (
 
 var errClosed = errors.New("the NATS server has closed the connection for good")
 
-// Agent drives remote actuators from the commands on NATS.
+// Agent drives remote actuators from the commands on NATS, and reads remote inputs.
 type Agent struct {
 	lines  []*config.Line
-	chosen map[*config.Stage]bool
+	chosen map[*config.Actuator]bool
+	domain string
+	// lineTags says that the lines' remote inputs and heartbeats are this host's.
+	lineTags bool
 }
 
-// NewAgent chooses the actuators that say remote: true. A line's name, or some
-// stages' names, narrow the choice to those that this host has.
+// NewAgent chooses the actuators, inputs and heartbeats that say remote: true. A
+// line's name narrows the choice to those that this host has. So do the names of
+// stages, or of machines as STAGE.MACHINE, which choose only actuators.
 func NewAgent(settings *config.Settings, lineName string, stageNames []string) (*Agent, error) {
 	if lineName != "" {
 		if _, err := settings.Line(lineName); err != nil {
 			return nil, err
 		}
 	}
-	a := &Agent{chosen: map[*config.Stage]bool{}}
+	a := &Agent{chosen: map[*config.Actuator]bool{}, domain: settings.NATS.Domain, lineTags: len(stageNames) == 0}
 	unknown, users := slices.Clone(stageNames), map[string]string{}
 	for i := range settings.Lines {
 		line, before := &settings.Lines[i], len(a.chosen)
+		if lineName != "" && line.Name != lineName {
+			continue
+		}
 		for j := range line.Stages {
 			s := &line.Stages[j]
-			if s.Actuator == nil || !s.Actuator.Remote || lineName != "" && line.Name != lineName ||
-				len(stageNames) > 0 && !slices.Contains(stageNames, s.Name) {
-				continue
+			for _, driven := range s.Actuators() {
+				names := func(wanted string) bool { return wanted == s.Name || wanted == driven.Name }
+				if !driven.Actuator.Remote || len(stageNames) > 0 && !slices.ContainsFunc(stageNames, names) {
+					continue
+				}
+				name, device := line.Name+"/"+driven.Name, driven.Actuator.Device()
+				switch {
+				case math.IsInf(s.TopRate(), 1):
+					return nil, fmt.Errorf("%s: max_rate: is required, as the limit of what is written", name)
+				case users[device] != "":
+					return nil, fmt.Errorf("%s and %s both drive %s; if they are on different hosts, choose this one's with --line and --stage", users[device], name, device)
+				}
+				users[device], a.chosen[driven.Actuator] = name, true
+				unknown = slices.DeleteFunc(unknown, names)
 			}
-			name, device := line.Name+"/"+s.Name, s.Actuator.Device()
-			switch {
-			case math.IsInf(s.TopRate(), 1):
-				return nil, fmt.Errorf("%s: max_rate: is required, as the limit of what is written", name)
-			case users[device] != "":
-				return nil, fmt.Errorf("%s and %s both drive %s; if they are on different hosts, choose this one's with --line and --stage", users[device], name, device)
-			}
-			users[device], a.chosen[s] = name, true
-			unknown = slices.DeleteFunc(unknown, func(wanted string) bool { return wanted == s.Name })
 		}
-		if len(a.chosen) > before {
+		if len(a.chosen) > before || a.reads(line) || a.beats(line) {
 			a.lines = append(a.lines, line)
 		}
 	}
@@ -71,9 +82,21 @@ func NewAgent(settings *config.Settings, lineName string, stageNames []string) (
 	case len(unknown) > 0:
 		return nil, fmt.Errorf("no stage %s has an actuator with remote: true", text.Quote(unknown[0]))
 	case len(a.lines) == 0:
-		return nil, errors.New("no actuator says remote: true, so there is nothing for an agent to drive; takt run drives the others itself")
+		return nil, errors.New("no actuator, inputs or heartbeat says remote: true, so there is nothing for an agent to do; takt run serves the others itself")
 	}
 	return a, nil
+}
+
+// TakeLineTags gives the remote inputs and heartbeats of its lines to an agent
+// that was narrowed to some stages. Call it before Run.
+func (a *Agent) TakeLineTags() { a.lineTags = true }
+
+func (a *Agent) reads(line *config.Line) bool {
+	return a.lineTags && line.Inputs.Remote && len(line.InputList()) > 0
+}
+
+func (a *Agent) beats(line *config.Line) bool {
+	return a.lineTags && line.Heartbeat != nil && line.Heartbeat.Remote
 }
 
 // Run drives the devices until ctx ends, and then leaves them as Line.Close
@@ -104,16 +127,14 @@ func (a *Agent) Run(ctx context.Context, host Host, conn *nats.Conn) error {
 
 func (a *Agent) runLine(ctx context.Context, host Host, conn *nats.Conn, line *config.Line) error {
 	log := host.Log.With().Str("line", line.Name).Logger()
-	if line.Shadow {
-		log.Warn().Msg("the line is in shadow, so its devices are left alone")
-		<-ctx.Done()
-		return nil
-	}
 	daemon, err := client.New(conn, line.Name)
 	if err != nil {
 		return err
 	}
-	devices := host.open(line, func(s *config.Stage) bool { return a.chosen[s] })
+	if line.Shadow {
+		log.Warn().Msg("the line is in shadow, so nothing is written to its devices")
+	}
+	devices := host.open(line, func(actuator *config.Actuator) bool { return a.chosen[actuator] }, a.beats(line))
 	// Every stage's commands pass the gate, since any of them shows a new epoch.
 	// The subscription ends with the connection: unsubscribing could block.
 	admit := admitter(devices, log)
@@ -122,9 +143,14 @@ func (a *Agent) runLine(ctx context.Context, host Host, conn *nats.Conn, line *c
 		admit(command)
 	})
 	if err == nil {
-		log.Info().Int("stages", len(devices.stages)).Msg("waiting for commands")
+		log.Info().Int("stages", len(devices.workers)).Msg("waiting for commands")
 		if host.DryRun == nil { // a dry run must not speak for a real agent
-			go failsafe.Guard(func() { publishHealth(ctx, conn, line.Name, devices) })()
+			var reader *inputs.Reader
+			if a.reads(line) {
+				reader = inputs.NewReader(line, log)
+				go failsafe.Guard(func() { reader.Run(ctx, inputs.Broker{Conn: conn, Domain: a.domain}) })()
+			}
+			go failsafe.Guard(func() { publishHealth(ctx, conn, line.Name, devices, reader, log) })()
 		}
 		<-ctx.Done()
 	}
@@ -139,7 +165,7 @@ func admitter(devices *Line, log zerolog.Logger) func(wire.Command) {
 	return func(command wire.Command) {
 		expires, err := gate.Admit(command, time.Now())
 		if err != nil {
-			log.Warn().Err(err).Str("stage", command.Stage).Uint64("epoch", command.Epoch).Uint64("seq", command.Seq).Msg("ignored a command")
+			log.Warn().Err(err).Str("stage", wire.MachineKey(command.Stage, command.Machine)).Uint64("epoch", command.Epoch).Uint64("seq", command.Seq).Msg("ignored a command")
 			return
 		}
 		devices.applyUntil(command, expires)
@@ -150,24 +176,51 @@ func admitter(devices *Line, log zerolog.Logger) func(wire.Command) {
 	}
 }
 
-// publishHealth may block on a frozen broker, so nothing waits for it.
-func publishHealth(ctx context.Context, conn *nats.Conn, line string, devices *Line) {
+// publishHealth may block on a frozen broker, so nothing waits for it. reader may be nil.
+func publishHealth(ctx context.Context, conn *nats.Conn, line string, devices *Line, reader *inputs.Reader, log zerolog.Logger) {
 	name, _ := os.Hostname()
 	ticks := time.NewTicker(healthEvery)
 	defer ticks.Stop()
+	var changes <-chan struct{}
 	for {
 		health := devices.Health()
 		for stage, status := range health.Actuators {
 			status.Host = name
 			health.Actuators[stage] = status
 		}
-		if data, err := json.Marshal(health); err == nil && conn.IsConnected() {
+		if health.Heartbeat != nil {
+			health.Heartbeat.Host = name
+		}
+		if reader != nil {
+			changes, health.Inputs = reader.Changes(), new(reader.Status())
+			health.Inputs.Host = name
+		}
+		data, err := json.Marshal(health)
+		if len(data) > wire.MaxMessageBytes { // the daemon would refuse all of it
+			data, err = json.Marshal(brief(health))
+		}
+		if err == nil && conn.IsConnected() {
 			_ = conn.Publish(wire.HealthSubject(line), data) // the daemon shows the silence
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticks.C:
+		case <-changes:
+			status := reader.Status()
+			log.Info().Str("inputs", status.State).Msg(cmp.Or(status.Message, "the inputs have a new state"))
 		}
 	}
+}
+
+// brief leaves out the details, which on hundreds of machines outgrow a message.
+func brief(health wire.Health) wire.Health {
+	for name, status := range health.Actuators {
+		status.Device, status.Message = "", ""
+		health.Actuators[name] = status
+	}
+	if health.Meters = nil; health.Inputs != nil {
+		health.Inputs.Tags = nil
+	}
+	return health
 }

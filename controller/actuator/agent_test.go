@@ -15,11 +15,13 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
 
+	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// startAgent returns a connection on which the agent has been heard to listen.
-func startAgent(t testing.TB, actuators ...string) *nats.Conn {
+// startAgentOf returns a connection on which the agent has been heard to listen.
+func startAgentOf(t testing.TB, settings *config.Settings, stages ...string) *nats.Conn {
 	broker := must(server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true}))
 	broker.Start()
 	t.Cleanup(broker.Shutdown)
@@ -32,7 +34,7 @@ func startAgent(t testing.TB, actuators ...string) *nats.Conn {
 	daemon, own := connect(), connect()
 	health := must(daemon.SubscribeSync(wire.HealthSubject("press")))
 	ctx, stop := context.WithCancel(context.Background())
-	agent, host, ended := must(NewAgent(settingsWith(actuators...), "", nil)), Host{Store: t.TempDir()}, make(chan error)
+	agent, host, ended := must(NewAgent(settings, "", stages)), Host{Store: t.TempDir()}, make(chan error)
 	go func() { ended <- agent.Run(ctx, host, own) }()
 	t.Cleanup(func() {
 		if stop(); <-ended != nil {
@@ -44,12 +46,12 @@ func startAgent(t testing.TB, actuators ...string) *nats.Conn {
 }
 
 func send(conn *nats.Conn, command wire.Command) {
-	_ = conn.Publish(wire.CommandSubject("press", command.Stage), must(json.Marshal(command)))
+	_ = conn.Publish(wire.MachineCommandSubject("press", command.Stage, command.Machine), must(json.Marshal(command)))
 }
 
 func TestAgentIgnoresStaleCommands(t *testing.T) {
 	m, witness := newMockDrive(t), newMockDrive(t)
-	daemon := startAgent(t, m.keys("remote: true, timeout: 1m"), witness.keys("remote: true, timeout: 1m"))
+	daemon := startAgentOf(t, settingsWith(m.keys("remote: true, timeout: 1m"), witness.keys("remote: true, timeout: 1m")))
 	for i, c := range []struct {
 		epoch, seq uint64
 		age        time.Duration
@@ -106,24 +108,23 @@ func TestAgentChoosesItsStages(t *testing.T) {
 
 // timed tells when a device has been written to.
 type timed struct {
-	device
+	device.Device
 	written chan time.Time
 }
 
 func (d timed) Set(rate float64, repeat bool) (bool, error) {
-	wrote, err := d.device.Set(rate, repeat)
+	wrote, err := d.Device.Set(rate, repeat)
 	d.written <- time.Now()
 	return wrote, err
 }
 
 // BenchmarkReceiptToWrite times a command from its bytes, as NATS hands them
-// over, through decoding, the gate and the stage's goroutine, to its arrival at
+// over, through decoding, the gate and the device's goroutine, to its arrival at
 // a drive on loopback, or to the end of its writes to a policy made of files.
 func BenchmarkReceiptToWrite(b *testing.B) {
-	measure := func(b *testing.B, actuator string, watch func(device) device, written chan time.Time) {
-		settings := &settingsWith(actuator + ", repeat: 1h").Lines[0].Stages[0]
-		watched := watch(Host{Store: b.TempDir()}.device("", settings))
-		line := &Line{stages: map[string]*stage{"s0": startStage(settings, watched, time.Hour, zerolog.Nop())}}
+	measure := func(b *testing.B, actuator string, watch func(device.Device) device.Device, written chan time.Time) {
+		line := Host{Store: b.TempDir()}.Open(&settingsWith(actuator + ", repeat: 1h").Lines[0])
+		line.workers["s0"].device = watch(line.workers["s0"].device) // it is not used before the first command
 		admit := admitter(line, zerolog.Nop())
 		var took []time.Duration
 		for b.Loop() {
@@ -146,7 +147,7 @@ func BenchmarkReceiptToWrite(b *testing.B) {
 	b.Run("modbus", func(b *testing.B) {
 		m := newMockDrive(b)
 		m.heard = make(chan time.Time, 1)
-		measure(b, m.keys("timeout: 1m"), func(d device) device { return d }, m.heard)
+		measure(b, m.keys("timeout: 1m"), func(d device.Device) device.Device { return d }, m.heard)
 	})
 	for _, method := range []string{"userspace", "limits"} {
 		b.Run(method, func(b *testing.B) {
@@ -160,7 +161,7 @@ func BenchmarkReceiptToWrite(b *testing.B) {
 				_ = os.WriteFile(filepath.Join(root, "policy0", name), []byte(content+"\n"), 0o600)
 			}
 			keys := fmt.Sprintf("type: cpufreq, root: %q, policy: 0, scale: 1e6, method: %s", root, method)
-			measure(b, keys, func(d device) device { return timed{d, written} }, written)
+			measure(b, keys, func(d device.Device) device.Device { return timed{d, written} }, written)
 		})
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// rates turns one stage's commands into rates for its device, which cannot
+// rates turns one machine's commands into rates for its device, which cannot
 // know what task it really has.
 type rates struct {
 	idle                   string
@@ -13,20 +13,20 @@ type rates struct {
 	held                   float64 // the last working rate
 }
 
-func newRates(s *config.Stage) rates {
+func newRates(s *config.Stage, idle string) *rates {
 	slowest := s.MinRate
 	if levels := s.UsefulLevels(); len(levels) > 0 {
 		slowest = levels[0].Rate
 	}
-	return rates{idle: s.Actuator.Idle, slowest: slowest, top: s.TopRate(), fallback: s.Fallback(), held: slowest}
+	return &rates{idle: idle, slowest: slowest, top: s.TopRate(), fallback: s.Fallback(), held: slowest}
 }
 
 func (r *rates) of(command wire.Command) float64 {
 	presets := r.idle == config.IdleNext || r.idle == config.IdleHold
 	switch {
-	case command.Task != nil && command.Rate == 0: // down, with a task in hand
+	case command.Task != nil && command.Rate == 0: // down, with a task in service
 		return 0
-	case command.Task != nil:
+	case command.Rate > 0: // with no task, while a PLC's counts are in doubt
 		return r.working(command.Rate)
 	case presets && len(command.Next) > 0:
 		return r.working(command.Next[0].Rate)

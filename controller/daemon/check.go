@@ -96,8 +96,12 @@ func (c *brokerCheck) jetStream(ctx context.Context, conn *nats.Conn) error {
 		return err
 	}
 	lines, seen := lineNames(c.settings), map[string]bool{}
-	for _, line := range lines {
-		for _, need := range [...]broker.Stream{eventsStream(line, lines, store), journal.Stream(line, lines, store)} {
+	for i, line := range lines {
+		needs := []broker.Stream{eventsStream(line, lines, store), journal.Stream(line, lines, store)}
+		if len(c.settings.Lines[i].InputList()) > 0 {
+			needs = append(needs, countsStream(line, store))
+		}
+		for _, need := range needs {
 			if seen[need.Config.Name] {
 				continue
 			}

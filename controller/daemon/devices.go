@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"reflect"
-	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -35,11 +34,22 @@ type Devices interface {
 // lineDevices keeps a line's Devices, and what its agents say, from term to
 // term. It belongs to the line's goroutine.
 type lineDevices struct {
-	driven   Devices // nil if there are none
-	spec     *spec
-	openedAt time.Time
-	reports  []actuatorReport // by stage
-	accounts []*energyAccount // by the first stage that each covers
+	driven    Devices // nil if there are none
+	spec      *spec
+	openedAt  time.Time
+	slots     []*actuatorSlot
+	heartbeat actuatorReport
+	inputs    lineInputs
+}
+
+// actuatorSlot is a stage, or one of its several machines, that may have an
+// actuator. An agent's settings may give it one that the daemon's do not.
+type actuatorSlot struct {
+	name           string
+	stage, machine int              // machine is -1 for the whole stage
+	settings       *config.Actuator // nil if the daemon's settings have none
+	report         actuatorReport
+	account        *energyAccount // if this is the first slot that it covers
 }
 
 type actuatorReport struct {
@@ -47,16 +57,33 @@ type actuatorReport struct {
 	at time.Time // zero until there is one
 }
 
+func slotsOf(line *config.Line) (slots []*actuatorSlot) {
+	for j := range line.Stages {
+		s := &line.Stages[j]
+		if len(s.Machines) < 2 {
+			slots = append(slots, &actuatorSlot{name: s.Name, stage: j, machine: -1, settings: s.MachineList()[0].Actuator})
+			continue
+		}
+		slots = append(slots, &actuatorSlot{name: s.Name, stage: j, machine: -1, settings: s.Actuator})
+		for i, m := range s.Machines {
+			slots = append(slots, &actuatorSlot{name: wire.MachineKey(s.Name, m.Name), stage: j, machine: i, settings: m.Actuator})
+		}
+	}
+	return slots
+}
+
 func (d *lineDevices) open(t *term) error {
 	if d.spec == nil || !reflect.DeepEqual(d.spec.Line, t.spec.Line) {
 		d.close(t.line, t.spec.Line)
-		stages := len(t.spec.stages)
-		*d = lineDevices{spec: t.spec, openedAt: time.Now(), reports: make([]actuatorReport, stages), accounts: make([]*energyAccount, stages)}
+		*d = lineDevices{spec: t.spec, openedAt: time.Now(), slots: slotsOf(t.spec.Line)}
 		if open := t.line.daemon.options.Devices; open != nil && !t.spec.Shadow {
 			d.driven = open(t.spec.Line)
 			// The energy account opens once the core has caught up with any downtime.
 			go failsafe.Guard(func() { _ = t.call(t.ctx, func(moment) { d.hear(t, d.driven.Health(), false) }) })()
 		}
+	}
+	if err := d.inputs.open(t); err != nil {
+		return err
 	}
 	agents, err := t.link.conn.Subscribe(wire.HealthSubject(t.line.name), func(msg *nats.Msg) {
 		defer failsafe.Catch()
@@ -95,94 +122,101 @@ func (d *lineDevices) close(l *line, heir *config.Line) {
 
 // hear takes in one host's health. An agent cannot speak for the daemon's own devices.
 func (d *lineDevices) hear(t *term, health wire.Health, fromAgent bool) {
-	var cpus []int
-	for j, stage := range d.spec.Stages {
-		status, named := health.Actuators[stage.Name]
-		if !named || fromAgent && stage.Actuator != nil && !stage.Actuator.Remote {
+	take := func(report *actuatorReport, name string, status wire.ActuatorStatus) {
+		if fromAgent && status.State != report.State && status.Message != "" {
+			t.line.seldom.Warn().Str("stage", name).Str("agent", status.Host).Str("state", status.State).Msg(status.Message)
+		}
+		*report = actuatorReport{status, time.Now()}
+	}
+	var cpus []*actuatorSlot
+	for _, slot := range d.slots {
+		status, named := health.Actuators[slot.name]
+		if !named || fromAgent && slot.settings != nil && !slot.settings.Remote {
 			continue
 		}
-		if was := d.reports[j]; fromAgent && status.State != was.State && status.Message != "" {
-			t.line.seldom.Warn().Str("stage", stage.Name).Str("agent", status.Host).Str("state", status.State).Msg(status.Message)
+		take(&slot.report, slot.name, status)
+		if meter, metered := health.Meters[slot.name]; metered {
+			slot.account = slot.account.update(t, status.Device, []*actuatorSlot{slot}, &meter)
+		} else if status.Type == config.CPUFreq {
+			cpus = append(cpus, slot)
 		}
-		d.reports[j] = actuatorReport{status, time.Now()}
-		if status.Type == config.CPUFreq {
-			cpus = append(cpus, j)
-		}
 	}
-	if len(cpus) == 0 {
-		return
+	if len(cpus) > 0 {
+		cpus[0].account = cpus[0].account.update(t, "", cpus, health.Meter)
 	}
-	if health.Meter == nil {
-		d.accounts[cpus[0]] = nil
-		return
+	if settings := d.spec.Heartbeat; health.Heartbeat != nil && (settings == nil || settings.Remote == fromAgent) {
+		take(&d.heartbeat, "heartbeat", *health.Heartbeat)
 	}
-	account, now := d.accounts[cpus[0]], energyReading{*health.Meter, costOf(t, cpus)}
-	if account == nil || !account.first.Since.Equal(now.Since) || !slices.Equal(account.stages, cpus) {
-		account = &energyAccount{stages: cpus, first: now}
+	if health.Inputs != nil && fromAgent {
+		d.inputs.hear(t, *health.Inputs)
 	}
-	account.last, d.accounts[cpus[0]] = now, account
 }
 
+// describe adds the devices to a status that has its stages and machines.
 func (d *lineDevices) describe(t *term, status *wire.Status) {
-	if d.spec == nil || d.spec.Shadow {
+	if d.spec == nil {
+		return
+	}
+	if d.inputs.describe(t, status); d.spec.Shadow {
 		return
 	}
 	if d.driven != nil {
 		d.hear(t, d.driven.Health(), false)
 	}
-	for j, report := range d.reports {
-		settings, silence := d.spec.Stages[j].Actuator, time.Since(report.at)
-		switch {
-		case report.at.IsZero() && (settings == nil || !settings.Remote):
+	var awaited *wire.ActuatorStatus
+	if h := d.spec.Heartbeat; h != nil && h.Remote {
+		awaited = &wire.ActuatorStatus{Type: h.Type, Device: h.String()}
+	}
+	status.Heartbeat = d.current(d.heartbeat, awaited)
+	for _, slot := range d.slots {
+		if awaited = nil; slot.settings != nil && slot.settings.Remote {
+			awaited = &wire.ActuatorStatus{Type: slot.settings.Type, Device: slot.settings.Device()}
+		}
+		actuator := d.current(slot.report, awaited)
+		if actuator == nil {
 			continue
-		case report.at.IsZero():
-			report.Type, report.Device, report.State = settings.Type, settings.Device(), wire.ActuatorWaiting
-			if time.Since(d.openedAt) > agentSilence {
-				report.State, report.Message = wire.ActuatorSilent, "no agent has reported; is takt agent running, and may it publish on "+wire.HealthSubject(t.line.name)+"?"
+		}
+		// A stage whose machines have their own shows the first that is not well.
+		stage := &status.Stages[slot.stage]
+		if stage.Actuator == nil || stage.Actuator.State == wire.ActuatorOK && actuator.State != wire.ActuatorOK {
+			stage.Actuator = actuator
+		}
+		for i, m := range status.Machines {
+			if slot.name == m.Stage || slot.name == wire.MachineKey(m.Stage, m.Machine) {
+				status.Machines[i].Actuator = actuator
 			}
-		case silence > agentSilence:
-			report.State, report.Message = wire.ActuatorSilent, fmt.Sprintf("its agent last reported %v ago", silence.Round(time.Second))
 		}
-		status.Stages[j].Actuator = &report.ActuatorStatus
-		if account := d.accounts[j]; account != nil && report.State != wire.ActuatorSilent {
-			status.Energy = append(status.Energy, account.energy(t, report.Host))
+		if slot.account != nil && actuator.State != wire.ActuatorSilent {
+			status.Energy = append(status.Energy, slot.account.energy(t, actuator.Host))
 		}
 	}
 }
 
-// energyAccount follows a host's meter and its stages' costs from one instant.
-type energyAccount struct {
-	stages      []int
-	first, last energyReading
-}
-
-type energyReading struct {
-	wire.Meter
-	cost float64
-}
-
-// costOf includes the time since the core's last step, which a long task makes long.
-func costOf(t *term, stages []int) (cost float64) {
-	all, since := t.core.Status().Stages, t.clock.at(time.Now()).now-t.position.Now
-	for _, j := range stages {
-		if cost += all[j].Cost; all[j].Rate > 0 {
-			cost += t.spec.Stages[j].BusyPower(all[j].Rate) * since
+// current returns a report as it stands now. With none, it returns awaited,
+// which is nil unless an agent should have sent one.
+func (d *lineDevices) current(report actuatorReport, awaited *wire.ActuatorStatus) *wire.ActuatorStatus {
+	status := &report.ActuatorStatus
+	if report.at.IsZero() {
+		if status = awaited; status == nil {
+			return nil
 		}
+		status.State = wire.ActuatorWaiting
 	}
-	return cost
+	if why := silence(d.spec.Name, d.openedAt, report.at); why != "" {
+		status.State, status.Message = wire.ActuatorSilent, why
+	}
+	return status
 }
 
-func (a *energyAccount) energy(t *term, host string) wire.Energy {
-	e := wire.Energy{Host: host, Problem: a.last.Problem}
-	var idlePower float64
-	for _, j := range a.stages {
-		e.Stages, idlePower = append(e.Stages, t.spec.stages[j]), idlePower+t.spec.Stages[j].IdlePower
+// silence says that an agent has not been heard for too long, or else returns "".
+func silence(line string, awaitedSince, heardAt time.Time) string {
+	switch {
+	case heardAt.IsZero() && time.Since(awaitedSince) > agentSilence:
+		return "no agent has reported; is takt agent running, and may it publish on " + wire.HealthSubject(line) + "?"
+	case !heardAt.IsZero() && time.Since(heardAt) > agentSilence:
+		return fmt.Sprintf("its agent last reported %v ago", time.Since(heardAt).Round(time.Second))
 	}
-	if e.Problem == "" {
-		e.Seconds, e.Measured = max(0, a.last.Seconds-a.first.Seconds), new(max(0, a.last.Joules-a.first.Joules))
-		e.Modelled = max(0, a.last.cost-a.first.cost) + idlePower*e.Seconds
-	}
-	return e
+	return ""
 }
 
 func (d *Daemon) logMQTT(entry *zerolog.Event) {

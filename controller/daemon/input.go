@@ -16,8 +16,9 @@ import (
 // input is something for a line's next step: a message, or word from the intake.
 type input struct {
 	event  wire.Event
-	err    error     // why the message is refused
-	stored time.Time // when it reached the broker, by our monotonic clock
+	err    error            // why the message is refused
+	stored time.Time        // when it reached the broker, by our monotonic clock
+	own    controller.Event // the daemon's own, in place of a message
 
 	submit  bool
 	replyTo string
@@ -28,10 +29,13 @@ type input struct {
 	caughtUp bool   // it ends the backlog
 }
 
-func (in *input) carriesEvent() bool { return in.event != nil || in.err != nil }
+func (in *input) carriesEvent() bool { return in.event != nil || in.err != nil || in.own != nil }
 
 // translate puts a message in the core's terms.
 func (t *term) translate(in *input, now moment) controller.Event {
+	if in.own != nil {
+		return in.own
+	}
 	event, err := controller.Event(nil), in.err
 	if err == nil {
 		event, err = t.convert(in.event, min(now.now, t.clock.at(in.stored).now), now)

@@ -19,6 +19,7 @@ func (t *term) command(now moment, commands []controller.Command) {
 		message := wireCommand(command, t.spec.stages[command.Stage])
 		message.Epoch, message.Seq = t.epoch, t.seq
 		message.Issued, message.ValidUntil = now.wall, now.wall.Add(t.spec.CommandTTL)
+		t.line.devices.inputs.keepTurning(t, command, &message)
 		t.outbox.put(command.Stage, &message)
 		t.line.devices.apply(t, message)
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
 )
 
 // hardware is what a policy can do. Frequencies are in kHz.
@@ -67,18 +68,21 @@ func missingPolicy(a *config.Actuator) error {
 
 // checkUnits refuses a scale that the kernel would accept, and then pin the
 // CPUs at one end of their range.
-func (h hardware) checkUnits(top, scale float64) error {
+func (h hardware) checkUnits(spec device.Spec) error {
 	const far = 10 // beyond any boost that cpuinfo_max_freq leaves out
-	kHz := top * scale
+	top, scale := spec.Stage.TopRate(), spec.Actuator.Scale
+	kHz := spec.Setting(top)
 	if math.IsInf(top, 1) || kHz >= float64(h.low)*(1-tolerance) && kHz <= far*float64(h.high) {
 		return nil
 	}
 	likely := scale * math.Pow(1000, math.Round(math.Log(float64(h.high)/kHz)/math.Log(1000)))
 	advice := "scale must turn a rate into kHz"
-	if likely != scale {
+	if len(spec.Stage.LevelSettings) > 0 {
+		advice = "a level's setting is in kHz"
+	} else if likely != scale {
 		advice += ": try scale: " + strconv.FormatFloat(likely, 'f', -1, 32)
 	}
-	return fmt.Errorf("the top rate × scale is %.0f kHz, and the policy runs at %d to %d kHz; %s", kHz, h.low, h.high, advice)
+	return fmt.Errorf("the top rate comes to %.0f kHz, and the policy runs at %d to %d kHz; %s", kHz, h.low, h.high, advice)
 }
 
 // resolve returns the slowest frequency that is no slower than kHz, or else the

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
 )
 
 // kernel is a policy in a temporary directory that takes writes as Linux does.
@@ -165,9 +166,15 @@ func (k *kernel) settle() {
 	k.queued = nil
 }
 
-// policy returns a Policy for a stage whose top rate is 3.
+// spec is for a stage whose top rate is 3.
+func (k *kernel) spec() device.Spec {
+	stage := &config.Stage{}
+	stage.MaxRate = 3
+	return device.Spec{Stage: stage, Actuator: k.settings, SavedDir: k.savedDir}
+}
+
 func (k *kernel) policy() *Policy {
-	p := New(k.settings, 3, k.savedDir, nil)
+	p := New(k.spec())
 	p.files = k
 	return p
 }

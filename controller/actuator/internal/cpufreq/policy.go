@@ -2,21 +2,26 @@
 package cpufreq
 
 import (
+	"context"
 	"errors"
 	"time"
 
 	"github.com/gofrs/flock"
 
-	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
 )
 
-// Policy is not safe for concurrent use.
+// Type is the cpufreq actuator.
+var Type = device.Type{
+	New:   func(_ context.Context, spec device.Spec) device.Device { return New(spec) },
+	Probe: Probe, Recover: Recover, RetryPause: 250 * time.Millisecond,
+}
+
+// Policy is a device.Device.
 type Policy struct {
-	settings *config.Actuator
-	topRate  float64
-	files    files
-	savedDir string
-	dry      bool
+	spec  device.Spec
+	files files
+	dry   bool
 
 	hardware
 	original *saved       // nil until the policy is claimed
@@ -29,12 +34,12 @@ type Policy struct {
 	doubts    doubts
 }
 
-// New touches nothing yet. The original settings will be kept under savedDir.
-// With show, writes are described and not made.
-func New(settings *config.Actuator, topRate float64, savedDir string, show func(write string)) *Policy {
-	p := &Policy{settings: settings, topRate: topRate, files: directory(settings.Device()), savedDir: savedDir}
-	if show != nil {
-		p.files, p.dry = shown{directory(settings.Device()), show}, true
+// New touches nothing yet.
+func New(spec device.Spec) *Policy {
+	dir := directory(spec.Actuator.Device())
+	p := &Policy{spec: spec, files: dir}
+	if spec.Show != nil {
+		p.files, p.dry = shown{dir, spec.Show}, true
 	}
 	return p
 }
@@ -44,28 +49,28 @@ func (p *Policy) Prepare() (err error) {
 	if p.original != nil {
 		return nil
 	}
-	if p.hardware, err = readHardware(p.files, p.settings); err != nil {
+	if p.hardware, err = readHardware(p.files, p.spec.Actuator); err != nil {
 		return err
 	}
-	if err := p.checkUnits(p.topRate, p.settings.Scale); err != nil {
+	if err := p.checkUnits(p.spec); err != nil {
 		return err
 	}
 	if p.dry {
-		p.original, err = readOriginal(p.files, p.settings.Device(), p.steered())
+		p.original, err = readOriginal(p.files, p.spec.Actuator.Device(), p.steered())
 		return err
 	}
-	if p.lock, err = lock(p.settings.Device()); err != nil {
+	if p.lock, err = lock(p.spec.Actuator.Device()); err != nil {
 		return err
 	}
-	if p.original, err = save(p.files, p.settings.Device(), p.steered(), p.savedDir); err != nil {
+	if p.original, err = save(p.files, p.spec.Actuator.Device(), p.steered(), p.spec.SavedDir); err != nil {
 		return errors.Join(err, p.lock.Unlock())
 	}
 	return nil
 }
 
-// Set writes rate × scale, in kHz.
+// Set writes the rate's setting, in kHz.
 func (p *Policy) Set(rate float64, repeat bool) (wrote bool, err error) {
-	p.asked = rate * p.settings.Scale
+	p.asked = p.spec.Setting(rate)
 	target := p.resolve(p.asked)
 	if target == p.target && (!repeat || p.dry) {
 		return false, nil
@@ -110,5 +115,5 @@ func (p *Policy) Release() error {
 	case p.dry:
 		return original.writeBack(p.files)
 	}
-	return errors.Join(original.restore(p.files, p.savedDir), p.lock.Unlock())
+	return errors.Join(original.restore(p.files, p.spec.SavedDir), p.lock.Unlock())
 }

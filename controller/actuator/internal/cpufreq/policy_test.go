@@ -242,7 +242,9 @@ func TestReadingBack(t *testing.T) {
 func TestDryRunWritesNothing(t *testing.T) {
 	k := acpi(t)
 	var writes []string
-	p := New(k.settings, 3, k.savedDir, func(write string) { writes = append(writes, strings.Fields(write)[0]) })
+	spec := k.spec()
+	spec.Show = func(write string) { writes = append(writes, strings.Fields(write)[0]) }
+	p := New(spec)
 	k.set(p, 2.2)
 	k.set(p, 2.2)
 	k.wantAsFound()
@@ -272,11 +274,29 @@ func TestProbe(t *testing.T) {
 		s.Cost = solver.Cost{Model: solver.Levels, Levels: []solver.Level{{Rate: 1.417, Power: 1}, {Rate: 3, Power: 9}}}
 		c.change(k, s)
 		k.found = k.contents()
-		verdicts := Probe(s, k.savedDir)
+		spec := k.spec()
+		spec.Stage = s
+		verdicts := Probe(spec)
 		if !slices.ContainsFunc(verdicts, func(v check.Verdict) bool { return v.Result == c.result && strings.Contains(v.Message, c.mention) }) ||
 			c.result == check.OK && len(verdicts) > 1 {
 			t.Errorf("want %s %q, got %q", c.result, c.mention, verdicts)
 		}
 		k.wantAsFound()
 	}
+}
+
+func TestLevelsAreSentTheirSettings(t *testing.T) {
+	k := acpi(t)
+	spec := k.spec()
+	spec.Actuator.Scale, spec.Stage.MaxRate = 0, 0
+	spec.Stage.Cost = solver.Cost{Model: solver.Levels, Levels: []solver.Level{{Rate: 50, Power: 1}, {Rate: 70, Power: 9}}}
+	spec.Stage.LevelSettings = []*float64{new(1_416_000.0), new(3_000_000.0)}
+	p := New(spec)
+	p.files = k
+	for rate, want := range map[float64]int64{0: 800_000, 50: 1_416_000, 70: 3_000_000} {
+		if k.set(p, rate); k.kHz(speedFile) != want {
+			t.Errorf("a rate of %g runs at %d kHz, not %d", rate, k.kHz(speedFile), want)
+		}
+	}
+	k.release(p)
 }

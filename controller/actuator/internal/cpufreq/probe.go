@@ -10,34 +10,34 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/check"
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
 )
 
 // prober collects the verdicts on one policy.
 type prober struct {
 	hardware
-	stage    *config.Stage
+	spec     device.Spec
 	dir      directory
 	verdicts []check.Verdict
 }
 
 // Probe says whether the stage's policy could be steered. It writes nothing.
-func Probe(s *config.Stage, savedDir string) []check.Verdict {
-	p := &prober{stage: s, dir: directory(s.Actuator.Device())}
+func Probe(spec device.Spec) []check.Verdict {
+	p := &prober{spec: spec, dir: directory(spec.Actuator.Device())}
 	var err error
-	if p.hardware, err = readHardware(p.dir, s.Actuator); err != nil {
+	if p.hardware, err = readHardware(p.dir, spec.Actuator); err != nil {
 		p.add(check.Fail, "%v", err)
 		return p.verdicts
 	}
-	if err := p.checkUnits(s.TopRate(), s.Actuator.Scale); err != nil {
+	if err := p.checkUnits(spec); err != nil {
 		p.add(check.Fail, "%v", err)
 	} else {
 		p.rates()
 	}
 	p.access()
-	p.owner(savedDir)
+	p.owner(spec.SavedDir)
 	if !slices.ContainsFunc(p.verdicts, func(v check.Verdict) bool { return v.Result == check.Fail }) {
 		p.verdicts = slices.Insert(p.verdicts, 0, check.Verdict{Result: check.OK, Message: p.describe()})
 	}
@@ -60,12 +60,11 @@ func (p *prober) describe() string {
 	if p.byLimits {
 		method = "its limits"
 	}
-	return fmt.Sprintf("%s, %d to %d kHz; steered by %s; idle: %s", strings.Join(parts, ", "), p.low, p.high, method, p.stage.Actuator.Idle)
+	return fmt.Sprintf("%s, %d to %d kHz; steered by %s; idle: %s", strings.Join(parts, ", "), p.low, p.high, method, p.spec.Actuator.Idle)
 }
 
 func (p *prober) rates() {
-	scale := p.stage.Actuator.Scale
-	top := p.stage.TopRate() * scale
+	top := p.spec.Setting(p.spec.Stage.TopRate())
 	switch limit, err := readKHz(p.dir, maxFile); {
 	case math.IsInf(top, 1):
 	case top > float64(p.high)*(1+tolerance):
@@ -74,8 +73,8 @@ func (p *prober) rates() {
 		p.add(check.Warn, "the top rate is %.0f kHz, and %s will silently hold it to %d", top, maxFile, limit)
 	}
 	var absent []string
-	for _, level := range p.stage.UsefulLevels() {
-		if kHz := level.Rate * scale; float64(p.resolve(kHz)) > kHz*(1+tolerance) {
+	for _, level := range p.spec.Stage.UsefulLevels() {
+		if kHz := p.spec.Setting(level.Rate); float64(p.resolve(kHz)) > kHz*(1+tolerance) {
 			absent = append(absent, strconv.FormatFloat(level.Rate, 'g', -1, 64))
 		}
 	}
@@ -112,7 +111,7 @@ func (p *prober) owner(savedDir string) {
 	switch _, err := load(savedPath(savedDir, string(p.dir))); {
 	case err == nil:
 		p.add(check.Warn, "a run that was killed left this policy changed; the next start restores it")
-	case !errors.Is(err, os.ErrNotExist):
+	case !errors.Is(err, os.ErrNotExist) && !errors.Is(err, device.ErrRebooted):
 		p.add(check.Fail, "%v", err)
 	}
 }

@@ -5,25 +5,43 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/takt-control/takt/controller/actuator/internal/device"
 )
 
-const savedFormat = 1
+const (
+	savedFormat = 1
+	// applyTime is ample for the kernel to apply limits, which it does in the background.
+	applyTime = 2 * time.Second
+)
 
-var errLocked = errors.New("another takt is steering this policy")
+var errLocked = fmt.Errorf("%w this policy", device.ErrLocked)
+
+// lastRestored has a restoration for each policy that this process has restored.
+// Just after one, as at a reload, the files may still show takt's own limits.
+var lastRestored sync.Map
+
+type restoration struct {
+	files map[string]string
+	at    time.Time
+}
 
 // saved is a policy's original settings. Its file exists from before the first
 // write until all of them are back, so one that is found marks a killed run.
 type saved struct {
 	Format int               `json:"format"`
-	Policy string            `json:"policy"` // its directory
-	Files  map[string]string `json:"files"`  // contents, by name
+	Policy string            `json:"policy"`         // its directory
+	Files  map[string]string `json:"files"`          // contents, by name
+	Boot   string            `json:"boot,omitempty"` // in which they were saved
 }
 
 // lock takes the policy's own directory, so that it also keeps out a takt with
@@ -51,13 +69,16 @@ func savedPath(dir, policy string) string {
 }
 
 func readOriginal(f files, policy string, names []string) (*saved, error) {
-	s := &saved{savedFormat, absolute(policy), map[string]string{}}
+	s := &saved{savedFormat, absolute(policy), map[string]string{}, device.Boot()}
 	for _, name := range names {
 		content, err := f.read(name)
 		if err != nil {
 			return nil, explain(err)
 		}
 		s.Files[name] = content
+	}
+	if last, ok := lastRestored.Load(s.Policy); ok && time.Since(last.(restoration).at) < applyTime && s.has(minFile, maxFile) {
+		maps.Copy(s.Files, last.(restoration).files)
 	}
 	return s, nil
 }
@@ -69,6 +90,8 @@ func save(f files, policy string, names []string, dir string) (*saved, error) {
 	earlier, err := load(path)
 	if err == nil {
 		err = earlier.restore(f, dir)
+	} else if errors.Is(err, device.ErrRebooted) {
+		err = device.RemoveNote(path)
 	}
 	if _, statErr := os.Stat(path); statErr == nil {
 		return nil, err
@@ -77,30 +100,10 @@ func save(f files, policy string, names []string, dir string) (*saved, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := s.store(path); err != nil {
+	if err := device.WriteNote(path, s); err != nil {
 		return nil, fmt.Errorf("the original settings cannot be saved under store.dir, so they are left alone: %w", err)
 	}
 	return s, nil
-}
-
-// store does not sync the directory: a power cut resets the policy anyway.
-func (s *saved) store(path string) error {
-	content, err := json.MarshalIndent(s, "", "  ")
-	if err == nil {
-		err = os.MkdirAll(filepath.Dir(path), 0o700)
-	}
-	if err != nil {
-		return err
-	}
-	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(append(content, '\n'))
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
 }
 
 func load(path string) (*saved, error) {
@@ -115,6 +118,8 @@ func load(path string) (*saved, error) {
 		return nil, fmt.Errorf("%s has format %d, from a newer takt; start and stop that one to restore the policy", path, s.Format)
 	case err != nil || s.Format != savedFormat || savedPath(filepath.Dir(path), s.Policy) != path || !s.has(minFile, maxFile) && !s.has(governorFile, speedFile):
 		return nil, fmt.Errorf("%s is damaged; set the policy as you want it left, and remove the file", path)
+	case device.Rebooted(s.Boot):
+		return nil, device.ErrRebooted
 	}
 	return &s, nil
 }
@@ -127,10 +132,10 @@ func (s *saved) restore(f files, dir string) error {
 	if err := s.writeBack(f); err != nil {
 		return fmt.Errorf("the original settings stay in %s for the next start, as they could not be restored: %w", path, explain(err))
 	}
-	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
+	if s.has(minFile, maxFile) {
+		lastRestored.Store(s.Policy, restoration{s.Files, time.Now()})
 	}
-	return nil
+	return device.RemoveNote(path)
 }
 
 func (s *saved) writeBack(f files) error {
@@ -152,19 +157,7 @@ func (s *saved) writeBack(f files) error {
 // Recover restores each policy that is saved in dir and that no live process
 // is steering. It returns those that it restored.
 func Recover(dir string) (restored []string, err error) {
-	entries, _ := os.ReadDir(dir) // without it, nothing was saved
-	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) != ".json" {
-			continue
-		}
-		switch policy, failure := recoverOne(filepath.Join(dir, entry.Name())); {
-		case failure == nil:
-			restored = append(restored, policy)
-		case !errors.Is(failure, errLocked):
-			err = errors.Join(err, failure)
-		}
-	}
-	return restored, err
+	return device.RecoverEach(dir, recoverOne)
 }
 
 func recoverOne(path string) (policy string, err error) {

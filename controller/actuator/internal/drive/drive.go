@@ -1,141 +1,105 @@
-// Package drive writes a speed reference to a Modbus TCP device.
+// Package drive writes a machine's speed reference, or a line's heartbeat, to a tag.
 package drive
 
 import (
-	"errors"
+	"context"
 	"fmt"
-	"math"
-
-	"github.com/simonvetter/modbus"
+	"strconv"
+	"time"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
+	"github.com/takt-control/takt/controller/internal/plc"
+	"github.com/takt-control/takt/controller/internal/plc/tag"
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// Drive is one register, or pair, on a connection of its own. It is not safe
-// for concurrent use.
-type Drive struct {
-	settings *config.Actuator
-	link     link
-	show     func(write string) // set for a dry run
-
-	known  bool    // the drive has acknowledged counts
-	counts int64   // as last written
-	unfit  float64 // what the last rate came to, if the register could not hold it
+// Type serves every protocol that has tags.
+var Type = device.Type{
+	New: func(_ context.Context, spec device.Spec) device.Device {
+		return &drive{output: newOutput(spec.Actuator.Tag(), spec.Show), spec: spec}
+	},
+	Probe: probe, Parks: true, RetryPause: 250 * time.Millisecond,
 }
 
-// New touches nothing yet. With show, writes are described and not made.
-func New(settings *config.Actuator, show func(write string)) *Drive {
-	return &Drive{settings: settings, link: link{settings: settings}, show: show}
+// output is a tag that takt writes.
+type output struct {
+	tag   *config.Tag
+	conn  *plc.Conn
+	show  func(write string) // set for a dry run
+	holds tag.Range
 }
 
-// Prepare connects, if need be.
-func (d *Drive) Prepare() error {
-	if d.show != nil {
+func newOutput(t *config.Tag, show func(write string)) output {
+	return output{tag: t, conn: plc.Share(t), show: show, holds: tag.Floats("node")}
+}
+
+// Prepare connects, and learns what the tag holds. A dry run makes no connection,
+// so it cannot learn a node's type.
+func (o *output) Prepare() error {
+	if o.show != nil && o.tag.Type == config.OPCUA {
 		return nil
 	}
-	return d.link.open()
+	return o.conn.Use(func(client tag.Client) (err error) {
+		if o.show == nil {
+			err = client.Open(o.tag)
+		}
+		if err == nil {
+			o.holds, err = client.Range(o.tag)
+		}
+		return err
+	})
 }
 
-// Set writes rate × scale. After any fault it hangs up, since a reply that was
-// cut short leaves the stream out of step.
-func (d *Drive) Set(rate float64, repeat bool) (wrote bool, err error) {
-	a := d.settings
-	counts, fits := toCounts(a, rate)
-	if d.unfit = 0; !fits {
-		d.unfit = rate * a.Scale
+func (o *output) write(value float64) error {
+	if o.show != nil {
+		o.show(format(value) + " to " + o.describe())
+		return nil
 	}
-	if d.known && counts == d.counts && (!repeat || d.show != nil) {
-		return false, nil
-	}
-	switch words := toWords(a, counts); {
-	case d.show != nil:
-		d.show(fmt.Sprintf("%d to %s, with function %d", counts, a.Device(), a.Function))
-	case a.Function == 6:
-		err = d.link.client.WriteRegister(uint16(*a.Register), words[0])
-	default:
-		err = d.link.client.WriteRegisters(uint16(*a.Register), words)
-	}
-	if d.known, d.counts = err == nil, counts; err != nil {
-		d.link.close()
-		return false, fmt.Errorf("writing %d with function %d: %w", counts, a.Function, explain(a, err))
-	}
-	return true, nil
+	return o.conn.Use(func(client tag.Client) error { return client.Write(o.tag, value) })
 }
 
-// Inspect reports a rate that the register could not hold.
-func (d *Drive) Inspect(bool) (state, message string) {
-	if d.unfit == 0 {
-		return "", ""
+func (o *output) describe() string {
+	if o.tag.Type == config.Modbus && o.tag.Table == config.HoldingRegisters {
+		return fmt.Sprintf("%v, with function %d", o.tag, o.tag.Function)
 	}
-	return wire.ActuatorNotFollowing, fmt.Sprintf("rate × scale is %.0f, and was clamped to %d to fit the register; check scale", d.unfit, d.counts)
+	return o.tag.String()
 }
 
-// Release hangs up.
-func (d *Drive) Release() error {
-	d.link.close()
+// Release gives up the output's share of the connection.
+func (o *output) Release() error {
+	o.conn.Close()
 	return nil
 }
 
-// limits are the least and the most that the register holds.
-func limits(a *config.Actuator) (low, high float64) {
-	values := math.Ldexp(1, 16*a.Words)
-	if a.Signed {
-		return -values / 2, values/2 - 1
-	}
-	return 0, values - 1
+func format(value float64) string { return strconv.FormatFloat(value, 'g', 10, 64) }
+
+type drive struct {
+	output
+	spec device.Spec
+
+	known bool    // the drive has acknowledged value
+	value float64 // as last written
+	unfit float64 // what the last rate came to, if the tag could not hold it
 }
 
-// toCounts clamps before it converts: an overflow could reverse the motor.
-func toCounts(a *config.Actuator, rate float64) (counts int64, fits bool) {
-	low, high := limits(a)
-	exact := math.Round(rate * a.Scale)
-	clamped := min(max(exact, low), high)
-	return int64(clamped), clamped == exact
+func (d *drive) Set(rate float64, repeat bool) (wrote bool, err error) {
+	value, fits := d.holds.Fit(d.spec.Setting(rate))
+	if d.unfit = 0; !fits {
+		d.unfit = d.spec.Setting(rate)
+	}
+	if d.known && value == d.value && (!repeat || d.show != nil) {
+		return false, nil
+	}
+	err = d.write(value)
+	d.known, d.value = err == nil, value
+	return d.known, err
 }
 
-// toWords gives counts in two's complement, in the order of their registers.
-func toWords(a *config.Actuator, counts int64) []uint16 {
-	high, low := uint16(counts>>16), uint16(counts)
-	switch {
-	case a.Words == 1:
-		return []uint16{low}
-	case a.WordOrder == config.LowFirst:
-		return []uint16{low, high}
+// Inspect reports a rate that the tag could not hold.
+func (d *drive) Inspect(bool) (state, message string) {
+	if d.unfit == 0 {
+		return "", ""
 	}
-	return []uint16{high, low}
-}
-
-func fromWords(a *config.Actuator, words []uint16) int64 {
-	var counts int64
-	for i := range words {
-		if a.WordOrder == config.LowFirst {
-			i = len(words) - 1 - i
-		}
-		counts = counts<<16 | int64(words[i])
-	}
-	if low, high := limits(a); counts > int64(high) {
-		counts += 2 * int64(low)
-	}
-	return counts
-}
-
-// explain adds the setting that most often causes a fault.
-func explain(a *config.Actuator, err error) error {
-	var advice string
-	switch {
-	case errors.Is(err, modbus.ErrIllegalFunction):
-		advice = fmt.Sprintf("the drive may take only function %d", 6+16-a.Function)
-	case errors.Is(err, modbus.ErrIllegalDataAddress):
-		advice = "register is the wire address: a manual's 40002 is usually 1"
-	case errors.Is(err, modbus.ErrIllegalDataValue):
-		advice = "check scale, signed and words"
-	case errors.Is(err, modbus.ErrRequestTimedOut):
-		advice = fmt.Sprintf("no answer in %v; check that the unit is %d", a.Timeout, a.Unit)
-	case errors.Is(err, modbus.ErrGWPathUnavailable), errors.Is(err, modbus.ErrGWTargetFailedToRespond), errors.Is(err, modbus.ErrBadUnitId):
-		advice = fmt.Sprintf("check that the unit is %d", a.Unit)
-	default:
-		return err
-	}
-	return fmt.Errorf("%w (%s)", err, advice)
+	return wire.ActuatorNotFollowing, fmt.Sprintf("the rate comes to %.0f, and was clamped to %s to fit the %s; check scale", d.unfit, format(d.value), d.holds.Name)
 }

@@ -5,50 +5,71 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/simonvetter/modbus"
-
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/check"
+	"github.com/takt-control/takt/controller/actuator/internal/device"
+	"github.com/takt-control/takt/controller/internal/plc"
+	"github.com/takt-control/takt/controller/internal/plc/tag"
 )
 
 // fewCounts at the top rate make rounding worth more than half a percent.
 const fewCounts = 100
 
-// Probe reads the register, and judges the scale. It writes nothing.
-func Probe(s *config.Stage) []check.Verdict {
-	a := s.Actuator
-	verdicts := []check.Verdict{read(a)}
+// probe reads the tag, and judges the scale.
+func probe(spec device.Spec) []check.Verdict {
+	a := spec.Actuator
+	verdict, holds := probeOutput(a.Tag(), func(value float64) string {
+		if a.Scale == 0 {
+			return "; idle: " + a.Idle
+		}
+		return fmt.Sprintf(", a rate of %.4g; idle: %s", value/a.Scale, a.Idle)
+	})
+	verdicts := []check.Verdict{verdict}
 	add := func(result check.Result, format string, args ...any) {
 		verdicts = append(verdicts, check.Verdict{Result: result, Message: fmt.Sprintf(format, args...)})
 	}
-	top := s.TopRate()
-	low, high := limits(a)
-	switch counts, fits := toCounts(a, top); {
-	case math.IsInf(top, 1):
+	top := spec.Setting(spec.Stage.TopRate())
+	switch counts, fits := holds.Fit(top); {
+	case math.IsInf(top, 0) || holds.Name == "":
 	case !fits:
-		add(check.Fail, "the top rate × scale is %.0f, and the register holds %.0f to %.0f; scale is the counts for a rate of 1", top*a.Scale, low, high)
-	case !a.Signed && float64(counts) > high/2:
-		add(check.Warn, "the top rate is %d counts, which a drive with a signed reference reads as reverse; if it is signed, say signed: true", counts)
-	case len(s.Cost.Levels) == 0 && math.Abs(float64(counts)) < fewCounts:
-		add(check.Warn, "the top rate is only %d counts, so rates are rounded coarsely; scale is the counts for a rate of 1", counts)
+		add(check.Fail, "the top rate comes to %.0f, and the %s holds %.0f to %.0f; scale is the counts for a rate of 1", top, holds.Name, holds.Low, holds.High)
+	case a.Type == config.Modbus && holds.Low == 0 && counts > holds.High/2:
+		add(check.Warn, "the top rate is %.0f counts, which a drive with a signed reference reads as reverse; if it is signed, say signed: true", counts)
+	case holds.Whole && len(spec.Stage.Cost.Levels) == 0 && math.Abs(counts) < fewCounts:
+		add(check.Warn, "the top rate is only %.0f counts, so rates are rounded coarsely; scale is the counts for a rate of 1", counts)
 	}
 	return verdicts
 }
 
-func read(a *config.Actuator) check.Verdict {
-	l := link{settings: a}
-	defer l.close()
-	if err := l.open(); err != nil {
-		return check.Verdict{Result: check.Fail, Message: err.Error() + "; check address, and that the drive has a connection to spare"}
+// ProbeHeartbeat says whether a heartbeat could be written. It writes nothing.
+func ProbeHeartbeat(t *config.Tag) check.Verdict {
+	verdict, _ := probeOutput(t, func(float64) string { return "" })
+	return verdict
+}
+
+// probeOutput returns a zero Range if it could not learn the tag's.
+func probeOutput(t *config.Tag, meaning func(value float64) string) (check.Verdict, tag.Range) {
+	conn := plc.Share(t)
+	defer conn.Close()
+	var holds tag.Range
+	if err := conn.Use(func(client tag.Client) (err error) {
+		holds, err = client.Range(t)
+		return err
+	}); err != nil {
+		return plc.Failure(t, err), holds
 	}
-	words, err := l.client.ReadRegisters(uint16(*a.Register), uint16(a.Words), modbus.HOLDING_REGISTER)
-	switch {
-	case errors.Is(err, modbus.ErrIllegalFunction):
-		return check.Verdict{Result: check.Warn, Message: a.Address + " answers, but does not let registers be read, so register could not be checked"}
-	case err != nil:
-		return check.Verdict{Result: check.Fail, Message: fmt.Sprintf("reading %s: %v", a.Device(), explain(a, err))}
+	untried := fmt.Sprintf("function %d was not tried, as that would write", t.Function)
+	if t.Type == config.OPCUA || t.Table == config.Coils {
+		untried = fmt.Sprintf("the %s was not written to", holds.Name)
 	}
-	counts := fromWords(a, words)
-	return check.Verdict{Result: check.OK, Message: fmt.Sprintf("%s holds %d, a rate of %.4g; idle: %s; function %d was not tried, as that would write",
-		a.Device(), counts, float64(counts)/a.Scale, a.Idle, a.Function)}
+	switch reading := conn.Read([]*config.Tag{t})[0]; {
+	case t.Method != "" && errors.Is(reading.Err, tag.ErrWriteOnly):
+		return check.Verdict{Result: check.OK, Message: fmt.Sprintf("%v takes one %s; it was not called", t, holds.Name)}, holds
+	case errors.Is(reading.Err, tag.ErrWriteOnly):
+		return check.Verdict{Result: check.Warn, Message: reading.Err.Error()}, holds
+	case reading.Err != nil:
+		return plc.Failure(t, reading.Err), holds
+	default:
+		return check.Verdict{Result: check.OK, Message: fmt.Sprintf("%v holds %s%s; %s", t, format(reading.Value), meaning(reading.Value), untried)}, holds
+	}
 }

@@ -23,6 +23,9 @@ const (
 	sampleEvery = time.Second
 	// longestGap is within one wrap of the smallest counter, 65 kJ, at 1 kW.
 	longestGap = time.Minute
+	// maxWatts is beyond any one package. A counter that was reset, and is taken
+	// to have wrapped, gives far more.
+	maxWatts = 2000
 )
 
 // topZone leaves out subzones, which their package includes, and
@@ -91,7 +94,7 @@ func (m *Meter) sample(now time.Time) {
 		reading = wire.Meter{Since: now}
 	} else {
 		var joules float64
-		joules, err = m.advance()
+		joules, err = m.advance(now.Sub(m.sampledAt))
 		reading.Joules, reading.Seconds = reading.Joules+joules, now.Sub(reading.Since).Seconds()
 	}
 	if m.sampledAt = now; err != nil {
@@ -103,7 +106,7 @@ func (m *Meter) sample(now time.Time) {
 }
 
 // advance returns the joules since the last sample.
-func (m *Meter) advance() (joules float64, err error) {
+func (m *Meter) advance(elapsed time.Duration) (joules float64, err error) {
 	for i := range m.zones {
 		z := &m.zones[i]
 		count, err := readCount(z.dir, "energy_uj")
@@ -116,6 +119,9 @@ func (m *Meter) advance() (joules float64, err error) {
 		}
 		if drawn < 0 {
 			return 0, fmt.Errorf("%s fell, and max_energy_range_uj does not explain it", filepath.Join(z.dir, "energy_uj"))
+		}
+		if watts := drawn / 1e6 / max(elapsed, sampleEvery).Seconds(); watts > maxWatts {
+			return 0, fmt.Errorf("%s was reset or has leapt: it implies %.0f W", filepath.Join(z.dir, "energy_uj"), watts)
 		}
 		joules, z.last = joules+drawn/1e6, count
 	}

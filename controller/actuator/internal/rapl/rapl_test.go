@@ -58,3 +58,23 @@ func TestMeter(t *testing.T) {
 		}
 	}
 }
+
+func TestResetIsNotTakenForAWrap(t *testing.T) {
+	zone := filepath.Join(t.TempDir(), "intel-rapl:0")
+	m, now := &Meter{root: filepath.Dir(zone)}, time.Now()
+	_ = os.Mkdir(zone, 0o700)
+	for _, step := range []struct {
+		count  string
+		joules float64
+	}{{"5000000000", 0}, {"5040000000", 40}, {"1000000", 0}, {"2000000", 0}, {"9000000", 7}, {"90000000000", 0}} {
+		for name, content := range map[string]string{"name": "package-0", "max_energy_range_uj": "262143328850", "energy_uj": step.count} {
+			if err := os.WriteFile(filepath.Join(zone, name), []byte(content), 0o600); err != nil {
+				t.Fatal(err)
+			}
+		}
+		now = now.Add(time.Second)
+		if m.sample(now); m.Reading().Joules != step.joules {
+			t.Errorf("at %s µJ the meter reads %g J, not %g", step.count, m.Reading().Joules, step.joules)
+		}
+	}
+}

@@ -17,6 +17,7 @@ import (
 	"github.com/simonvetter/modbus"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/internal/plc/tag"
 )
 
@@ -70,7 +71,7 @@ func (c *Client) Open(t *config.Tag) error {
 	if c.dialling == nil {
 		result := make(chan dialled, 1)
 		c.dialling = result
-		go func() { result <- dial(t) }()
+		go failsafe.Guard(func() { result <- dial(t) })()
 	}
 	select {
 	case result := <-c.dialling:
@@ -147,6 +148,7 @@ func (c *Client) hangUp() {
 	}
 	if late := c.dialling; late != nil {
 		go func() {
+			defer failsafe.Catch()
 			if result := <-late; result.err == nil {
 				_ = result.client.Close()
 			}

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/wire"
 )
 
 // Client speaks one protocol over one connection. It is not safe for concurrent
@@ -69,3 +70,11 @@ type Unreachable struct{ Err error }
 func (u Unreachable) Error() string { return u.Err.Error() }
 
 func (u Unreachable) Unwrap() error { return u.Err }
+
+// Status describes a reading of t.
+func Status(name string, t *config.Tag, r Reading) wire.TagStatus {
+	if r.Err != nil {
+		return wire.TagStatus{Name: name, Tag: t.String(), Problem: r.Err.Error()}
+	}
+	return wire.TagStatus{Name: name, Tag: t.String(), Value: &r.Value}
+}

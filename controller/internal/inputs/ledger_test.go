@@ -1,0 +1,269 @@
+package inputs
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/internal/plc/tag"
+	"github.com/takt-control/takt/controller/wire"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// lineAt has the inputs arrived, a.finished, a.scrapped, a.running and b.finished,
+// in registers 0 to 4. It makes a part a second, and each is due in a minute.
+func lineAt(address, moreInputs string) *config.Line {
+	const stage = "cost: {model: power, k: 1, alpha: 3}, max_rate: 1"
+	return &must(config.Parse("test.yaml", fmt.Appendf(nil, `x-plc: &plc {type: modbus, address: %q, timeout: 1m}
+lines: [{name: l, defaults: {work: [1, 1], due_in: 1m}, inputs: {poll: 10ms, arrived: {<<: *plc, register: 0}}, stages: [
+  {name: a, %s, inputs: {finished: {<<: *plc, register: 1}, scrapped: {<<: *plc, register: 2}, running: {<<: *plc, register: 3}, %s}},
+  {name: b, %[2]s, inputs: {finished: {<<: *plc, register: 4}}}]}]`, address, stage, moreInputs), nil)).Lines[0]
+}
+
+func TestWhatAReadingMeans(t *testing.T) {
+	for name, c := range map[string]struct {
+		bits, wrap int
+		made       float64 // between readings; above 1, nobody was watching
+		values     []float64
+		parts      int
+		what       change
+	}{
+		"a jump":                     {16, 0, 0, []float64{5, 905}, 900, counted},
+		"a leap":                     {16, 0, 0, []float64{5, 5000}, 0, inexplicable},
+		"a long downtime":            {16, 0, 3000, []float64{5, 5000}, 4995, counted},
+		"a wrap at 16 bits":          {16, 0, 0, []float64{65533, 2}, 5, counted},
+		"a wrap at 32 bits":          {32, 0, 0, []float64{1<<32 - 1, 0}, 1, counted},
+		"no wrap at 16 of 32 bits":   {32, 0, 0, []float64{65535, 0}, 0, reset},
+		"a signed wrap":              {16, 0, 0, []float64{32767, -32767}, 2, counted},
+		"a signed rise through zero": {32, 0, 0, []float64{-2, 1}, 3, counted},
+		"a decimal wrap":             {16, 10000, 0, []float64{9998, 1}, 3, counted},
+		"a wrap in a downtime":       {16, 0, 30, []float64{65530, 10}, 16, counted},
+		"a wrap or a reset":          {16, 0, 3000, []float64{63000, 10}, 2546, unsure},
+		"a reset":                    {16, 0, 0, []float64{64000, 0}, 0, reset},
+		"a reset, and parts":         {0, 0, 0, []float64{830, 2}, 2, reset},
+		"a reset in a downtime":      {16, 0, 30, []float64{830, 12}, 12, unsure},
+		"a correction":               {16, 0, 0, []float64{50, 49}, 0, inexplicable},
+		"a restart of the PLC":       {16, 0, 0, []float64{830, 0, 831}, 1, counted},
+		"a tray after a reset":       {16, 0, 0, []float64{12, 0, 24}, 24, counted},
+	} {
+		settings := &config.Counter{Wrap: c.wrap, MaxJump: 1000}
+		state := counter{Value: unsigned(settings, tag.Reading{Value: c.values[0], Bits: c.bits}), watched: c.made <= 1}
+		var parts int
+		var what change
+		for _, value := range c.values[1:] {
+			parts, what = state.step(settings, tag.Reading{Value: value, Bits: c.bits}, c.made)
+		}
+		if parts != c.parts || what != c.what {
+			t.Errorf("%s: %d parts as change %d, not %d as %d", name, parts, what, c.parts, c.what)
+		}
+	}
+}
+
+func TestRunningTags(t *testing.T) {
+	for i, c := range []struct {
+		config.RunState
+		value float64
+		up    bool
+	}{
+		{config.RunState{}, 0, false}, {config.RunState{}, 6, true},
+		{config.RunState{Bit: new(2)}, 0b1011, false}, {config.RunState{Bit: new(15)}, -1, true},
+		{config.RunState{Up: []int{5, 6}}, 5, true}, {config.RunState{Up: []int{5, 6}}, 9, false},
+		{config.RunState{Down: []int{9}}, 0, true}, {config.RunState{Down: []int{9}}, 9, false},
+	} {
+		if isUp(&c.RunState, c.value) != c.up {
+			t.Errorf("case %d: up must be %v", i, c.up)
+		}
+	}
+}
+
+// bench gives a ledger readings on a clock of its own.
+type bench struct {
+	*ledger
+	now time.Time
+}
+
+func newBench(moreInputs string) *bench {
+	b := &bench{newLedger(), time.Unix(1e9, 0)}
+	b.Series = "p"
+	b.adopt(modelOf(lineAt("unused:502", moreInputs)), b.now)
+	return b
+}
+
+// read takes the five values, each a number or ? for unreadable.
+func (b *bench) read(after time.Duration, values string) {
+	b.now = b.now.Add(after)
+	var samples []sample
+	for value := range strings.FieldsSeq(values) {
+		number, err := strconv.ParseFloat(value, 64)
+		samples = append(samples, sample{tag.Reading{Value: number, Bits: 16, Err: err}, b.now})
+	}
+	b.advance(samples, b.now)
+}
+
+// sent empties the outbox.
+func (b *bench) sent() string {
+	var events []string
+	for event := range b.events(b.now) {
+		switch e := event.(type) {
+		case wire.Arrival:
+			events = append(events, fmt.Sprintf("%s due %.0f", e.ID, *e.DueIn))
+		case wire.Report:
+			events = append(events, e.Task+" left "+string(e.Stage))
+		case wire.Cancel:
+			events = append(events, e.Task+" cancelled")
+		case wire.StageChange:
+			events = append(events, string(e.Stage)+" "+e.State)
+		}
+	}
+	b.Outbox = nil
+	return strings.Join(events, ", ")
+}
+
+func (b *bench) restart() {
+	stored, m := must(json.Marshal(b.ledger)), b.model
+	b.ledger = newLedger()
+	if err := json.Unmarshal(stored, b.ledger); err != nil {
+		panic(err)
+	}
+	b.adopt(m, b.now)
+}
+
+func TestReadingsBecomeEvents(t *testing.T) {
+	type step struct {
+		seconds             time.Duration
+		values, sent, doubt string
+	}
+	for name, steps := range map[string][]step{
+		"parts and scrap": {
+			{1, "3 0 0 1 0", "p-1 due 59, p-2 due 59, p-3 due 59", ""},
+			{1, "3 1 1 1 0", "p-1 left a, p-2 cancelled", ""},
+			{1, "3 2 1 0 2", "a down, p-3 left a, p-1 left b, p-3 left b", ""},
+			{1, "3 2 1 ? 2", "", ""},
+		},
+		"an unreadable counter is no zero, and its parts are awaited": {
+			{1, "1 0 0 1 0", "p-1 due 59", ""},
+			{1, "? 2 0 1 0", "p-1 left a", ""},
+			{9, "? 2 0 1 2", "p-1 left b", ""},
+			{1, "3 2 0 1 2", "p-2 due 60, p-3 due 49, p-2 left a, p-2 left b", ""},
+		},
+		"a part that was there before the baseline": {
+			{1, "0 0 0 1 1", "", ""},
+			{1, "0 0 0 1 1", "", "b.finished counted 1 more"},
+			{50, "0 0 0 1 1", "", "b.finished"},
+			{9, "1 1 0 1 1", "p-1 due 51, p-1 left a", "b.finished"},
+			{9, "1 1 0 1 2", "p-1 left b", "b.finished"},
+			{9, "1 1 0 1 2", "", ""},
+		},
+		"a count that is missed": {
+			{1, "2 0 0 1 1", "p-1 due 59, p-2 due 59", ""},
+			{1, "2 0 0 1 1", "p-1 left b", "b.finished counted 1 more"},
+		},
+		"a part that stays": {
+			{1, "1 0 0 0 0", "a down, p-1 due 59", ""},
+			{99, "1 0 0 0 0", "", ""},
+			{1, "1 0 0 1 0", "a up", ""},
+			{61, "1 0 0 1 0", "", "stage a let no part go"},
+			{1, "1 1 0 1 0", "p-1 left a", ""},
+		},
+	} {
+		b := newBench("")
+		b.read(0, "0 0 0 1 0")
+		b.sent()
+		for i, s := range steps {
+			b.read(s.seconds*time.Second, s.values)
+			if sent := b.sent(); sent != s.sent {
+				t.Errorf("%s, step %d: sent %q, not %q", name, i, sent, s.sent)
+			}
+			if doubt := b.doubt(); (doubt == "") != (s.doubt == "") || !strings.Contains(doubt, s.doubt) {
+				t.Errorf("%s, step %d: the doubt is %q, not %q", name, i, doubt, s.doubt)
+			}
+		}
+	}
+}
+
+func TestFinishedMayIncludeScrap(t *testing.T) {
+	b := newBench("includes_scrap: true")
+	b.read(0, "0 0 0 1 0")
+	b.read(0, "3 0 0 1 0")
+	b.sent()
+	if b.read(0, "3 2 1 1 1"); b.sent() != "p-1 left a, p-2 left a, p-2 cancelled, p-1 left b" || b.Queues[0].Parts.count() != 1 {
+		t.Errorf("%d parts are left at a", b.Queues[0].Parts.count())
+	}
+}
+
+func TestRecount(t *testing.T) {
+	for want, found := range map[string]wire.Recount{
+		"p-1 cancelled, p-2 cancelled, p-3 cancelled": {Empty: true},
+		"p-2 cancelled": {Parts: map[string]int{"a": 1}},
+		"p-4 due 30":    {Parts: map[string]int{"a": 3, "b": 1}},
+		"p-4 due 30, p-4 left a, p-2 cancelled, p-3 cancelled, p-5 due 30, p-6 due 30": {Parts: map[string]int{"b": 2}},
+	} {
+		b := newBench("")
+		for _, values := range []string{"0 0 0 1 0", "3 1 0 1 0", "9000 1 0 1 0"} {
+			b.read(0, values)
+		}
+		b.sent()
+		err := b.recount(found, b.now)
+		if sent := b.sent(); err != nil || sent != want || b.doubt() != "" {
+			t.Errorf("%v: sent %q, with the doubt %q and the error %v", found, sent, b.doubt(), err)
+		}
+	}
+}
+
+func TestWrongTypesAreNoCounts(t *testing.T) {
+	input := lineAt("unused:502", "").InputList()[0]
+	for _, r := range []tag.Reading{{Value: 1, Bits: 1}, {Value: 2.5}, {Value: 1 << 60, Bits: 64}, {Err: errors.New("lost")}} {
+		if vet(input, r).Err == nil {
+			t.Errorf("%+v was taken", r)
+		}
+	}
+}
+
+// TestEveryPartIsCountedOnce plays a plant whose counters jump and wrap, with
+// lost readings and restarts.
+func TestEveryPartIsCountedOnce(t *testing.T) {
+	for seed := range uint64(50) {
+		random, b := rand.New(rand.NewPCG(seed, 1)), newBench("")
+		var arrived, finished, scrapped, out int
+		all := ""
+		for step := range 400 {
+			if step > 0 {
+				arrived += random.IntN(4)
+				finished += random.IntN(arrived - finished - scrapped + 1)
+				scrapped += random.IntN(min(arrived-finished-scrapped, 1) + 1)
+				out += random.IntN(finished - out + 1)
+			}
+			var values []string
+			for i, count := range []int{arrived, finished, scrapped, 0, out} {
+				values = append(values, strconv.Itoa((65400+count)%65536))
+				if step > 0 && step < 399 && i != 3 && random.IntN(10) == 0 {
+					values[i] = "?"
+				}
+			}
+			b.read(time.Second, strings.Join(values, " "))
+			if all += b.sent() + ", "; random.IntN(20) == 0 {
+				b.restart()
+			}
+			if b.doubt() != "" {
+				t.Fatalf("seed %d, step %d: %s", seed, step, b.doubt())
+			}
+		}
+		for what, want := range map[string]int{" due ": arrived, " left a": finished, " cancelled": scrapped, " left b": out} {
+			if got := strings.Count(all, what); got != want {
+				t.Errorf("seed %d: %d events%s, not %d", seed, got, what, want)
+			}
+		}
+	}
+}
