@@ -110,13 +110,18 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 	if err := d.settings.CheckRun(); err != nil {
 		return nil, err
 	}
+	names := lineNames(settings)
+	d.names.Store(&names)
 	if d.settings.NATS.URL == "" {
-		if d.embedded, err = broker.Embed(&d.settings, d.log); err != nil {
+		events := make([]broker.Stream, len(names))
+		for i, name := range names {
+			events[i] = eventsStream(name, names, d.settings.Store)
+		}
+		if d.embedded, err = broker.Embed(&d.settings, d.log, events...); err != nil {
 			return nil, err
 		}
 		d.workers.Go(failsafe.Guard(d.watchEmbedded))
 	}
-	d.names.Store(new(lineNames(settings)))
 	if err := d.connect(); err != nil {
 		return nil, err
 	}

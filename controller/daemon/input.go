@@ -24,6 +24,9 @@ type input struct {
 	replyTo string
 	byMQTT  bool
 
+	// packed are the events of one message, which share its cursor and so its step.
+	packed []input
+
 	cursor   *journal.Cursor
 	loss     string // what is missing before it
 	caughtUp bool   // it ends the backlog

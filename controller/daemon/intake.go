@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
-	"github.com/takt-control/takt/controller/wire"
 )
 
 const eventsStreamPrefix = "TAKT_EVENTS_"
@@ -59,16 +57,19 @@ func (t *term) sweepDue(now moment, cursor uint64) bool {
 	if cursor < t.swept.through {
 		t.swept.through = 0 // the stream was replaced
 	}
-	if cursor < t.swept.through+events || now.now < t.swept.at+seconds {
+	// A message may be a pack of events, and an event may be a submit, which has no message.
+	enough := cursor >= t.swept.through+events || cursor > t.swept.through && t.position.Events >= t.swept.events+10*events
+	if !enough || now.now < t.swept.at+seconds {
 		return false
 	}
-	t.swept = sweeps{cursor, now.now}
+	t.swept = sweeps{cursor, t.position.Events, now.now}
 	return true
 }
 
 // sweeps is a term's account of its last sweep.
 type sweeps struct {
 	through uint64
+	events  uint64
 	at      float64
 }
 
@@ -134,12 +135,32 @@ func (in *intake) Take(msg *nats.Msg, meta *nats.MsgMetadata) {
 	if next.cursor.Seq > in.cursor.Seq+1 {
 		next.loss = gone(in.cursor.Seq+1, next.cursor.Seq-1)
 	}
-	if kind, ours := strings.CutPrefix(msg.Subject, wire.EventSubject(line.name, "")); ours {
-		next.event, next.err = line.decode(kind, msg.Data)
+	events, err := broker.Unpack(line.name, msg)
+	if len(events) == 1 && err == nil {
+		next.event, next.err = line.decode(events[0].Kind, events[0].Data)
 	} else {
-		next.err = fmt.Errorf("the stream of events has a message on %.200q, which is not one of the line's subjects", msg.Subject)
+		next.err, next.packed = err, make([]input, len(events))
+		for i, event := range events {
+			packed := &next.packed[i]
+			packed.stored = next.stored
+			packed.event, packed.err = line.decode(event.Kind, event.Data)
+		}
+		if !in.awaitRoom(len(events)) {
+			return
+		}
 	}
 	in.pass(ctx, next)
+}
+
+// awaitRoom keeps the events in queued packs as few as those of a queue of single ones.
+func (in *intake) awaitRoom(events int) bool {
+	for in.term.packedEvents.Load() > maxBatch {
+		if !sleep(in.term.ctx, time.Millisecond) {
+			return false
+		}
+	}
+	in.term.packedEvents.Add(int64(events))
+	return true
 }
 
 // pass waits for room in the line's queue, and reports whether there was any.

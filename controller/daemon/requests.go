@@ -14,6 +14,7 @@ import (
 
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -71,16 +72,10 @@ func (t *term) serveRequests() (stop func(), err error) {
 	return stop, nil
 }
 
-// mayReplyTo refuses subjects on which a requester could borrow the daemon's
-// permissions, to have it publish a command or call JetStream.
-func mayReplyTo(subject string) bool {
-	return subject != "" && subject[0] != '$' && !strings.HasPrefix(subject, "takt.") && !strings.HasPrefix(subject, "takt-")
-}
-
 // answering adapts a request that changes nothing, and so is answered at once.
 func (t *term) answering(answer func(data []byte) (any, error)) func(micro.Request) {
 	return func(request micro.Request) {
-		if !mayReplyTo(request.Reply()) {
+		if !broker.MayReplyTo(request.Reply()) {
 			return
 		}
 		body, err := answer(request.Data())
@@ -103,7 +98,7 @@ func (t *term) answering(answer func(data []byte) (any, error)) func(micro.Reque
 func (t *term) send(r reply) { t.line.send(t.link.conn, r) }
 
 func (l *line) send(conn *nats.Conn, r reply) {
-	if !mayReplyTo(r.to) {
+	if !broker.MayReplyTo(r.to) {
 		return
 	}
 	data, code, description := encodeReply(r.body)

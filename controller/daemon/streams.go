@@ -37,12 +37,13 @@ func eventsStream(line string, lines []string, store config.Store) broker.Stream
 			MaxMsgs: int64(store.MaxEvents),
 			Discard: jetstream.DiscardOld,
 		},
+		Alias:     broker.PackedPrefix + line + ".>",
 		LineBytes: min(int64(store.MaxEvents)*eventBytes, mostEventBytes), Lines: 1, AllLines: len(lines), Largest: wire.MaxMessageBytes,
 	}
 }
 
 func (l *line) eventsStream() broker.Stream {
-	return eventsStream(l.name, *l.daemon.names.Load(), l.daemon.settings.Store)
+	return l.daemon.embedded.Packed(eventsStream(l.name, *l.daemon.names.Load(), l.daemon.settings.Store))
 }
 
 func (l *line) journalStream() broker.Stream {
@@ -93,7 +94,7 @@ func (t *term) inspectStore() (warnings []string, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if need.DiscardsWrongly(have) {
+		if need.Drifted(have) {
 			if _, err := need.Ensure(ctx, t.link.js); err != nil {
 				return nil, broker.Explain(err)
 			}

@@ -43,16 +43,17 @@ type term struct {
 	lease *lease.Lease
 	epoch uint64
 
-	ctx      context.Context
-	end      context.CancelCauseFunc
-	events   chan *input
-	submits  chan *input
-	calls    chan func()
-	writer   *journal.Writer
-	intake   *intake
-	outbox   *outbox
-	live     atomic.Bool // the backlog has been read, and commands flow
-	troubles troubles
+	ctx          context.Context
+	end          context.CancelCauseFunc
+	events       chan *input
+	submits      chan *input
+	calls        chan func()
+	writer       *journal.Writer
+	intake       *intake
+	outbox       *outbox
+	live         atomic.Bool // the backlog has been read, and commands flow
+	troubles     troubles
+	packedEvents atomic.Int64 // in the packs that wait in events
 
 	// The rest belongs to the line's goroutine.
 	core      *controller.Controller
@@ -241,7 +242,8 @@ func (t *term) catchUp() {
 	for behind := true; behind; {
 		select {
 		case in := <-t.events:
-			t.batch, behind = append(t.batch, in), !in.caughtUp
+			t.add(in)
+			behind = !in.caughtUp
 		case <-t.ctx.Done():
 			return
 		}
@@ -284,15 +286,24 @@ func (t *term) untilDue() time.Duration {
 	return max(shortest, duration(max(0, min(t.wake, t.repeatAt)-t.clock.at(time.Now()).now)))
 }
 
+// add puts an input in the batch.
+func (t *term) add(in *input) {
+	t.batch = append(t.batch, in)
+	for i := range in.packed {
+		t.batch = append(t.batch, &in.packed[i])
+	}
+	t.packedEvents.Add(-int64(len(in.packed)))
+}
+
 // gather batches first with all that has queued behind it.
 func (t *term) gather(first *input) {
-	t.batch = append(t.batch, first)
-	if len(t.events) >= cap(t.events)-1 {
+	t.add(first)
+	if len(t.events) >= cap(t.events)-1 || t.packedEvents.Load() >= maxBatch/2 {
 		t.gatherOverflow()
 	}
 	for _, queue := range [...]chan *input{t.events, t.submits} {
 		for n := 0; n < maxBatch && len(queue) > 0; n++ {
-			t.batch = append(t.batch, <-queue)
+			t.add(<-queue)
 		}
 	}
 }
@@ -303,7 +314,7 @@ func (t *term) gatherOverflow() {
 	for enough := time.After(t.stepTook); len(t.batch) < maxBacklogBatch; {
 		select {
 		case in := <-t.events:
-			t.batch = append(t.batch, in)
+			t.add(in)
 		case <-enough:
 			return
 		}

@@ -18,16 +18,18 @@ import (
 // kills ends a loaded daemon with SIGKILL, over and over.
 func kills(r *rig.Rig) {
 	// A line that remembers every id is slower to start each time.
-	const killsOfAStore = 100
+	const killsOfAStore = 50
 	random := rand.New(rand.NewPCG(*seed, 0))
 	for done := 0; done < *killCount; done += killsOfAStore {
-		killOne(r, fmt.Sprint(done), min(killsOfAStore, *killCount-done), random)
+		// With MQTT, events are not packed, so the stores take turns.
+		withMQTT := !*separate && done/killsOfAStore%2 == 0
+		killOne(r, fmt.Sprint(done), min(killsOfAStore, *killCount-done), withMQTT, random)
 	}
 	fmt.Printf("%d kills in all\n", *killCount)
 }
 
-func killOne(r *rig.Rig, name string, count int, random *rand.Rand) {
-	setup := rig.Setup{Line: loadedLine, MQTT: !*separate}
+func killOne(r *rig.Rig, name string, count int, withMQTT bool, random *rand.Rand) {
+	setup := rig.Setup{Line: loadedLine, MQTT: withMQTT}
 	if *separate {
 		broker := r.Broker("broker"+name, "", "")
 		defer broker.Kill()

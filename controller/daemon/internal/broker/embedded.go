@@ -35,11 +35,13 @@ type Embedded struct {
 	settings config.NATS
 	lock     *flock.Flock
 	log      *serverLog
-	stopMQTT func() // nil without a listener
+	packers  *packers // nil unless events are packed
+	stopMQTT func()   // nil without a listener
 }
 
-// Embed locks the store and starts a server on it.
-func Embed(settings *config.Settings, log zerolog.Logger) (*Embedded, error) {
+// Embed locks the store and starts a server on it. events are the lines' streams
+// of events, which get packers if that is of use.
+func Embed(settings *config.Settings, log zerolog.Logger, events ...Stream) (*Embedded, error) {
 	options, err := serverOptions(settings)
 	if err != nil {
 		return nil, err
@@ -49,13 +51,36 @@ func Embed(settings *config.Settings, log zerolog.Logger) (*Embedded, error) {
 			return nil, err
 		}
 	}
+	packing := len(events) > 0 && canPack(options, settings.NATS)
+	options.DontListen = true
 	e, err := embed(options, settings.NATS, log)
-	if err == nil && options.MQTT.Port != 0 {
-		if err = e.releaseMQTTCopies(); err != nil {
-			return nil, errors.Join(err, e.Stop())
-		}
+	if err != nil {
+		return nil, err
 	}
-	return e, err
+	switch {
+	case packing:
+		err = e.startPackers(events)
+	case options.MQTT.Port != 0:
+		err = e.releaseMQTTCopies()
+	}
+	if err == nil {
+		if len(events) > 0 {
+			e.unpackStreams()
+		}
+		err = e.listen()
+	}
+	if err != nil {
+		return nil, errors.Join(err, e.Stop())
+	}
+	return e, nil
+}
+
+// listen lets clients in.
+func (e *Embedded) listen() error {
+	if e.server.AcceptLoop(make(chan struct{})); e.server.Addr() != nil {
+		return nil
+	}
+	return fmt.Errorf("embedded NATS server (nats.listen): %w", <-e.log.fatal)
 }
 
 // OpenStore starts a server that no other process can reach, to read the
@@ -157,6 +182,11 @@ func (e *Embedded) Failed() <-chan error { return e.log.fatal }
 func (e *Embedded) Stop() error {
 	if e.stopMQTT != nil {
 		e.stopMQTT()
+	}
+	if e.packers != nil {
+		e.packers.stop()
+		e.packers = nil
+		e.unpackStreams()
 	}
 	e.server.Shutdown()
 	e.server.WaitForShutdown()

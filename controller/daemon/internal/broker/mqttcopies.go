@@ -55,6 +55,7 @@ func recoverMQTT(settings *config.Settings, log zerolog.Logger) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, e.Stop()) }()
+	e.unpackStreams()
 	js, err := e.jetStream()
 	if err != nil {
 		return err

@@ -23,6 +23,8 @@ type Stream struct {
 	// Config has one subject, and no MaxBytes: that reserves storage, so it is
 	// set only where the account demands it.
 	Config jetstream.StreamConfig
+	// Alias is the subject that the stream has instead, with or without a packer.
+	Alias string
 	// LineBytes is then the room for each of Lines, unless the account is too
 	// small for the daemon's AllLines to have as much.
 	LineBytes       int64
@@ -130,6 +132,10 @@ func (s Stream) update(ctx context.Context, js jetstream.JetStream, stream jetst
 	// Replicas only grow: one daemon with the default must not strip a cluster's copies.
 	config := info.Config
 	config.Replicas, config.Discard = max(config.Replicas, s.Config.Replicas), s.Config.Discard
+	if s.hasAlias(config) {
+		others := slices.DeleteFunc(config.Subjects, func(subject string) bool { return subject == s.Alias || subject == s.Config.Subjects[0] })
+		config.Subjects = slices.Concat(s.Config.Subjects, others)
+	}
 	if s.Config.MaxMsgs > 0 {
 		config.MaxMsgs = s.Config.MaxMsgs
 	}
@@ -138,7 +144,16 @@ func (s Stream) update(ctx context.Context, js jetstream.JetStream, stream jetst
 
 // differs reports whether Ensure would change a stream with these settings.
 func (s Stream) differs(have jetstream.StreamConfig) bool {
-	return have.Replicas < s.Config.Replicas || s.Config.MaxMsgs > 0 && have.MaxMsgs != s.Config.MaxMsgs || s.DiscardsWrongly(have)
+	return have.Replicas < s.Config.Replicas || s.Config.MaxMsgs > 0 && have.MaxMsgs != s.Config.MaxMsgs || s.Drifted(have)
+}
+
+// Drifted reports whether Ensure must be called again, even while the line runs.
+func (s Stream) Drifted(have jetstream.StreamConfig) bool {
+	return s.DiscardsWrongly(have) || s.hasAlias(have)
+}
+
+func (s Stream) hasAlias(have jetstream.StreamConfig) bool {
+	return slices.Contains(have.Subjects, s.Alias)
 }
 
 // DiscardsWrongly reports whether a stream, at its limit, would drop what takt cannot miss.
@@ -170,7 +185,7 @@ func (s Stream) grow(ctx context.Context, js jetstream.JetStream) error {
 // error whose cause is Unfit.
 func (s Stream) Inspect(have jetstream.StreamConfig) (warnings []string, err error) {
 	subject := s.Config.Subjects[0]
-	others := slices.DeleteFunc(slices.Clone(have.Subjects), func(other string) bool { return other == subject })
+	others := slices.DeleteFunc(slices.Clone(have.Subjects), func(other string) bool { return other == subject || other == s.Alias })
 	takesOurs := slices.ContainsFunc(others, func(other string) bool {
 		first, _, _ := strings.Cut(other, ".")
 		return first == "takt" || first == "*"
@@ -180,7 +195,7 @@ func (s Stream) Inspect(have jetstream.StreamConfig) (warnings []string, err err
 		broken bool
 		flaw   string
 	}{
-		{!slices.Contains(have.Subjects, subject), "lacks the subject " + subject},
+		{len(others) == len(have.Subjects), "lacks the subject " + subject},
 		{takesOurs, "has other subjects under takt (" + strings.Join(others, ", ") + "), and would answer in the line's place"},
 		{have.MaxAge > 0, fmt.Sprintf("has max_age %v, which deletes what takt still needs", have.MaxAge)},
 		{have.MaxMsgsPerSubject > 0, "has max_msgs_per_subject, which deletes what takt still needs"},
