@@ -62,6 +62,7 @@ func (*Machines) expand(n *decode.Node) (*decode.Node, error) {
 	return list, nil
 }
 
+//nolint:unparam // it is an expander
 func (*Machine) expand(n *decode.Node) (*decode.Node, error) {
 	if n.Kind != decode.Scalar {
 		return n, nil

@@ -67,7 +67,7 @@ func (a *accounts) stretch(s Stretch, cost float64) {
 	}
 }
 
-// pause takes one that may span several shifts.
+// pause takes one that may cross several shifts.
 func (a *accounts) pause(p Pause) {
 	if a.Pause != nil {
 		a.hours.eachShift(p.Start, p.End, func(start, end float64) {

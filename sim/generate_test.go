@@ -78,7 +78,7 @@ func TestMixedDeadlines(t *testing.T) {
 	near(t, "longest", longest, 200, 0.02)
 }
 
-// Whatever is left open, full speed is on time and a good deal dearer than need be.
+// Whatever is left open, full speed is on time and costs a good deal more than need be.
 func TestGeneratorsSuitTheLine(t *testing.T) {
 	for _, line := range []Line{lineOf(cubic("a", 25_000), cubic("b", 0.003)), lineOf(stepped("a"), cubic("b", 3), stepped("c"))} {
 		for _, kind := range Kinds() {

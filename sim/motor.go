@@ -149,7 +149,7 @@ func (m *motor) timeToFinish() float64 {
 }
 
 // rampStep is the change of rate, as a share of the higher rate, that one
-// record of a ramp may span. Work is exact; cubic power is within 0.1%.
+// record of a ramp may cover. Work is exact; cubic power is within 0.1%.
 const rampStep = 0.04
 
 func (m *motor) catchUp(now float64) {

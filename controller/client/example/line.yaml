@@ -9,6 +9,7 @@ lines:
         cost: {model: power, k: 0.02, alpha: 3}
         min_rate: 0.1
         max_rate: 10
+        machines: 2         # a pool of workers, named 1 and 2
       - name: checksum
         cost: {model: power, k: 0.005, alpha: 3}
         min_rate: 0.1

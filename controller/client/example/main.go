@@ -1,6 +1,7 @@
-// Command example is a worker pipeline under takt's control: it compresses
-// blocks of data and then checksums them. It announces each block, reports on
-// it at each stage, and works no faster than commanded. From the checkout:
+// Command example is a worker pipeline under takt's control: a pool of workers
+// compresses blocks of data, and one more checksums them. It announces each
+// block, reports on it at each stage, and works no faster than commanded. From
+// the checkout:
 //
 //	takt run --config controller/client/example/line.yaml &
 //	go run ./controller/client/example
@@ -60,9 +61,12 @@ func run(ctx context.Context, url string, blocks int, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	compress := &worker{line: line, stage: "compress", fallback: 10, open: func() io.Writer { return gzip.NewWriter(io.Discard) }}
+	compressor := func(machine string) *worker {
+		return &worker{line: line, stage: "compress", machine: machine, fallback: 10, open: func() io.Writer { return gzip.NewWriter(io.Discard) }}
+	}
+	first, second := compressor("1"), compressor("2")
 	checksum := &worker{line: line, stage: "checksum", fallback: 20, open: func() io.Writer { return sha256.New() }}
-	if err := errors.Join(compress.listen(), checksum.listen()); err != nil {
+	if err := errors.Join(first.listen(), second.listen(), checksum.listen()); err != nil {
 		return err
 	}
 
@@ -71,7 +75,7 @@ func run(ctx context.Context, url string, blocks int, out io.Writer) error {
 		defer close(arrived)
 		err = produce(ctx, line, blocks, arrived)
 	}()
-	for b := range checksum.serve(compress.serve(arrived)) {
+	for b := range serve(serve(arrived, first, second), checksum) {
 		fmt.Fprintf(out, "%s  %.2f MB  left with %.2f s to spare\n", b.id, megabytes(b.data), time.Until(b.due).Seconds())
 	}
 	return errors.Join(err, conn.Flush()) // the last report must not stay in a buffer

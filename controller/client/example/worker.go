@@ -14,12 +14,13 @@ import (
 // chunkBytes are worked on between looks at the command.
 const chunkBytes = 8 << 10
 
-// worker is one stage. It paces itself, so that the example needs no hardware.
+// worker is one machine. It paces itself, so that the example needs no hardware.
 // Under a cpufreq actuator, pin it to the policy's CPUs and let it run flat
 // out: only the reports remain.
 type worker struct {
 	line     *client.Client
 	stage    string
+	machine  string  // "" if it is the stage's only one
 	fallback float64 // the stage's fallback_rate
 	open     func() io.Writer
 
@@ -28,10 +29,10 @@ type worker struct {
 	expires time.Time
 }
 
-// listen keeps the stage's newest command that is fit to apply.
+// listen keeps the machine's newest command that is fit to apply.
 func (w *worker) listen() error {
 	var gate client.Gate
-	_, err := w.line.Commands(w.stage, func(command wire.Command) {
+	_, err := w.line.MachineCommands(w.stage, w.machine, func(command wire.Command) {
 		if expires, err := gate.Admit(command, time.Now()); err == nil {
 			w.mu.Lock()
 			defer w.mu.Unlock()
@@ -51,30 +52,40 @@ func (w *worker) rate(task string) float64 {
 	return w.fallback
 }
 
-// serve works on blocks in order. Its output is buffered, as takt's model has
-// no stage wait for room at the next.
-func (w *worker) serve(in <-chan block) <-chan block {
+// serve gives each block in turn to whichever of a stage's workers is free. Its
+// output has room for every block, as the line's settings give no buffer a limit.
+func serve(in <-chan block, pool ...*worker) <-chan block {
 	out := make(chan block, cap(in))
-	go func() {
-		defer close(out)
-		for b := range in {
-			w.report(b, wire.Started)
-			sink, paced := w.open(), time.Now()
-			for chunk := range slices.Chunk(b.data, chunkBytes) {
-				_, _ = sink.Write(chunk) // neither sink can fail
-				paced = paced.Add(time.Duration(megabytes(chunk) / w.rate(b.id) * float64(time.Second)))
-				time.Sleep(time.Until(paced))
+	var running sync.WaitGroup
+	for _, w := range pool {
+		running.Go(func() {
+			for b := range in {
+				w.process(b)
+				out <- b
 			}
-			w.report(b, wire.Finished)
-			out <- b
-		}
+		})
+	}
+	go func() {
+		running.Wait()
+		close(out)
 	}()
 	return out
 }
 
+func (w *worker) process(b block) {
+	w.report(b, wire.Started)
+	sink, paced := w.open(), time.Now()
+	for chunk := range slices.Chunk(b.data, chunkBytes) {
+		_, _ = sink.Write(chunk) // neither sink can fail
+		paced = paced.Add(time.Duration(megabytes(chunk) / w.rate(b.id) * float64(time.Second)))
+		time.Sleep(time.Until(paced))
+	}
+	w.report(b, wire.Finished)
+}
+
 // report carries on after a failure: takt copes with a missing report.
 func (w *worker) report(b block, state string) {
-	if err := w.line.Publish(wire.Report{Task: b.id, Stage: wire.StageRef(w.stage), State: state}); err != nil {
+	if err := w.line.Publish(wire.Report{Task: b.id, Stage: wire.StageRef(w.stage), Machine: wire.MachineRef(w.machine), State: state}); err != nil {
 		log.Printf("%s: %v", w.stage, err)
 	}
 }
