@@ -84,11 +84,7 @@ func (e *Estimate) Steps() int {
 
 // Play simulates the line. It calls step, from several goroutines, as takt finishes each task.
 func (e *Estimate) Play(ctx context.Context, step func()) (*Result, error) {
-	tasks := make([]sim.Task, len(e.played))
-	for i := range tasks {
-		tasks[i] = e.task(&e.played[i], strconv.Itoa(i))
-	}
-	stream := sim.Recorded(tasks).From(e.found.Origin)
+	stream := e.stream()
 	match, err := e.checkModel(ctx, stream)
 	if err != nil {
 		return nil, err
@@ -115,6 +111,15 @@ func (e *Estimate) Play(ctx context.Context, step func()) (*Result, error) {
 		e.result.Notes = append(e.result.Notes, odd.String())
 	}
 	return e.result, nil
+}
+
+// stream has the tasks to play, each with its place among them as its id.
+func (e *Estimate) stream() sim.Stream {
+	tasks := make([]sim.Task, len(e.played))
+	for i := range tasks {
+		tasks[i] = e.task(&e.played[i], strconv.Itoa(i))
+	}
+	return sim.Recorded(tasks).From(e.found.Origin)
 }
 
 // checkModel plays the line at the recorded speed. A plant that plainly serves
@@ -157,7 +162,6 @@ func (e *Estimate) replay(ctx context.Context, line sim.Line, stream sim.Stream)
 	return m, err
 }
 
-// indexOf is a task's place among those played, which Play has made its id.
 func indexOf(o sim.Outcome) int {
 	i, _ := strconv.Atoi(o.ID)
 	return i

@@ -18,12 +18,15 @@ func (h hours) between(from, to float64) float64 {
 	return h.clock.Working(to) - h.clock.Working(from)
 }
 
-// back returns when work began that took so many seconds and ended at end.
-func (h hours) back(end, seconds float64) float64 {
-	if h.clock == nil {
-		return end - seconds
+// after returns the time that is so many working seconds after t, or before it.
+func (h hours) after(t, seconds float64) float64 {
+	switch {
+	case h.clock == nil || seconds == 0:
+		return t + seconds
+	case seconds < 0:
+		return h.clock.Latest(h.clock.Working(t) + seconds)
 	}
-	return h.clock.Latest(h.clock.Working(end) - seconds)
+	return h.clock.Earliest(h.clock.Working(t) + seconds)
 }
 
 // covers reports whether an operation starts and ends within shifts, or at their edges.

@@ -24,6 +24,12 @@ type usage struct {
 	overlaps   []int32                             // rows that overlap on a named machine
 }
 
+// freeAt is a little before an operation's end, as rounded times overlap by that much.
+func freeAt(o *eventlog.Operation) float64 {
+	const share, most = 0.02, 60
+	return o.End - min(share*(o.End-o.Start), most)
+}
+
 func (u *usage) add(o *eventlog.Operation) {
 	done, _ := slices.BinarySearchFunc(u.ends, o.Start, func(end, start float64) int {
 		if end <= start {
@@ -32,8 +38,8 @@ func (u *usage) add(o *eventlog.Operation) {
 		return 1
 	})
 	u.ends = u.ends[done:]
-	at, _ := slices.BinarySearch(u.ends, o.End)
-	if u.ends = slices.Insert(u.ends, at, o.End); len(u.ends) >= len(u.startedAt) {
+	at, _ := slices.BinarySearch(u.ends, freeAt(o))
+	if u.ends = slices.Insert(u.ends, at, freeAt(o)); len(u.ends) >= len(u.startedAt) {
 		u.ends = u.ends[1:] // more than any line can have
 	}
 	u.operations++
@@ -76,15 +82,15 @@ func (l *Line) countMachines() {
 		if used && o.Start < last.end && o.Task != last.task {
 			u.overlaps = append(u.overlaps, o.Row)
 		}
-		if !used || o.End > last.end {
-			atStage[machine{o.Stage, o.Machine}] = lastUse{o.End, o.Task, o.Stage}
+		if !used || freeAt(o) > last.end {
+			atStage[machine{o.Stage, o.Machine}] = lastUse{freeAt(o), o.Task, o.Stage}
 		}
 		if last, used := anywhere[o.Machine]; used && last.stage != o.Stage {
 			if moves++; o.Start < last.end {
 				clashes++
 			}
 		}
-		anywhere[o.Machine] = lastUse{o.End, o.Task, o.Stage}
+		anywhere[o.Machine] = lastUse{freeAt(o), o.Task, o.Stage}
 	}
 	// A name that is at two stages at once, as "1" would be, is two machines.
 	l.Shared = l.log.RealMachines && moves > len(operations)/10 && clashes <= moves/100

@@ -62,9 +62,10 @@ func (s stretch) set(values []int, value int) {
 	}
 }
 
-// rounded shrinks a gap to whole or half hours, as far as the slots that it
-// gives up, with so many marks due in each, may be empty by chance.
-func (s stretch) rounded(due float64) stretch {
+// rounded shrinks a gap to whole or half hours, as far as the slots that it gives
+// up may be empty by chance. Each was passed so many times, at those odds of a mark.
+func (s stretch) rounded(passes, odds float64) stretch {
+	due := -passes * math.Log1p(-min(odds, 0.95)) // operations, which may share a mark
 	for _, step := range []int{hourSlots / 2, hourSlots} {
 		if extra := (step - s.from%step) % step; float64(extra)*due < untelling {
 			s.from += extra
@@ -195,7 +196,7 @@ func (p *pattern) dailyHours() []int {
 	}
 	for _, gap := range stretches(daySlots, func(slot int) bool { return open[slot] == 0 }) {
 		gap.set(open, 1)
-		gap.rounded(marks/float64(left)).set(open, 0)
+		gap.rounded(float64(p.days), marks/float64(left*p.days)).set(open, 0)
 	}
 	return open
 }
@@ -219,7 +220,7 @@ func (p *pattern) closeDaysOff(daily []int) {
 		inGap := func(slot int) bool { return (slot-gap.from+weekSlots)%weekSlots < gap.length() }
 		for _, part := range stretches(weekSlots, func(slot int) bool { return inGap(slot) && daily[slot%daySlots] == 1 }) {
 			fromStart, toEnd := daily[(part.from+daySlots-1)%daySlots] == 0, daily[part.to%daySlots] == 0
-			rounded := part.rounded(due(part) / float64(part.length()))
+			rounded := part.rounded(float64(part.sum(seen))/float64(part.length()), p.odds)
 			if !fromStart {
 				part.from = rounded.from
 			}

@@ -18,12 +18,12 @@ func (l *Line) inferStarts() {
 		return
 	}
 	type machine struct{ stage, name int32 }
-	freeAt, gaps := map[machine]float64{}, make([][]float64, len(l.log.Stages))
+	lastEnd, gaps := map[machine]float64{}, make([][]float64, len(l.log.Stages))
 	var firsts []int32
 	for _, i := range sortedIndices(operations, func(a, b *eventlog.Operation) int { return cmp.Compare(a.End, b.End) }) {
 		o := &operations[i]
-		free, used := freeAt[machine{o.Stage, o.Machine}]
-		freeAt[machine{o.Stage, o.Machine}] = o.End
+		free, used := lastEnd[machine{o.Stage, o.Machine}]
+		lastEnd[machine{o.Stage, o.Machine}] = o.End
 		if !used {
 			free = math.Inf(-1)
 		}
@@ -45,7 +45,7 @@ func (l *Line) inferStarts() {
 	}
 	for _, i := range firsts {
 		o := &operations[i]
-		o.Start = min(o.End, max(o.Start, l.hours.back(o.End, medians[o.Stage])))
+		o.Start = min(o.End, max(o.Start, l.hours.after(o.End, -medians[o.Stage])))
 	}
 }
 
@@ -67,7 +67,6 @@ func (l *Line) followTasks(due float64) (totals []float64) {
 	l.Tasks = make([]Task, 0, len(l.log.Tasks))
 	for operations := range eventlog.ByTask(l.log.Operations) {
 		task := l.followTask(operations, gaps)
-		l.setDeadline(&task, due)
 		l.Tasks = append(l.Tasks, task)
 		for j, work := range l.Work(&task) {
 			if work > 0 {
@@ -75,7 +74,6 @@ func (l *Line) followTasks(due float64) (totals []float64) {
 			}
 		}
 	}
-	l.log.Tasks = nil
 	for j := range l.Stages {
 		stage := &l.Stages[j]
 		stage.Tasks, stage.Work = len(works[j]), Quantile(works[j], 0.5)
@@ -83,6 +81,11 @@ func (l *Line) followTasks(due float64) (totals []float64) {
 			stage.Transfer = roundTime(least)
 		}
 	}
+	l.inferArrivals()
+	for i := range l.Tasks {
+		l.setDeadline(&l.Tasks[i], due)
+	}
+	l.log.Tasks = nil
 	slices.SortStableFunc(l.Tasks, func(a, b Task) int { return cmp.Compare(a.Arrival, b.Arrival) })
 	first := l.Tasks[0].Arrival
 	for i := range l.Tasks {
@@ -106,7 +109,7 @@ func (l *Line) followTask(operations []eventlog.Operation, gaps [][]float64) Tas
 	var met uint64
 	fits := true
 	for k, o := range operations {
-		if k > 0 && o.Start < task.Finish {
+		if k > 0 && o.Start < freeAt(&operations[k-1]) {
 			tally.Add(eventlog.OverlapInTask, o.Row)
 		}
 		if !l.hours.covers(o) {
@@ -128,6 +131,51 @@ func (l *Line) followTask(operations []eventlog.Operation, gaps [][]float64) Tas
 		l.Fitting++
 	}
 	return task
+}
+
+// inferArrivals places in the queue the tasks that join the line at a later
+// stage, with no arrival in the log. Served in turn, such a task came just before
+// the one that started after it, if that one was already waiting.
+func (l *Line) inferArrivals() {
+	type entry struct {
+		start, ready float64
+		joins        *Task // nil if it is known when the task was ready
+	}
+	joining := func(task *Task) bool { return math.IsNaN(l.log.Tasks[task.operations[0].Task].Arrival) }
+	if l.Inferred || !slices.ContainsFunc(l.Tasks, func(task Task) bool { return task.operations[0].Stage > 0 && joining(&task) }) {
+		return
+	}
+	queues := make([][]entry, len(l.Stages))
+	for i := range l.Tasks {
+		task := &l.Tasks[i]
+		for k, o := range task.operations {
+			e := entry{start: o.Start, ready: task.Arrival}
+			switch {
+			case o.Stage == 0, k > 0 && task.operations[k-1].Stage >= o.Stage:
+				continue
+			case k > 0:
+				e.ready = l.hours.after(task.operations[k-1].End, l.Stages[o.Stage].Transfer)
+			case joining(task):
+				e.joins = task
+			}
+			queues[o.Stage] = append(queues[o.Stage], e)
+		}
+	}
+	for j, queue := range queues {
+		slices.SortStableFunc(queue, func(a, b entry) int { return cmp.Compare(a.start, b.start) })
+		ahead, known := make([]float64, len(queue)), math.Inf(-1) // when the last task ahead was ready
+		for i, e := range queue {
+			if ahead[i] = known; e.joins == nil {
+				known = e.ready
+			}
+		}
+		moment := min(1e-3, l.Stages[j].Work/1e4)
+		for i := len(queue) - 2; i >= 0; i-- {
+			if e, before := &queue[i], queue[i+1].ready-moment; e.joins != nil && before < e.ready && before >= ahead[i] {
+				e.ready, e.joins.Arrival = before, before
+			}
+		}
+	}
 }
 
 func (l *Line) setDeadline(task *Task, due float64) {

@@ -109,27 +109,56 @@ func (r *reader) locate() error {
 }
 
 // findEventColumn goes by the cells too, as "event" may as well head the
-// stages, and "status" the outcome.
+// stages, and "status" the outcome. A column with both starts and ends wins.
 func (r *reader) findEventColumn() {
+	var candidates []table.Column
 	for _, header := range eventHeaders {
 		for _, column := range r.file.Columns() {
-			if text.Fold(column.Header) != text.Fold(header) || r.event.Found() || r.opts.Event != "" {
-				continue
-			}
-			var seen [kinds]int
-			cells := r.file.Sample(column)
-			for _, cell := range cells {
-				seen[r.kindOf(cell)]++
-			}
-			// "Saw start" names a stage as well, so it is no mere mark.
-			namesStage := strings.HasPrefix(header, "event") && !r.stage.Found()
-			if header == eventHeaders[0] || seen[began] > len(cells)/10 && seen[ended] > 0 {
-				r.event = column
-			} else if namesStage && r.opts.Stage == "" {
-				r.stage = column
+			if text.Fold(column.Header) == text.Fold(header) {
+				candidates = append(candidates, column)
 			}
 		}
 	}
+	for _, suits := range []func(table.Column, marks) bool{
+		func(_ table.Column, m marks) bool { return m.paired() },
+		func(c table.Column, m marks) bool {
+			return strings.HasPrefix(text.Fold(c.Header), "lifecycle") || 2*m.bare > m.cells
+		},
+	} {
+		for _, column := range candidates {
+			if r.opts.Event == "" && !r.event.Found() && suits(column, r.marksIn(column)) {
+				r.event = column
+			}
+		}
+	}
+	for _, column := range candidates {
+		if r.opts.Stage == "" && !r.stage.Found() && !column.Is(r.event) && strings.HasPrefix(text.Fold(column.Header), "event") {
+			r.stage = column
+		}
+	}
+}
+
+// marks sums up what a column's first cells would mean as marks of events.
+type marks struct {
+	cells, bare int // bare ones are a start or an end, and name nothing else
+	of          [kinds]int
+	stages      []string // that the others name, as "Saw start" does
+}
+
+func (m marks) paired() bool { return 10*m.of[began] > m.cells && m.of[ended] > 0 }
+
+func (r *reader) marksIn(column table.Column) (m marks) {
+	for _, cell := range r.file.Sample(column) {
+		meaning := r.meaningOf(cell)
+		m.cells++
+		m.of[meaning.kind]++
+		if meaning.stage == "" && meaning.kind != other {
+			m.bare++
+		} else if meaning.stage != "" && !slices.Contains(m.stages, meaning.stage) {
+			m.stages = append(m.stages, meaning.stage)
+		}
+	}
+	return m
 }
 
 // chooseLayout prefers what the flags imply to what the headers do.
@@ -190,12 +219,16 @@ func (r *reader) chooseLayout(instant table.Column) error {
 	return nil
 }
 
-func (r *reader) marksStarts() bool {
-	return slices.ContainsFunc(r.file.Sample(r.event), func(cell string) bool { return r.kindOf(cell) == began })
-}
+func (r *reader) marksStarts() bool { return r.marksIn(r.event).of[began] > 0 }
 
 // settleNames gives no column two meanings unasked, and lets the machines stand in for stages.
 func (r *reader) settleNames() error {
+	if m := r.marksIn(r.stage); r.layout == events && !r.marksStarts() && r.opts.Event == "" && m.paired() && 4*m.of[began] > m.cells {
+		r.event = r.stage
+	}
+	if r.event.Found() && (r.stage.Is(r.event) || !r.stage.Found() && len(r.marksIn(r.event).stages) > 1) {
+		r.stage, r.stageInMark = r.event, true
+	}
 	if r.stage.Is(r.task) && r.opts.Stage == "" {
 		r.stage = absent
 	} else if r.stage.Is(r.task) && r.opts.Task == "" {

@@ -3,9 +3,9 @@ package eventlog
 import (
 	"cmp"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/sim/internal/table"
@@ -37,23 +37,39 @@ var kindOfWord = func() map[string]kind {
 	return words
 }()
 
-// kindOf knows a mark by the whole of it, or by its last or first word, as in JOB_START.
-func (r *reader) kindOf(mark string) kind {
+// meaning is what a mark says.
+type meaning struct {
+	kind  kind
+	stage string // the rest of a mark such as "Saw start"
+}
+
+var (
+	lastWord  = regexp.MustCompile(`^(.*[\pL\d)])[^\pL\d]+(\pL+)$`)
+	firstWord = regexp.MustCompile(`^(\pL+)[^\pL\d]+(.+)$`)
+)
+
+// meaningOf knows a mark by the whole of it, or by its last or first word.
+func (r *reader) meaningOf(mark string) meaning {
 	if values := r.opts.EventValues; values != nil {
-		return kind(1 + slices.IndexFunc(values, func(value string) bool { return strings.EqualFold(value, mark) }))
+		return meaning{kind: kind(1 + slices.IndexFunc(values, func(value string) bool { return strings.EqualFold(value, mark) }))}
 	}
-	if k, known := r.kinds[mark]; known {
-		return k
+	m, known := r.meanings[mark]
+	if known || len(mark) > maxNameBytes {
+		return m
 	}
-	k := kindOfWord[text.Fold(mark)]
-	words := strings.FieldsFunc(strings.ToLower(mark), func(r rune) bool { return !unicode.IsLetter(r) })
-	if len(words) > 1 && words[0] != "not" {
-		k = cmp.Or(k, kindOfWord[words[len(words)-1]], kindOfWord[strings.TrimPrefix(words[0], "in")])
+	mark = strings.Clone(mark)
+	last, first := lastWord.FindStringSubmatch(mark), firstWord.FindStringSubmatch(mark)
+	switch m.kind = kindOfWord[text.Fold(mark)]; {
+	case m.kind != other, first != nil && slices.Contains([]string{"not", "in", "out"}, text.Fold(first[1])):
+	case last != nil && kindOfWord[text.Fold(last[2])] != other:
+		m = meaning{kindOfWord[text.Fold(last[2])], last[1]}
+	case first != nil && kindOfWord[text.Fold(first[1])] != other:
+		m = meaning{kindOfWord[text.Fold(first[1])], first[2]}
 	}
-	if len(r.kinds) < maxNames {
-		r.kinds[strings.Clone(mark)] = k
+	if len(r.meanings) < maxNames {
+		r.meanings[mark] = m
 	}
-	return k
+	return m
 }
 
 // event is a row that marks one instant of an operation.
@@ -67,7 +83,7 @@ type event struct {
 func (r *reader) addEvent(row table.Row, o Operation) {
 	k := ended
 	if mark := row.Cell(r.event); mark != "" {
-		k = r.kindOf(mark)
+		k = r.meaningOf(mark).kind
 	}
 	switch k {
 	case queued:

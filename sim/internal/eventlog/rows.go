@@ -29,11 +29,12 @@ type reader struct {
 	file *table.Table
 	opts *Options
 	columns
-	stageIsMachine bool
+	stageIsMachine bool // the log has no column of stages
+	stageInMark    bool // one column names both the stage and the event
 
 	log                     Log
 	tasks, stages, machines names
-	kinds                   map[string]kind
+	meanings                map[string]meaning // of the marks so far
 	events                  []event
 	links                   []link // of each operation, in a log of spans
 	seed                    maphash.Seed
@@ -45,7 +46,7 @@ type reader struct {
 }
 
 func newReader(file *table.Table, opts *Options) *reader {
-	return &reader{file: file, opts: opts, tasks: names{}, stages: names{}, machines: names{}, kinds: map[string]kind{}, seed: maphash.MakeSeed(), offsets: offsets{}}
+	return &reader{file: file, opts: opts, tasks: names{}, stages: names{}, machines: names{}, meanings: map[string]meaning{}, seed: maphash.MakeSeed(), offsets: offsets{}}
 }
 
 // names numbers the names in the order in which they come.
@@ -109,6 +110,8 @@ func (r *reader) keep(row table.Row, task, stage string, t times) error {
 	o := Operation{Task: r.addTask(task, t), Machine: NoMachine, Row: int32(row.Number), Start: t.start, End: t.end}
 	if !r.stage.Found() {
 		stage = soleStage
+	} else if r.stageInMark {
+		stage = cmp.Or(r.meaningOf(stage).stage, stage)
 	} else if r.service.Found() {
 		stage = r.name(row, r.service) + serviceMark + stage
 	}
