@@ -88,7 +88,7 @@ func Read(path string, opts Options) (*Log, error) {
 	if opts.EventValues != nil && len(opts.EventValues) != 2 {
 		return nil, errors.New("--event-values takes two values, for a start and an end")
 	}
-	file, err := table.Open(path, opts.Format)
+	file, err := table.OpenLog(path, opts.Format)
 	if err != nil {
 		return nil, err
 	}

@@ -34,7 +34,7 @@ func (t *Table) Deadlines(c Column, arrival Times, chosenUnit string, relative b
 	}
 	switch e := t.compare(arrival, d.Times); {
 	case e.rows == 0:
-	case e.spans == e.rows, e.before > e.rows/2 && !instantHeader.MatchString(header), !e.follows && spanHeader.MatchString(header):
+	case e.spans == e.rows, e.before > e.rows/2 && !instantHeader.MatchString(header), (!e.follows || e.rows == 1) && spanHeader.MatchString(header):
 		d.Relative = true
 		unit := ""
 		if !d.Stated && e.numbers > 0 {

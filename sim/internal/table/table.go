@@ -23,6 +23,7 @@ const (
 	maxColumns  = 16_384    // as in a spreadsheet
 	maxRowBytes = 1 << 20
 	maxBytes    = 512 << 20 // unpacked
+	maxLogBytes = 2 << 30
 	headRows    = 100       // the header is among this many non-empty rows
 	headEvents  = 2000      // of a log in XML or JSON give it its columns
 	sampleBytes = 256 << 10 // the format is told from this much
@@ -100,8 +101,13 @@ type Table struct {
 }
 
 // Open opens the file at path, or standard input for "-".
-func Open(path string, format Format) (*Table, error) {
-	file, err := text.Open(path, maxBytes)
+func Open(path string, format Format) (*Table, error) { return open(path, format, maxBytes) }
+
+// OpenLog is Open with room for XML and JSON, which take some hundred bytes a row.
+func OpenLog(path string, format Format) (*Table, error) { return open(path, format, maxLogBytes) }
+
+func open(path string, format Format, limit int64) (*Table, error) {
+	file, err := text.Open(path, limit)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", text.Name(path), err)
 	}

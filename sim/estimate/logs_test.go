@@ -1,0 +1,239 @@
+package estimate
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+	"unicode"
+
+	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/sim/internal/eventlog"
+)
+
+func save(t testing.TB, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "log.csv")
+	must(0, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// describe puts what was found on one line: stages × machines; each task's
+// arrival, deadline and work; and the odd rows.
+func describe(e *Estimate) string {
+	var parts []string
+	for _, stage := range e.found.Stages {
+		parts = append(parts, fmt.Sprintf("%s×%d", stage.Name, stage.Machines))
+	}
+	for _, task := range e.found.Tasks {
+		parts = append(parts, fmt.Sprintf("%s:%.6g-%.6g%v", task.ID, task.Arrival, task.Deadline, e.found.Work(&task)))
+	}
+	for _, odd := range e.log.Tally.Counts() {
+		parts = append(parts, fmt.Sprintf("%s=%d@%d", odd.Kind, odd.Rows, odd.FirstRow))
+	}
+	return strings.Join(parts, " ")
+}
+
+func columns(c eventlog.Columns) Options { return Options{Reading: Reading{Columns: c}} }
+
+const (
+	intervals = "job,stage,machine,start,end\n"
+	marks     = "job,stage,machine,time,event\n"
+	spans     = "trace_id,span_id,parent_span_id,name,start,end\n"
+)
+
+var logs = []struct {
+	name, content string
+	opts          Options
+	want          string
+}{
+	{"split and revisit", intervals + "a,saw,S,0,5\na,saw,S,6,8\na,drill,D,8,9\na,saw,S,10,11\n", Options{},
+		"saw×1 drill×1 a:0-11[8 1] split=1@3 revisit=1@5"},
+	{"stray rows", intervals + "a,saw,S,0,5\n,saw,S,1,2\nb,saw,S,9,7\nc,saw,S,9,NULL\nd,saw,S,10,12\nd,saw,S,10,12\ne,End,S,13,13\nf,saw,S,,14\n", Options{},
+		"saw×1 a:0-5[5] d:10-12[2] stray=1@3 backwards=1@4 unpaired_start=1@5 unpaired_end=1@9 repeated=1@7 instant=1@8"},
+	{"a furnace takes several", intervals + "a,heat,F,0,9\nb,heat,F,0,9\nc,heat,F,1,9\n", Options{},
+		"heat×3 a:0-9[9] b:0-9[9] c:1-9[8] overlap_at_machine=2@3"},
+	{"stages at once", intervals + "a,saw,S,0,5\na,drill,D,3,6\n", Options{}, "saw×1 drill×1 a:0-6[5 3] overlap_in_task=1@3"},
+	{"people in turn", "case,activity,resource,start,end\na,x,p,0,1\nb,x,q,1,2\nc,x,r,2,3\nd,x,s,3,4\ne,x,t,4,5\n", Options{},
+		"x×1 a:0-1[1] b:1-2[1] c:2-3[1] d:3-4[1] e:4-5[1]"},
+	{"chosen stages", intervals + "a,saw,S,0,5\na,wait,W,5,6\na,Fräse 1,D,6,9\nb,wait,W,7,8\n", Options{Stages: []string{"SAW", "Frase_1"}},
+		"saw×1 Fräse 1×1 a:0-9[5 3] other_stage=2@3"},
+	{"machines as one stage", "job,machine,start,duration\na,M1,0,0:01:00\nb,M2,5,1 min\n", Options{}, "work×2 a:0-60[60] b:5-65[60]"},
+	{"machines as stages", "job,machine,start,end\na,M2,0,1\na,M1,1,3\n", Options{}, "M2×1 M1×1 a:0-3[1 2]"},
+	{"no header", "; a cluster\n1 0 5 300\n2 10 5 -1\n3 20 5 100\n", columns(eventlog.Columns{Start: "2", Duration: "4"}), "work×2 1:0-300[300] 2:20-120[100] backwards=1@3"},
+	{"end and duration", "job,step,completed at,duration (min)\na,x,2026-05-18 07:30,30\n", Options{}, "x×1 a:0-1800[1800]"},
+	{"past midnight", "job,step,date,from,to\na,x,2026-05-18,23:50,00:10\n", columns(eventlog.Columns{Start: "date,from", End: "date,to"}), "x×1 a:0-1200[1200]"},
+	{"placeholder", intervals + "a,x,M,2026-05-18 07:00,2026-05-18 07:01\nb,x,M,2026-05-18 07:01,9999-12-31 00:00\n", Options{}, "x×1 a:0-60[60] unpaired_start=1@3"},
+	{"arrivals and deadlines", "job,step,released,start,end,due\na,x,0,2,3,9\nb,x,4,4,5,\nc,x,6,6,7,1\n", Options{},
+		"x×1 a:0-9[1] b:4-5[1] c:6-7[1] early_deadline=1@4"},
+	{"spans as deadlines", "job,step,start,end,sla (min)\na,x,5,6,2\n", columns(eventlog.Columns{Deadline: "sla"}), "x×1 a:0-120[1]"},
+	{"due beats a column", "job,step,start,end,due\na,x,5,6,soon\n", Options{Due: time.Minute}, "x×1 a:0-60[1]"},
+	{"filtered", intervals + "a,x,M,0,1\nb,x,N,oops,1\n", Options{Reading: Reading{Where: []string{"machine=M"}}}, "x×1 a:0-1[1]"},
+
+	{"lost events", marks + "a,x,M,0,start\na,x,M,50,start\na,x,M,52,end\nb,x,M,60,end\nc,x,M,61,assign\nc,x,M,62,in\nc,x,M,64,out\nc,x,M,64,out\n", Options{},
+		"x×1 a:0-2[2] c:12-14[2] unpaired_start=1@2 unpaired_end=1@5 other_event=1@6 repeated=1@9"},
+	{"suspended", marks + "a,x,M,0,schedule\na,x,M,1,start\na,x,M,2,suspend\na,x,M,2,resume\na,x,M,5,complete\n", Options{},
+		"x×1 a:0-5[4] other_event=1@2 split=1@6"},
+	{"own marks", "job,stage,when,flag\na,x,0,1\na,x,4,0\n", Options{Reading: Reading{Columns: eventlog.Columns{Event: "flag", Start: "when"}, EventValues: []string{"1", "0"}}}, "x×1 a:0-4[4]"},
+	{"marks in the stages", "case,activity,timestamp\na,Saw start,0\na,Saw end,3\na,start drill,4\na,finish drill,6\n", Options{}, "Saw×1 drill×1 a:0-6[3 2]"},
+	{"marks of one stage", "job,event,ts\na,JOB_START,0\na,JOB_END,3\n", Options{}, "work×1 a:0-3[3]"},
+	{"completions", "_CASE_KEY,ACTIVITY_EN,EVENTTIME\na,saw,10\nb,saw,20\nc,saw,30\nd,saw,90\na,Order done,25\nb,Order done,31\n", Options{},
+		"saw×1 Order done×1 a:0-25[10 15] b:10-31[10 6] c:20-30[10 0] d:80-90[10 0]"},
+
+	{"a root is the task", spans + "t,1,,request,0,10\nt,2,1,decode,1,3\nt,3,1,infer,3,9\nt,4,3,fetch,5,6\n", Options{},
+		"decode×1 infer×1 fetch×1 t:0-9[2 5 1] enclosing=1@2 revisit=1@4"},
+	{"a wrapper too", spans + "t,1,,request,0,10\nt,2,1,pipeline,0,10\nt,3,2,a,1,2\nt,4,2,b,5,6\n", Options{}, "a×1 b×1 t:0-6[1 1] enclosing=2@2"},
+	{"a chosen root is work", spans + "t,1,,request,0,10\nt,2,1,query,4,10\n", Options{Stages: []string{"request", "query"}}, "request×1 query×1 t:0-10[4 6]"},
+	{"over a queue", spans + "t,1,,produce,0,2\nt,2,1,consume,3,7\nu,1,,produce,8,9\n", Options{}, "produce×1 consume×1 t:0-7[2 4] u:8-9[1 0]"},
+}
+
+func TestLogsAreUnderstood(t *testing.T) {
+	for _, c := range logs {
+		if e, err := Read(save(t, c.content), c.opts); err != nil {
+			t.Errorf("%s: %v", c.name, err)
+		} else if got := describe(e); got != c.want {
+			t.Errorf("%s:\n got %s\nwant %s", c.name, got, c.want)
+		}
+	}
+}
+
+var badLogs = map[string]string{
+	intervals + "a,x,M,0,1\nb,x,M,soon,1\n":              `row 3, column 4 (start): "soon" is not a number, or a date`,
+	intervals + "a,x,M,0,1\nb,x,M,2026-05-18 07:00,1\n":  "but the log's first time is a number",
+	intervals + "a,x,M,0,1\nb,x,M,1e12,1e13\n":           "more than a century",
+	intervals + "a,x,M,5,1\n":                            "ending before the start|--start start --end end",
+	intervals + "a,x,M,1,1\n":                            "no operation that takes any time",
+	intervals + "a,x,M,23:00,23:10\nb,x,M,00:10,00:20\n": "row 3: seems to be on the next day",
+	"thing,stage,start,end\na,x,0,1\n":                   `has no column "task"; choose one with --task from: thing,`,
+	"job,stage,start,weight\na,x,0,1\n":                  "--end, --duration or --event",
+	"job,stage,start,end,due\na,x,0,1,urgent\n":          "--deadline none",
+}
+
+func TestBadLogsNameTheCause(t *testing.T) {
+	for content, parts := range badLogs {
+		_, err := Read(save(t, content), Options{})
+		for part := range strings.SplitSeq(parts, "|") {
+			if err == nil || !strings.Contains(err.Error(), part) {
+				t.Errorf("%q: got %v, want %s", content, err, part)
+			}
+		}
+	}
+}
+
+func played(t *testing.T, content string, opts Options) (*Estimate, *Result) {
+	t.Helper()
+	e := must(Read(save(t, content), opts))
+	return e, must(e.Play(t.Context(), func() {}))
+}
+
+func TestAJobShopIsCalledOne(t *testing.T) {
+	random, content := rand.New(rand.NewPCG(1, 2)), intervals
+	for job := range 40 {
+		route := []string{"saw, big", "turn", "mill", "grind", "pack"}
+		random.Shuffle(3, func(a, b int) { route[1+a], route[1+b] = route[1+b], route[1+a] })
+		for k, stage := range route {
+			content += fmt.Sprintf("%d,%q,,%d,%d\n", job, stage, 100*job+10*k, 100*job+10*k+len(stage))
+		}
+	}
+	e, result := played(t, content, Options{})
+	if fit := result.Estimate.RouteFit; fit < 1.0/6 || fit > 0.35 {
+		t.Errorf("%v of the routes fit, want about a sixth", fit)
+	}
+	if want := `--stages '"saw, big",grind,pack'`; !strings.Contains(e.Text(), want) {
+		t.Errorf("the report does not suggest %s:\n%s", want, e.Text())
+	}
+	if _, part := played(t, content, Options{Stages: e.found.Suggested}); part.Estimate.RouteFit != 1 {
+		t.Errorf("only %v of the routes fit the suggested stages", part.Estimate.RouteFit)
+	}
+}
+
+func TestUnexplainedWaitingIsReported(t *testing.T) {
+	content := intervals
+	for job := range 30 {
+		content += fmt.Sprintf("%d,a,,%d,%d\n%[1]d,b,,%[4]d,%[5]d\n", job, 100*job, 100*job+10, 100*job+10+2*job, 100*job+20+2*job)
+	}
+	_, result := played(t, content, Options{})
+	if m := result.Estimate.Match; math.Abs(m.Close-1.0/30) > 1e-9 || m.ModelMedian != 20 || m.RecordedMedian != 50 {
+		t.Errorf("got %+v, want one task close, and medians of 20 and 50 s", m)
+	}
+	if notes := strings.Join(result.Notes, "\n"); !strings.Contains(notes, "probably too high") {
+		t.Errorf("no warning among %q", notes)
+	}
+}
+
+func TestUrgentTasksFirstIsRecognised(t *testing.T) {
+	content := "job,stage,arrival,start,end\n"
+	for at := 0; at < 1000; at += 100 {
+		content += fmt.Sprintf("a%d,x,%[1]d,%[1]d,%d\nb%[1]d,x,%[3]d,%[4]d,%[5]d\nc%[1]d,x,%[6]d,%[2]d,%[4]d\n", at, at+10, at+1, at+20, at+30, at+2)
+	}
+	if _, result := played(t, content, Options{}); result.Estimate.Order != controller.EarliestDeadline || result.Estimate.Match.Close != 1 {
+		t.Errorf("order %s matches %+v, want deadline to match all", result.Estimate.Order, result.Estimate.Match)
+	}
+}
+
+func TestHoursNeedAClearPattern(t *testing.T) {
+	monday := time.Date(2026, 3, 2, 0, 0, 0, 0, time.UTC)
+	random := rand.New(rand.NewPCG(3, 4))
+	for name, c := range map[string]struct {
+		works func(at time.Time) bool // in each ten minutes of three weeks
+		want  string
+	}{
+		"now and then": {func(time.Time) bool { return random.IntN(40) == 0 }, "<nil>"},
+		"on the hour":  {func(at time.Time) bool { return at.Minute() == 0 }, "<nil>"},
+		"once a day":   {func(at time.Time) bool { return at.Hour() == 3 }, "<nil>"},
+		"one day":      {func(at time.Time) bool { return at.Day() == 3 && at.Hour() > 5 }, "<nil>"},
+		"a call-out": {func(at time.Time) bool {
+			return at.Hour() >= 9 && at.Hour() < 17 || at.Day() == 5 && at.Hour() == 2 && at.Minute() < 30
+		},
+			"&{UTC [{mon-sun 09:00 17:00}] []}"},
+		"sparse": {func(at time.Time) bool {
+			return at.Hour() >= 8 && at.Hour() < 18 && (at.Weekday()+6)%7 < 5 && random.IntN(7) == 0
+		},
+			"&{UTC [{mon-fri 08:00 18:00}] []}"},
+	} {
+		var visits []visit
+		for at := monday; at.Before(monday.AddDate(0, 0, 21)); at = at.Add(10 * time.Minute) {
+			if c.works(at) {
+				visits = append(visits, visit{len(visits), "x", "M", at, at.Add(9 * time.Minute)})
+			}
+		}
+		if got := fmt.Sprint(must(Read(logFormats[0].save(t, visits), Options{})).found.Calendar); got != c.want {
+			t.Errorf("%s: found %s, want %s", name, got, c.want)
+		}
+	}
+}
+
+// FuzzRead checks that any log gives a printable error, or tasks that can be simulated and saved.
+func FuzzRead(f *testing.F) {
+	for _, c := range logs {
+		f.Add(c.content)
+	}
+	for _, format := range logFormats[:len(logFormats)-1] {
+		f.Add(string(must(os.ReadFile(format.save(f, steadyVisits(2))))))
+	}
+	path := save(f, "")
+	f.Fuzz(func(t *testing.T, content string) {
+		must(0, os.WriteFile(path, []byte(content), 0o600))
+		e, err := Read(path, Options{})
+		if err != nil {
+			if !strings.HasPrefix(err.Error(), path) || strings.ContainsFunc(err.Error(), unicode.IsControl) {
+				t.Errorf("unfit message: %q", err)
+			}
+			return
+		}
+		unfit := func(x float64) bool { return !(x >= 0) || math.IsInf(x, 0) }
+		for task := range e.stream().All() {
+			if unfit(task.Arrival) || unfit(task.Deadline-task.Arrival) || slices.ContainsFunc(task.Work, unfit) {
+				t.Errorf("unfit task: %+v", task)
+			}
+		}
+		must(e.replay(t.Context(), e.line, e.stream()))
+		must(0, e.WriteTrace(io.Discard))
+	})
+}
