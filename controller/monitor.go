@@ -113,8 +113,8 @@ func (m *monitor) noticeLate(tasks []*task, p *plant) (next float64) {
 // working time; or 0.
 func (m *monitor) lateness(t *task, at float64) float64 {
 	elapsed := m.clock.earliest(at)
-	if t.heard > 0 && m.clock.working(t.heardAt) == at {
-		elapsed = t.heardAt // only the report can tell the time outside a shift
+	if t.heard == progressOf(len(t.work)-1, Finished) || t.heard > 0 && m.clock.working(t.heardAt) == at {
+		elapsed = t.heardAt // the report's own time outranks the picture, and can tell overtime
 	} else if at <= t.lateAfter() {
 		return 0
 	}
@@ -143,6 +143,14 @@ func (m *monitor) undone(t *task) {
 	m.totals.Done--
 	if t.saidLate {
 		m.totals.Late--
+	}
+}
+
+// recheck corrects done, if t turns out to have left at another time.
+func (m *monitor) recheck(t *task, at float64) {
+	if late := m.lateness(t, at) > 0; late != t.saidLate {
+		m.undone(t)
+		m.done(t, at)
 	}
 }
 

@@ -51,9 +51,7 @@ func (p *plant) applyReport(t *task, r Report) {
 	}
 	t.heard, t.heardAt = progress, elapsed
 	if t.stage > r.Stage {
-		if t.stage == len(p.stages) && p.byID[t.id] != t && t.inferredAt != nil && p.lastWord(t) == never {
-			p.presumedDone = slices.DeleteFunc(p.presumedDone, func(other *task) bool { return other == t })
-		}
+		p.confirmDeparture(t, r)
 		return
 	}
 	st := p.order.locate(t, r)
@@ -77,6 +75,21 @@ func (p *plant) applyReport(t *task, r Report) {
 		if r.Remaining != nil {
 			p.reportedRemaining(st, at, *r.Remaining)
 		}
+	}
+}
+
+// confirmDeparture takes a report about a stage that t has left. If that was only
+// inferred, and too late, the report has the true time.
+func (p *plant) confirmDeparture(t *task, r Report) {
+	if r.State != Finished || t.inferredAt == nil || t.inferredAt[r.Stage] == never {
+		return
+	}
+	if t.stage == r.Stage+1 && p.cfg.Order == Strict {
+		t.entered = min(t.entered, r.At)
+	}
+	if i := slices.Index(p.presumedDone, t); i >= 0 && p.lastWord(t) == never {
+		p.presumedDone = deleteAt(p.presumedDone, i)
+		p.monitor.recheck(t, r.At)
 	}
 }
 
