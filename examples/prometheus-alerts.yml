@@ -42,6 +42,14 @@ groups:
           summary: "The actuator of stage {{ $labels.stage }} of line {{ $labels.line }} is failing"
           description: The stage may not be running at its commanded rate. takt status gives the reason.
 
+      - alert: TaktInputsInDoubt
+        expr: takt_inputs_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The inputs of line {{ $labels.line }} cannot be read, or their counts do not add up"
+          description: The line may be running at full speed. takt status gives the reason, and takt recount corrects the counts.
+
       - alert: TaktStoreLoss
         expr: takt_store_losses > 0
         labels: {severity: critical}

@@ -21,6 +21,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats-server/v2/server"
+
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -186,10 +188,18 @@ func TestAgentReadsTheInputs(t *testing.T) {
 	t.Parallel()
 	p, tag := startModbusTCP(t)
 	p.set(regRunning, 1)
-	settings := counterLine(t, embedded(t), tag, unhurried, "remote: true")
+	// The agent has only the permissions that the manual lists.
+	users := writeFile(t, "users.conf", `no_auth_user: daemon
+authorization { users = [{user: daemon, password: a}, {user: agent, password: b, permissions: {
+  publish: ["takt.press.health", "takt.press.event.*", "takt.press.counts", "$JS.API.STREAM.MSG.GET.TAKT_COUNTS_press"]
+  subscribe: ["takt.press.command.>", "takt.press.request.recount", "_INBOX.>"]
+  allow_responses: true
+}}] }`)
+	settings := counterLine(t, strings.Replace(embedded(t), "nats: {", fmt.Sprintf("nats: {server_config: %q, ", users), 1), tag, unhurried, "remote: true")
 	daemon, reach := startRun(t, "-c", settings)
 	go func() { _, _ = io.Copy(io.Discard, daemon.pipe) }()
-	agent := startBackground(t, binary, "agent", "-c", settings, reach)
+	asAgent := []string{"agent", "-c", counterLine(t, embedded(t), tag, unhurried, "remote: true"), strings.Replace(reach, "://", "://agent:b@", 1)}
+	agent := startBackground(t, binary, asAgent...)
 	awaitInputs(t, reach, wire.InputsOK, "")
 	p.set(regArrived, 3)
 	awaitTotals(t, reach, 3, 0, 0)
@@ -200,12 +210,45 @@ func TestAgentReadsTheInputs(t *testing.T) {
 	p.set(regFinished+1, 1)
 	p.awaitRate(regSpeed+1, 2)
 	awaitInputs(t, reach, wire.InputsSilent, "last reported")
-	startBackground(t, binary, "agent", "-c", settings, reach)
+	startBackground(t, binary, asAgent...)
 	awaitTotals(t, reach, 4, 1, 0)
 	p.awaitRate(regSpeed+1, 0)
 	if table := succeed(t, "status", "--line=press", reach); !regexp.MustCompile(`(?s)Inputs on .*: ok\nParts: 3 at cut, 0 at weld.*arrived +register 0 .* 4\n`).MatchString(table) {
 		t.Errorf("status:\n%s", table)
 	}
+	succeed(t, "recount", "--line=press", reach, "--empty")
+	awaitTotals(t, reach, 4, 1, 3)
+}
+
+func TestStandbyCountsOnAfterAFailover(t *testing.T) {
+	t.Parallel()
+	p, tag := startModbusTCP(t)
+	p.set(regRunning, 1)
+	broker, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true, JetStream: true, StoreDir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	broker.Start()
+	t.Cleanup(func() { broker.Shutdown(); broker.WaitForShutdown() })
+	eventually(t, "the broker", func() bool { return broker.ReadyForConnections(time.Second) })
+	settings := func() string {
+		return counterLine(t, fmt.Sprintf("nats: {url: %q}\nstore: {dir: %q}", broker.ClientURL(), t.TempDir()), tag, unhurried, "poll: 10ms")
+	}
+	leader, reach := startCounting(t, settings())
+	standby, _ := startRun(t, "-c", settings())
+	standby.expect("standing by")
+	go func() { _, _ = io.Copy(io.Discard, standby.pipe) }()
+	const parts = 200
+	for n := 1; n <= parts; n++ {
+		for _, register := range []int{regArrived, regFinished, regFinished + 1} {
+			p.set(register, max(0, n-register))
+		}
+		if time.Sleep(10 * time.Millisecond); n == parts/4 {
+			leader.end(os.Kill)
+		}
+	}
+	awaitTotals(t, reach, parts, parts-2, 0)
+	awaitInputs(t, reach, wire.InputsOK, "")
 }
 
 // clientCertificate returns the paths of a self-signed certificate and its key.
@@ -234,12 +277,7 @@ func TestOPCUA(t *testing.T) {
 	if exec.Command("node", "-e", "require.resolve('node-opcua')").Run() != nil {
 		t.Skip("needs Node.js, with node-opcua on NODE_PATH")
 	}
-	free, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, port, _ := net.SplitHostPort(free.Addr().String())
-	_ = free.Close()
+	_, port, _ := net.SplitHostPort(freeAddress(t))
 	p := startPLC(t, "node", "testdata/opcua_plc.js", port, t.TempDir())
 	certificate, key := clientCertificate(t)
 	plain := "type: opcua, endpoint: 'opc.tcp://127.0.0.1:" + port + "', "

@@ -46,7 +46,7 @@ var startsGoroutine = []string{"Go", "AfterFunc", "Subscribe", "Commands", "Noti
 
 func TestEveryGoroutineIsGuarded(t *testing.T) {
 	files, seen := token.NewFileSet(), 0
-	for _, root := range []string{"../../daemon", "../../actuator"} {
+	for _, root := range []string{"../../daemon", "../../actuator", "../inputs", "../plc"} {
 		err := filepath.WalkDir(root, func(path string, _ fs.DirEntry, err error) error {
 			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") || strings.HasSuffix(filepath.Dir(path), "test") {
 				return err

@@ -133,10 +133,16 @@ func (s samples) status(status *wire.Status) {
 	for j := range status.Stages {
 		s.with("stage", status.Stages[j].Name).stage(&status.Stages[j])
 	}
+	if inputs := status.Inputs; inputs != nil {
+		s.gauge("inputs_up", "1 unless the line's input tags cannot be read, or their counts do not add up.", oneIf(inputs.State == wire.InputsOK || inputs.State == wire.InputsWaiting))
+	}
+	if h := status.Heartbeat; h != nil {
+		s.gauge("heartbeat_up", "1 if the heartbeat is being written, or waiting for the first command.", oneIf(h.State == wire.ActuatorOK || h.State == wire.ActuatorWaiting))
+	}
 	for _, meter := range status.Energy {
 		if meter.Measured != nil && len(meter.Stages) > 0 {
 			host := s.with("stage", meter.Stages[0])
-			host.counter("host_measured_joules", "RAPL energy of the host whose first stage this is.", *meter.Measured)
+			host.counter("host_measured_joules", "Energy of the stage's GPU, or by RAPL of the host whose first stage this is.", *meter.Measured)
 			host.counter("host_modelled_joules", "What the model gives for the stages on that host, over the same span.", meter.Modelled)
 		}
 	}

@@ -32,6 +32,7 @@ func (fullDaemon) StepTimes() prometheus.Metric { return NewStepTimes("press") }
 func (fullDaemon) OwnStatus(context.Context) (wire.Status, bool) {
 	return wire.Status{
 		Stages: []wire.StageStatus{{Name: "cut", Actuator: &wire.ActuatorStatus{State: wire.ActuatorOK}}},
+		Inputs: &wire.InputsStatus{}, Heartbeat: &wire.ActuatorStatus{},
 		Energy: []wire.Energy{{Stages: []string{"cut"}, Measured: new(1.0)}},
 	}, true
 }

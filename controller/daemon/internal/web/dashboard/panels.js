@@ -43,12 +43,15 @@ function riskCard({ risks = [] }, status) {
 }
 
 /** @param {Status} status */
-function actuatorCard({ stages, energy = [] }) {
+function actuatorCard({ stages, energy = [], inputs, heartbeat }) {
   const devices = stages.flatMap(({ name, actuator }) => (!actuator ? [] : el('li',
     el('.row', named(name), flagged(actuatorTone(actuator), words(actuator.state))),
     el('.small.soft', present([actuator.type, actuator.device, actuator.host && `on ${actuator.host}`]).join(' '), actuator.message && `: ${actuator.message}`))));
-  const meters = energy.map(({ host, seconds, measured, modelled, problem }) => el('li.small.soft', `CPU energy${host ? ` on ${host}` : ''}: `,
+  const meters = energy.map(({ host, device, seconds, measured, modelled, problem }) => el('li.small.soft', `${device ?? 'CPU'} energy${host ? ` on ${host}` : ''}: `,
     measured === null ? `not measured (${problem})` : `${figure(measured)} J measured and ${figure(modelled)} modelled, in ${span(seconds)}`));
+  for (const [name, tags] of Object.entries({ inputs, heartbeat })) {
+    if (tags) devices.push(el('li', el('.row', name, flagged(actuatorTone(tags), words(tags.state))), tags.message && el('.small.soft', tags.message)));
+  }
   return card('Actuators', null, devices.length ? el('ul', ...devices, ...meters) : el('p.soft', 'None: the plant follows commands.'));
 }
 

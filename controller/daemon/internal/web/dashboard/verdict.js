@@ -2,7 +2,7 @@
 
 /** @typedef {{type: string, device: string, host?: string, state: string, message?: string}} Actuator */
 /** @typedef {Limits & {task: string | null, rate: number, down: boolean, queue: number, cost: number, actuator?: Actuator}} Stage */
-/** @typedef {{host?: string, seconds: number, measured: number | null, modelled: number, problem?: string}} Meter */
+/** @typedef {{host?: string, device?: string, seconds: number, measured: number | null, modelled: number, problem?: string}} Meter */
 /**
  * Go's wire.Status.
  * @typedef {object} Status
@@ -19,6 +19,8 @@
  * @property {Record<'accepted' | 'done' | 'late' | 'rejected' | 'invalid' | 'cost' | 'full_speed_cost' | 'saved', number>} totals
  * @property {Stage[]} stages
  * @property {Meter[]} [energy]
+ * @property {{state: string, message?: string}} [inputs]
+ * @property {Actuator} [heartbeat]
  */
 /** @typedef {{at: string, kind: string, task?: string, message: string}} Notice */
 /** @typedef {{name: string, role: string, problem?: string, status: Status | null, notices?: Notice[]}} LineSummary */
@@ -44,7 +46,7 @@ function capitalised(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-/** @param {Actuator} actuator @returns {Tone} */
+/** @param {{state: string}} actuator @returns {Tone} */
 function actuatorTone({ state }) {
   return state === 'ok' ? 'good' : state === 'waiting' ? 'plain' : 'bad';
 }
@@ -55,6 +57,7 @@ function judge({ status, problem, notices = [] }) {
   const atRisk = `${figure(status.at_risk)} of ${count(status.pending, 'pending task')}`;
   const stopped = status.stages.filter((stage) => stage.down).map((stage) => stage.name);
   if (stopped.length) return { tone: 'bad', title: 'Stage down', detail: `${stopped.join(', ')} stopped, with ${atRisk} at risk.` };
+  if (status.inputs && actuatorTone(status.inputs) === 'bad') return { tone: 'bad', title: `Inputs: ${words(status.inputs.state)}`, detail: `${capitalised(status.inputs.message ?? '')}.` };
   for (const { name, actuator } of status.stages) {
     if (actuator && actuatorTone(actuator) === 'bad') return { tone: 'bad', title: `Actuator: ${words(actuator.state)}`, detail: `${name} may not be running at its commanded rate.` };
   }
