@@ -50,8 +50,11 @@ type Line struct {
 
 const (
 	absentIDs = math.MinInt
-	// sharedIDs is how many ids all lines remember by default, in about 160 MB.
-	sharedIDs = 4_000_000
+	// By default all lines together remember sharedIDs, which take about 170 MB, less
+	// lineIDs for the memory that each line takes by itself. None has under leastIDs.
+	sharedIDs = 4_200_000
+	lineIDs   = 5000
+	leastIDs  = 1000
 )
 
 // Defaults are the terms of an arrival that lacks its own.
@@ -138,7 +141,7 @@ func (s *Settings) Controller(line *Line) controller.Config {
 		cfg.RememberFor = line.RememberFor.Seconds()
 	} else if line.defaultIDs && line.RememberedIDs == controller.DefaultRememberedIDs {
 		// By halves, so that adding a line seldom changes the others.
-		for len(s.Lines) > sharedIDs/cfg.RememberedIDs {
+		for len(s.Lines)*(cfg.RememberedIDs+lineIDs) > sharedIDs && cfg.RememberedIDs/2 >= leastIDs {
 			cfg.RememberedIDs /= 2
 		}
 	}

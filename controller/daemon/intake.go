@@ -39,46 +39,17 @@ func (in *intake) openStream() (jetstream.Stream, error) {
 	return in.term.line.eventsStream().Ensure(in.term.ctx, in.term.link.js)
 }
 
-// sweep frees the events up to a cursor that the journal has stored. What it
-// fails to drop, the next call will.
-func (in *intake) sweep(through uint64) {
-	ctx, cancel := context.WithTimeout(in.term.ctx, time.Second)
-	defer cancel()
-	if err := in.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1)); err != nil && in.term.ctx.Err() == nil {
-		in.term.line.warn(fmt.Errorf("freeing the events that have been read: %w", err))
-	}
-}
-
-// sweepDue says whether to sweep once the current step is stored. A stream that
-// is swept empty starts a new block, and the broker keeps a stream's current
-// block in memory: so sweeping often keeps hundreds of quiet lines small.
-func (t *term) sweepDue(now moment, cursor uint64) bool {
-	const events, seconds = 500, 1
-	if cursor < t.swept.through {
-		t.swept.through = 0 // the stream was replaced
-	}
-	// A message may be a pack of events, and an event may be a submit, which has no message.
-	enough := cursor >= t.swept.through+events || cursor > t.swept.through && t.position.Events >= t.swept.events+10*events
-	if !enough || now.now < t.swept.at+seconds {
-		return false
-	}
-	t.swept = sweeps{cursor, t.position.Events, now.now}
-	return true
-}
-
-// sweeps is a term's account of its last sweep.
-type sweeps struct {
-	through uint64
-	events  uint64
-	at      float64
-}
-
 // run reads until the term ends, starting over from the cursor after any trouble.
 // Trouble at the first try ends the term, which has nothing to go on.
 func (in *intake) run(reader *broker.Reader) {
 	t := in.term
+	lines := len(*t.line.daemon.names.Load())
 	// All lines' backlogs together then delay a renewal by a tenth of a second at 100 Mbit/s.
-	reader.Bytes = max(8<<10, 1<<20/len(*t.line.daemon.names.Load()))
+	reader.Bytes = max(8<<10, 1<<20/lines)
+	// Heartbeats find a dead server, which an embedded one never is, and cost at most 100 messages a second.
+	if reader.Heartbeat = time.Duration(lines) * time.Second / 100; t.line.daemon.embedded != nil {
+		reader.Heartbeat = time.Minute
+	}
 	for stream, err := in.stream, error(nil); ; stream, err = in.openStream() {
 		if err == nil {
 			err = in.checkCursor(t.ctx, stream)
@@ -96,7 +67,7 @@ func (in *intake) run(reader *broker.Reader) {
 		}
 		t.troubles.set(&t.troubles.intake, err)
 		t.line.warn(err)
-		if !sleep(t.ctx, 4*quickRetry) {
+		if !sleep(t.ctx, 4*quickRetry*time.Duration(1+lines/20)) {
 			return
 		}
 	}

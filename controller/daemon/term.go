@@ -223,7 +223,7 @@ func (t *term) loop() {
 			return
 		}
 		now := t.readClock()
-		if len(t.batch)+len(t.remarks) > 0 || now.now >= t.wake {
+		if len(t.batch)+len(t.remarks) > 0 || now.now >= t.wake || t.swept.dueWhenQuiet(t.position, now.now) {
 			t.step(now)
 		}
 		if now.now >= t.repeatAt {
@@ -349,7 +349,7 @@ func (t *term) step(now moment) {
 	t.producers.noteArrivals(step.Events, out.Answers, now.now)
 	replies, notices := t.replies(now, out.Answers), t.notices(now, out.Notices)
 	var then func(error)
-	if sweep := t.sweepDue(now, step.Cursor.Seq); sweep || len(replies)+len(notices) > 0 {
+	if sweep := t.swept.due(t.position, step.Cursor.Seq, now.now); sweep || len(replies)+len(notices) > 0 {
 		steps, cursor := t.position.Steps+1, step.Cursor.Seq
 		then = func(err error) {
 			if t.announce(steps, replies, notices, err); sweep && err == nil {

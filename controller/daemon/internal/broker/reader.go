@@ -11,6 +11,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/takt-control/takt/controller/internal/failsafe"
 )
 
 const (
@@ -19,7 +21,8 @@ const (
 	consumerLife = 10 * time.Second
 	mostPulled   = 512
 	pullLife     = 30 * time.Second
-	heartbeat    = time.Second
+	// Heartbeats come at most this often, and at least twice in a pull.
+	leastHeartbeat = time.Second
 )
 
 // Reader reads a stream in order, through a consumer of its own.
@@ -30,6 +33,9 @@ const (
 type Reader struct {
 	// Bytes is how much to have in flight, unless one message is larger.
 	Bytes int
+	// Heartbeat is how often an idle consumer shows that it is alive. After two and
+	// a half times that, the reading fails.
+	Heartbeat time.Duration
 
 	js       jetstream.JetStream
 	inbox    string
@@ -40,7 +46,7 @@ type Reader struct {
 
 // NewReader makes the one subscription that the reader needs.
 func NewReader(js jetstream.JetStream) (r *Reader, err error) {
-	r = &Reader{js: js, inbox: js.Conn().NewInbox() + ".", received: make(chan *nats.Msg, mostPulled+2*pullLife/heartbeat)}
+	r = &Reader{js: js, inbox: js.Conn().NewInbox() + ".", received: make(chan *nats.Msg, mostPulled+2*pullLife/leastHeartbeat)}
 	r.sub, err = js.Conn().ChanSubscribe(r.inbox+"*", r.received)
 	return r, err
 }
@@ -48,7 +54,7 @@ func NewReader(js jetstream.JetStream) (r *Reader, err error) {
 // Close fails only with the connection.
 func (r *Reader) Close() { _ = r.sub.Unsubscribe() }
 
-// Sink is told what a Reader finds, on the goroutine that called Read.
+// Sink is told what a Reader finds, on the goroutine that called Read except for Warn.
 type Sink interface {
 	// Opened comes first, once the broker has answered a pull.
 	Opened(backlog uint64)
@@ -70,9 +76,15 @@ func (r *Reader) Read(ctx context.Context, stream jetstream.Stream, from uint64,
 		_ = r.js.Conn().PublishRequest(r.api("DELETE", consumer), r.inbox+"deleted", nil)
 	}()
 	if stream.CachedInfo().State.Consumers > 0 {
-		if err := deleteOldConsumers(ctx, stream, consumer.Name, time.Second/4); err != nil && ctx.Err() == nil {
-			sink.Warn(fmt.Errorf("deleting old consumers: %w", err))
-		}
+		// One that is on a dead server takes seconds to give up on.
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		go func() {
+			defer failsafe.Catch()
+			if err := deleteOldConsumers(ctx, stream, consumer.Name); err != nil && ctx.Err() == nil {
+				sink.Warn(fmt.Errorf("deleting old consumers: %w", err))
+			}
+		}()
 	}
 	return r.pull(ctx, consumer, sink)
 }
@@ -87,8 +99,11 @@ func (r *Reader) api(verb string, consumer *jetstream.ConsumerInfo) string {
 
 func (r *Reader) createConsumer(ctx context.Context, stream jetstream.Stream, from uint64) (*jetstream.ConsumerInfo, error) {
 	for tidied, timeouts := false, 0; ; {
-		// A cluster may place the consumer on a dead server, so the first tries are short.
-		patience := min(time.Second/2<<(timeouts/2), Timeout)
+		patience := Timeout
+		if mayBeClustered(r.js) {
+			// The consumer may be placed on a dead server, so the first tries are short.
+			patience = min(time.Second/2<<(timeouts/2), Timeout)
+		}
 		attempt, cancel := context.WithTimeout(ctx, patience)
 		consumer, err := stream.CreateConsumer(attempt, jetstream.ConsumerConfig{
 			Name: consumerPrefix + rand.Text(), DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: from,
@@ -101,7 +116,7 @@ func (r *Reader) createConsumer(ctx context.Context, stream jetstream.Stream, fr
 		case errors.Is(err, context.DeadlineExceeded) && patience < Timeout && ctx.Err() == nil:
 			timeouts++
 		case codeOf(err) == codeMaxConsumers && !tidied:
-			if err := deleteOldConsumers(ctx, stream, "", Timeout); err != nil {
+			if err := deleteOldConsumers(ctx, stream, ""); err != nil {
 				return nil, err
 			}
 			tidied = true
@@ -119,8 +134,8 @@ func IsOurs(consumer *jetstream.ConsumerInfo) bool {
 		c.DeliverPolicy == jetstream.DeliverByStartSequencePolicy && c.InactiveThreshold == consumerLife
 }
 
-func deleteOldConsumers(ctx context.Context, stream jetstream.Stream, keep string, patience time.Duration) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func deleteOldConsumers(ctx context.Context, stream jetstream.Stream, keep string) error {
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
 	var errs []error
 	list := stream.ListConsumers(ctx)
@@ -157,11 +172,15 @@ func (r *Reader) pull(ctx context.Context, consumer *jetstream.ConsumerInfo, sin
 				return err
 			}
 		}
-		silence.Reset(heartbeat * 5 / 2)
+		silence.Reset(r.heartbeat() * 5 / 2)
 		var msg *nats.Msg
 		select {
 		case msg = <-r.received:
 		case <-silence.C:
+			// A busy connection may only be behind, and a new consumer would add to its load.
+			if r.js.Conn().FlushTimeout(Timeout) == nil && len(r.received) > 0 {
+				continue
+			}
 			return Errorf(Unavailable, "the broker has stopped answering the consumer on %s", consumer.Stream)
 		case <-ctx.Done():
 			return context.Cause(ctx)
@@ -197,11 +216,13 @@ func (r *Reader) pull(ctx context.Context, consumer *jetstream.ConsumerInfo, sin
 	}
 }
 
+func (r *Reader) heartbeat() time.Duration { return min(max(r.Heartbeat, leastHeartbeat), pullLife/2) }
+
 // ask sends a pull. One that does not wait is answered at once, even on an empty stream.
 func (r *Reader) ask(consumer *jetstream.ConsumerInfo, pull request, wait bool) error {
 	how := `"no_wait":true`
 	if wait {
-		how = fmt.Sprintf(`"expires":%d,"idle_heartbeat":%d`, pullLife, heartbeat)
+		how = fmt.Sprintf(`"expires":%d,"idle_heartbeat":%d`, pullLife, r.heartbeat())
 	}
 	body := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,%s}`, pull.messages, pull.bytes, how)
 	return r.js.Conn().PublishRequest(r.api("MSG.NEXT", consumer), pull.reply, body)

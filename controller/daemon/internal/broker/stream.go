@@ -73,7 +73,11 @@ func (s Stream) Ensure(ctx context.Context, js jetstream.JetStream) (jetstream.S
 // Open looks a stream up. A cluster drops requests while it elects, so it asks
 // again each second instead of waiting out one long time-out.
 func Open(ctx context.Context, js jetstream.JetStream, name string) (stream jetstream.Stream, err error) {
-	for _, patience := range [...]time.Duration{time.Second, time.Second, time.Second, Timeout / 2} {
+	tries := []time.Duration{Timeout}
+	if mayBeClustered(js) {
+		tries = []time.Duration{time.Second, time.Second, time.Second, Timeout / 2}
+	}
+	for _, patience := range tries {
 		attempt, cancel := context.WithTimeout(ctx, patience)
 		stream, err = js.Stream(attempt, name)
 		cancel()
@@ -85,6 +89,10 @@ func Open(ctx context.Context, js jetstream.JetStream, name string) (stream jets
 		return nil, err
 	}
 	return fromLeader(stream), nil
+}
+
+func mayBeClustered(js jetstream.JetStream) bool {
+	return js.Conn().ConnectedClusterName() != "" || js.Options().Domain != ""
 }
 
 // fromLeader makes GetMsg ask the stream's leader. Where its information says
