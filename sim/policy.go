@@ -32,8 +32,6 @@ func (s Scenario) Applies(policy Policy) error {
 		return fmt.Errorf("unknown policy %q; choose from %s", policy, commaList(Policies()))
 	case (policy == Max || policy == Fixed || policy == Governor) && !s.Line.hasTopRates():
 		return fmt.Errorf("policy %s needs a top rate (max_rate, or levels) at every stage", policy)
-	case (policy == Optimal || policy == Split) && !s.Line.Plain():
-		return fmt.Errorf("policy %s: %w", policy, errNoSchedule)
 	case policy == Optimal && s.Stream.Len() > solver.MaxCells/max(1, len(s.Line.Stages)):
 		return fmt.Errorf("policy %s is limited to %d tasks × stages", policy, solver.MaxCells)
 	}

@@ -2,23 +2,21 @@ package sim
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/solver"
 )
 
-// Schedule is a plan for a whole stream.
-type Schedule struct {
-	solver.Result
-	Tasks []controller.PlannedTask // in the stream's order
+// Schedule plans the whole stream at once, knowing the actual work, on a line
+// of any kind. Its tasks are in the stream's order.
+func (s Scenario) Schedule() (*controller.Schedule, error) {
+	arrivals, actualWork := make([]controller.Arrival, 0, s.Stream.Len()), s.Conditions.actualWork()
+	for task := range s.Stream.All() {
+		arrivals = append(arrivals, controller.Arrival{ID: task.ID, At: task.Arrival, Deadline: task.Deadline, Work: actualWork(task.Work), Family: task.Family})
+	}
+	return controller.Solve(s.Line.Config, s.Origin(), arrivals)
 }
-
-var errNoSchedule = errors.New("only a line with strict order and no calendar can be planned in advance")
-
-// Schedule plans the whole stream at once.
-func (s Scenario) Schedule() (*Schedule, error) { return nil, errNoSchedule }
 
 // visit is a task at a stage, by their places.
 type visit struct{ task, stage int }
@@ -26,7 +24,7 @@ type visit struct{ task, stage int }
 // Follow returns the totals of the scenario's Schedule, and shows the observer
 // its stretches and setups as the plant would have run them. The outcomes come
 // last, in the stream's order.
-func (s Scenario) Follow(schedule *Schedule, observer Observer) Result {
+func (s Scenario) Follow(schedule *controller.Schedule, observer Observer) Result {
 	a := &accounts{Observer: observer, line: &s.Line, hours: s.hours()}
 	strict, tasks := s.Line.strict(), slices.Collect(s.Stream.All())
 	var visits []visit

@@ -111,8 +111,9 @@ func staysOf(s *Scenario, h *history) [][]*stay {
 	return stays
 }
 
-// audit returns the first rule of the line that a stage's stays break.
-func audit(line *Line, j int, stays []*stay) error {
+// audit returns the first rule of the line that a stage's stays break. A plan
+// is not dispatched: it keeps its own sequence, and does not say when it is blocked.
+func audit(line *Line, j int, stays []*stay, dispatched bool) error {
 	const slop = 1e-7
 	stage := &line.Stages[j]
 	count := func(holds func(*stay) bool) (n int) {
@@ -141,6 +142,7 @@ func audit(line *Line, j int, stays []*stay) error {
 			return fmt.Errorf("%s took a machine before it was there", v.ID)
 		case count(func(o *stay) bool { return o.machine == v.machine && o.taken <= v.taken+slop && v.taken+slop < o.left }) > 1:
 			return fmt.Errorf("%s took a machine that was busy", v.ID)
+		case !dispatched:
 		case stage.Buffer != nil && buffered > cmp.Or(*stage.Buffer, stage.MachineCount()):
 			return fmt.Errorf("%s made %d in the buffer", v.ID, buffered)
 		case stage.Buffer == nil && v.taken > at && busy < stage.MachineCount():
@@ -167,7 +169,7 @@ func TestPlantKeepsTheRulesOfAnyLine(t *testing.T) {
 			t.Fatalf("seed %d: %d tasks left the line", seed, len(h.outcomes))
 		}
 		for j, stays := range staysOf(&s, &h) {
-			if err := audit(&s.Line, j, stays); err != nil {
+			if err := audit(&s.Line, j, stays, true); err != nil {
 				t.Errorf("seed %d, stage %d: %v", seed, j, err)
 			}
 		}
@@ -175,8 +177,8 @@ func TestPlantKeepsTheRulesOfAnyLine(t *testing.T) {
 }
 
 // scheduleOf is the schedule that a run at one rate kept.
-func scheduleOf(s *Scenario, h *history) *Schedule {
-	schedule, stages := new(Schedule), len(s.Line.Stages)
+func scheduleOf(s *Scenario, h *history) *controller.Schedule {
+	schedule, stages := new(controller.Schedule), len(s.Line.Stages)
 	for task := range s.Stream.All() {
 		planned := controller.PlannedTask{ID: task.ID, Start: make([]float64, stages), Finish: make([]float64, stages), Rate: make([]float64, stages), Machine: make([]int, stages)}
 		for _, r := range h.stretches {
@@ -212,6 +214,23 @@ func TestFollowingARunsScheduleGivesThatRun(t *testing.T) {
 		near(t, "the number of stretches", float64(len(followed.stretches)), float64(len(ran.stretches)), 0)
 		for id, outcome := range ran.outcomes {
 			near(t, id+"'s finish", followed.outcomes[id].Finish, outcome.Finish, 0)
+		}
+	}
+}
+
+func TestEveryPolicyKeepsTheRulesOfAnyLine(t *testing.T) {
+	for seed := range uint64(6) {
+		s := randomPlant(t, seed, 25)
+		for _, policy := range []Policy{Takt, Replan, Split, Optimal} {
+			var h history
+			if result := mustRun(t, s, policy, h.observer()); result.Done != 25 {
+				t.Errorf("seed %d, %s: %d tasks left the line", seed, policy, result.Done)
+			}
+			for j, stays := range staysOf(&s, &h) {
+				if err := audit(&s.Line, j, stays, policy != Optimal); err != nil {
+					t.Errorf("seed %d, %s, stage %d: %v", seed, policy, j, err)
+				}
+			}
 		}
 	}
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -17,15 +16,12 @@ import (
 // Its times count from the first arrival.
 type scheduled struct {
 	sim.Scenario
-	plan           *sim.Schedule
+	plan           *controller.Schedule
 	workingSeconds float64 // up to the last finish
 }
 
 // runSchedule solves a line with machines, buffers, setups or shifts.
 func (f *solveFlags) runSchedule(cmd *cobra.Command, path string, s *solution, opts solver.Options) error {
-	if opts.Method == solver.VDA {
-		return badInput(errors.New("vda solves only lines with strict order and no calendar; use --method newton"))
-	}
 	if s.Line.Calendar != nil && s.start.IsZero() {
 		printNotes([]string{undatedTrace})
 	}

@@ -13,7 +13,7 @@ const mostScheduledTasks, mostScheduledCells = 2000, 12_000
 type ScheduleSolution struct {
 	Source   string // what was solved, for the heading
 	Scenario *sim.Scenario
-	Schedule *sim.Schedule // the Scenario's
+	Schedule *controller.Schedule // the Scenario's
 }
 
 type scheduleData struct {
