@@ -69,8 +69,11 @@ func TestHeldReportsCountFromTheirOwnTime(t *testing.T) {
 	for _, report := range held {
 		s.publish(report)
 	}
-	s.awaitPending("press", 0)
-	status := s.status("press")
+	var status wire.Status
+	eventually(t, "the reports", func() bool { status = s.status("press"); return status.Totals.Events == 10 })
+	if status.Totals.Late != 0 {
+		t.Errorf("%d tasks were counted late, and none was", status.Totals.Late)
+	}
 	if status.ClockSkew != 0 {
 		t.Errorf("the delay was taken for a clock that is %g s off", status.ClockSkew)
 	}

@@ -9,12 +9,14 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/config"
 	checks "github.com/takt-control/takt/config/check"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
+	"github.com/takt-control/takt/controller/internal/inputs"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -53,6 +55,8 @@ func CheckBroker(ctx context.Context, settings *config.Settings) []checks.Verdic
 	}
 	return c.verdicts
 }
+
+func hasInputs(line *config.Line) bool { return inputs.NewReader(line, zerolog.Nop()) != nil }
 
 type brokerCheck struct {
 	settings *config.Settings
@@ -194,6 +198,11 @@ func (c *brokerCheck) limits(account broker.Account, streams, missing int, bytes
 // subscriptions tries as many as the daemon needs, since the limit is not published.
 func (c *brokerCheck) subscriptions(conn *nats.Conn) {
 	needed := daemonSubscriptions + lineSubscriptions*len(c.settings.Lines)
+	for i := range c.settings.Lines {
+		if line := &c.settings.Lines[i]; hasInputs(line) && !line.Inputs.Remote {
+			needed++ // for the acknowledgements of its events
+		}
+	}
 	nowhere := make(chan *nats.Msg)
 	var err error
 	for conn.NumSubscriptions() < needed && err == nil {
