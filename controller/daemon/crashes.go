@@ -41,7 +41,7 @@ func (l *line) attempt(f func()) (crash error) {
 }
 
 func (l *line) decode(kind string, data []byte) (event wire.Event, err error) {
-	crash := l.attempt(func() { event, err = wire.DecodeEvent(kind, data) })
+	crash := l.attempt(func() { event, err = readEvent(kind, data) })
 	return event, errors.Join(err, crash)
 }
 

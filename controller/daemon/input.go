@@ -39,6 +39,7 @@ func (t *term) translate(in *input, now moment) controller.Event {
 	if in.own != nil {
 		return in.own
 	}
+	t.noteIgnored(in)
 	event, err := controller.Event(nil), in.err
 	if err == nil {
 		event, err = t.convert(in.event, min(now.now, t.clock.at(in.stored).now), now)

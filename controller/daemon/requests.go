@@ -183,7 +183,7 @@ func wireAnswer(id string, answer controller.Answer, now moment) wire.Answer {
 }
 
 func (t *term) quote(data []byte) (any, error) {
-	asked, err := wire.DecodeQuote(data)
+	asked, err := wire.ReadQuote(data)
 	if err != nil {
 		return nil, err
 	}
