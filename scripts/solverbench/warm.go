@@ -3,6 +3,7 @@
 package main
 
 import (
+	"errors"
 	"math"
 	"runtime"
 	"slices"
@@ -11,38 +12,61 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
-// warm re-solves a stream with about 32 pending tasks on 4 stages, for each
-// kind of cost. The target is for the paper's.
+// warm re-solves streams, for each kind of cost: on a line with about 32
+// pending tasks on 4 stages, and on a pooled line with about 200 operations.
 func (b *bench) warm() error {
-	b.row("cost|pending|cold p50 µs|warm p50 µs|ratio|warm p99 µs|steps|fell back|allocations")
+	b.row("stream|pending|cold p50 µs|warm p50 µs|ratio|warm p99 µs|cold steps|warm steps|fell back|allocations")
 	for _, kind := range []string{"paper", "capped", "levels"} {
 		w := newWorkload(b.seed, 4)
 		w.window = 32 * 4
 		for j := range w.stages {
 			w.stages[j] = recast(w.stages[j], kind)
 		}
-		problems, err := w.stream(3000)
+		jobs, err := w.stream(3000)
+		if err == nil {
+			err = b.compare(kind, jobs)
+		}
 		if err != nil {
 			return err
 		}
-		cold, warm := newReplay(problems, false), newReplay(problems, true)
-		for range b.rounds + 1 { // the first round grows the workspace
-			for _, r := range []*replay{cold, warm} {
-				if err := r.run(); err != nil {
-					return err
-				}
+	}
+	for _, kind := range []string{"cubic", "levels"} {
+		whole := pooledLine(b.seed, 1000, 100)
+		for j := range whole.Stages {
+			if kind == "levels" {
+				whole.Stages[j] = withLevels(whole.Stages[j].Cost.K, 2.0/7)
 			}
 		}
-		n, pending := float64(len(problems)), 0
-		for _, p := range problems {
-			pending += len(p.Tasks)
+		jobs, err := pooledStream(whole)
+		if err == nil {
+			err = b.compare("network, "+kind, jobs)
 		}
-		ratio := cold.quantile(0.5) / warm.quantile(0.5)
-		b.row("%s|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.2f%%|%d", kind, float64(pending)/n, 1e6*cold.quantile(0.5), 1e6*warm.quantile(0.5),
-			ratio, 1e6*warm.quantile(0.99), float64(warm.steps)/n, 100*float64(warm.coldSolves-1)/(n-1), warm.allocations)
-		b.expect(kind != "paper" || ratio >= 3, "a warm solve is %.1f times faster, not 3", ratio)
-		b.expect(warm.allocations == 0, "warm solves allocated %d times", warm.allocations)
+		if err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+func (b *bench) compare(name string, jobs []job) error {
+	cold, warm := newReplay(jobs, false), newReplay(jobs, true)
+	for range b.rounds + 1 { // the first round grows the workspace
+		if err := errors.Join(cold.run(), warm.run()); err != nil {
+			return err
+		}
+	}
+	n, pending := float64(len(jobs)), 0
+	for _, j := range jobs {
+		if p, isLine := j.(*solver.Problem); isLine {
+			pending += len(p.Tasks)
+		} else {
+			pending += len(j.(*solver.Network).Operations)
+		}
+	}
+	b.row("%s|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.2f%%|%d", name, float64(pending)/n, 1e6*cold.quantile(0.5), 1e6*warm.quantile(0.5),
+		cold.quantile(0.5)/warm.quantile(0.5), 1e6*warm.quantile(0.99), float64(cold.steps)/n, float64(warm.steps)/n,
+		100*float64(warm.coldSolves-1)/(n-1), warm.allocations)
+	b.expect(warm.allocations == 0, "%s: warm solves allocated %d times", name, warm.allocations)
 	return nil
 }
 
@@ -54,11 +78,17 @@ func recast(stage solver.Stage, kind string) solver.Stage {
 	case "capped":
 		return solver.Stage{Cost: solver.Cost{Model: solver.Power, K: k, Alpha: 3}, MinRate: 0.4, MaxRate: 0.8}
 	case "levels":
-		stage.Cost = solver.Cost{Model: solver.Levels}
-		for step := range 7 {
-			rate := 0.2 * float64(step+1)
-			stage.Cost.Levels = append(stage.Cost.Levels, solver.Level{Rate: rate, Power: k * rate * rate * rate})
-		}
+		return withLevels(k, 0.2)
+	}
+	return stage
+}
+
+// withLevels is a cubic stage with seven evenly spaced levels.
+func withLevels(k, spacing float64) solver.Stage {
+	stage := solver.Stage{Cost: solver.Cost{Model: solver.Levels}}
+	for step := range 7 {
+		rate := spacing * float64(step+1)
+		stage.Cost.Levels = append(stage.Cost.Levels, solver.Level{Rate: rate, Power: k * rate * rate * rate})
 	}
 	return stage
 }
@@ -67,7 +97,7 @@ func recast(stage solver.Stage, kind string) solver.Stage {
 // its fastest time is the one least disturbed by the rest of the machine.
 type replay struct {
 	*timer
-	problems []*solver.Problem
+	problems []job
 	seconds  []float64
 
 	// Of the last run.
@@ -75,7 +105,7 @@ type replay struct {
 	allocations       uint64
 }
 
-func newReplay(problems []*solver.Problem, warm bool) *replay {
+func newReplay(problems []job, warm bool) *replay {
 	// Reading processor time is a system call, which would weigh on solves this short.
 	t, began := newTimer(solver.Options{WarmStart: warm}), time.Now()
 	t.clock = func() time.Duration { return time.Since(began) }

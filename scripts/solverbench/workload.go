@@ -47,8 +47,8 @@ func (w *workload) problem(tasks int) *solver.Problem {
 
 // stream returns the problem that a controller solves at each arrival, when
 // the line follows its plans exactly.
-func (w *workload) stream(arrivals int) ([]*solver.Problem, error) {
-	var problems []*solver.Problem
+func (w *workload) stream(arrivals int) ([]job, error) {
+	var problems []job
 	var pending []solver.Task
 	t, m := newTimer(solver.Options{}), len(w.stages)
 	for range arrivals {
