@@ -2,16 +2,6 @@ package solver
 
 import "math"
 
-const (
-	// softness stands in for zero: a rigid block or an anchor gives way by
-	// this share of the horizon when its flow changes by a typical flow. It
-	// acts only on the steps, so it does not move the point they settle at.
-	softness = 1e-10
-	// nudge moves a pace off a corner, onto the piece of curve beside it.
-	nudge           = 1e-11
-	manyChangeSteps = 16
-)
-
 // activeSet is the warm solve, and the last phase of a cold one. It takes the
 // ties in the grid as equalities, takes Newton steps on the contraction that they
 // leave, unties where a flow turns negative and ties where a wait does.
@@ -48,7 +38,10 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 			break
 		}
 		// After a short step the paces do not fit the ties, so the times mean little.
-		retied = s.spread(g, o.length >= 0.1) || o.untied
+		long := o.length >= 0.1
+		if retied = o.untied; long || retied || steps == budget {
+			retied = s.spread(g, long) || retied
+		}
 		if !retied && !o.switched && o.length == 1 && o.size < precision {
 			for k := range g.cells {
 				g.cells[k].shareFlow()

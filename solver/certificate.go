@@ -9,6 +9,8 @@ type certificate struct {
 	size float64 // Σ|cost of a cell| + idle power × busy time
 }
 
+var unproven = certificate{cost: math.Inf(1), gap: math.Inf(1)}
+
 // scale is what a gap is relative to: the cost, unless that is a small
 // difference of large terms, as it can be when idling draws more than work.
 func (v certificate) scale() float64 { return max(math.Abs(v.cost), 1e-3*v.size) }
@@ -31,14 +33,49 @@ func (v certificate) status(tolerance float64, late bool) Status {
 	return Optimal
 }
 
+// proposal is a grid or a graph, with a pace for each service.
+type proposal interface {
+	schedule() (onTime bool)
+	repair(margin float64, gentle bool)
+}
+
+// meetDeadlines repairs a proposal until it is on time, with a growing margin
+// for rounding. If some paces have been rounded, it first tries to keep those.
+func meetDeadlines(p proposal, rounded bool) bool {
+	margin, gentle := 4*epsilon, rounded
+	for !p.schedule() {
+		if margin > 1 {
+			return false
+		}
+		p.repair(margin, gentle)
+		margin *= 16
+		gentle = gentle && margin < 1000*epsilon
+	}
+	return true
+}
+
+// repaired returns the faster pace of work whose worst path is late, and the
+// time that this surely takes off that path.
+//
+// If the tightest path through it has some float at full speed, then keeping the
+// share float/(float+late) of each service's time beyond full speed puts every
+// path on time. A gentle repair instead takes all from the last service on each
+// path that will hardly notice, and leaves alone those at a limit or a level.
+func (c *curve) repaired(work, pace, float, late float64, gentle bool) (_, gained float64) {
+	switch {
+	case !gentle:
+		return c.fastest + (pace-c.fastest)*float/(float+late), 0
+	case late < gentleShare*work*(pace-c.fastest) && !c.atCorner(pace):
+		return pace - late/work, late
+	}
+	return pace, 0
+}
+
 // certify turns the proposal in the cells into a valid plan and a conserved
 // flow, and judges the one by the other.
 func (g *grid) certify() certificate {
-	for margin := 4 * epsilon; !g.schedule(); margin *= 16 {
-		if margin > 1 {
-			return certificate{cost: math.Inf(1), gap: math.Inf(1)}
-		}
-		g.repair(margin)
+	if !meetDeadlines(g, g.hasLevels) {
+		return unproven
 	}
 	return g.bound()
 }
@@ -72,22 +109,20 @@ func (g *grid) schedule() (onTime bool) {
 	return onTime
 }
 
-// repair speeds up the cells of a late plan. If the worst path through a cell
-// is late by v, and the tightest has float φ at full speed, then keeping the
-// share φ/(φ+v) of each cell's time beyond full speed puts every path on time.
-// No cell loses more than v, apart from a margin for rounding.
-func (g *grid) repair(margin float64) {
+// repair speeds up the cells of a late plan. No cell loses more than its worst
+// path is late, apart from a margin for rounding.
+func (g *grid) repair(margin float64, gentle bool) {
 	g.findFloats()
 	below := g.fillRow(math.Inf(1))
 	for i := g.n - 1; i >= 0; i-- {
 		right := math.Inf(1)
 		for j := g.m - 1; j >= 0; j-- {
-			c, fastest := &g.cells[i*g.m+j], g.curves[j].fastest
-			limit := smaller(c.due, smaller(right, below[j]))
+			c := &g.cells[i*g.m+j]
+			limit, gained := smaller(c.due, smaller(right, below[j])), 0.0
 			if late := c.finish - limit + margin*c.finish; late > 0 {
-				c.pace = fastest + (c.pace-fastest)*c.float/(c.float+late)
+				c.pace, gained = g.curves[j].repaired(c.work, c.pace, c.float, late, gentle)
 			}
-			right = limit - c.service
+			right = limit - c.service + gained
 			below[j] = right
 		}
 	}

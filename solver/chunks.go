@@ -1,11 +1,5 @@
 package solver
 
-const (
-	chunkCells     = 4096 // larger ones waste less on overlap, but outgrow the caches
-	minOverlap     = 16   // tasks
-	overlapWindows = 6    // times from arrival to deadline
-)
-
 // chunks solves a long piece a stretch at a time. A task's influence fades
 // within a few tasks' windows, so each chunk looks that far beyond the tasks
 // that it keeps, and the next starts from where those leave the stages. The

@@ -32,6 +32,7 @@ type curve struct {
 	k, alpha, offset, overhead float64
 	perSlope                   float64  // 1/(α−1)
 	corners                    []corner // fastest first; none if smooth
+	stairs                     []corner // the same for a staircase, which needs three; two get one between them
 }
 
 // corner is a useful level.
@@ -54,7 +55,7 @@ func (c *curve) build(s *Stage) {
 	*c = curve{
 		stage: *s, top: s.TopRate(), economic: s.EconomicRate(),
 		k: s.Cost.K, alpha: s.Cost.Alpha, offset: s.Cost.Offset, overhead: s.Cost.Base - s.IdlePower,
-		corners: c.corners[:0],
+		corners: c.corners[:0], stairs: c.stairs[:0],
 	}
 	c.stage.Cost.Levels = levels
 	c.fastest, c.slowest = 1/c.top, 1/math.Abs(c.economic)
@@ -76,6 +77,10 @@ func (c *curve) build(s *Stage) {
 		c.corners = append(c.corners, next)
 	}
 	slices.Reverse(c.corners)
+	if c.stairs = append(c.stairs, c.corners...); len(c.stairs) == 2 {
+		fast, slow := c.stairs[0], c.stairs[1]
+		c.stairs = slices.Insert(c.stairs, 1, corner{(fast.pace + slow.pace) / 2, (fast.cost + slow.cost) / 2, fast.saving})
+	}
 	c.costAtTop, c.savingAtTop = c.at(c.fastest)
 	if n := len(c.corners); n > 1 {
 		c.savingAtEconomic = c.corners[n-2].saving

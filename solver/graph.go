@@ -24,6 +24,7 @@ type graph struct {
 
 type operation struct {
 	curve *curve
+	key   uint64
 	work  float64
 	due   float64 // latest finish, never before the earliest; +Inf if it cannot bind
 
@@ -176,7 +177,7 @@ func (g *graph) add(n *Network, index int32) {
 		due = math.Inf(1)
 	}
 	*grow(&g.ops) = operation{
-		curve: cv, work: given.Work, due: due, pace: pace,
+		curve: cv, key: given.Key, work: given.Work, due: due, pace: pace,
 		index: index, first: first, end: int32(len(g.arcs)), critical: critical, part: -1,
 	}
 }

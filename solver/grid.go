@@ -42,6 +42,7 @@ type grid struct {
 	opens []float64
 
 	relaxed   bool // the economic rates meet every deadline
+	hasLevels bool // some stage has a choice of levels
 	hasFloats bool
 	row       []float64 // scratch, for each stage
 }
@@ -65,7 +66,9 @@ func (g *grid) load(p *Problem, base int, split bool) *InputError {
 	m := len(g.curves)
 	g.m, g.base, g.origin, g.hasFloats = m, base, p.Tasks[base].Arrival, false
 	g.first, g.opens, g.row = resize(g.first, m), resize(g.opens, m), resize(g.row, m)
+	g.hasLevels = false
 	for j := range m {
+		g.hasLevels = g.hasLevels || len(g.curves[j].corners) > 1
 		g.first[j], g.opens[j], g.row[j] = math.MaxInt, 0, 0
 		if len(p.FreeFrom) > 0 {
 			g.opens[j] = larger(0, p.FreeFrom[j]-g.origin)

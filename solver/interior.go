@@ -15,11 +15,11 @@ import "math"
 type interior struct {
 	g *grid
 
-	nodes    []node
-	segments []segment // of the stepped cells
-	dues     []due
-	band     band
-	shift    []float64 // for each node of the band: the flow fed in, then the step in its finish
+	nodes  []node
+	levels staircases // of the stepped cells
+	dues   []due
+	band   band
+	shift  []float64 // for each node of the band: the flow fed in, then the step in its finish
 
 	pairs     float64     // how many there are
 	products  float64     // Σ slack × flow, which is about the gap
@@ -43,10 +43,8 @@ type node struct {
 	residual    float64 // how far the wait above exceeds its slack
 	shape       shape
 
-	// The linearisation, Δservice = stretch − resistance × the new flow.
-	stretch, resistance float64
-	damping             float64 // 1/(1 + resistance × the conductance of the waits)
-	flow                float64 // the new flow, of a stepped cell
+	response
+	damping float64 // 1/(1 + resistance × the conductance of the waits)
 
 	// Its places in the band, and those of the finishes before it.
 	shift, shiftLeft, shiftAbove *float64
@@ -58,15 +56,6 @@ type node struct {
 	work, least                float64 // least is σ at full speed, in seconds
 	saving, onCurve, curvature float64
 	lo, hi                     pair // the service beyond full speed, and short of the economic rate
-}
-
-// segment is the time that a stepped cell adds by going from one level to the
-// next. A cell's segments are resistors in series.
-type segment struct {
-	node                *node
-	lo, hi              pair
-	saving              float64
-	stretch, resistance float64
 }
 
 // due is a deadline.
@@ -94,7 +83,8 @@ func (s *interior) step(cautious bool) bool {
 // linearise builds the Laplacian, and the predictor's right-hand side.
 func (s *interior) linearise() {
 	clear(s.band.rows)
-	cost, size := s.lineariseSegments(), 0.0
+	cost, _ := s.levels.linearise(s.products / s.pairs)
+	size := 0.0
 	nodes := s.nodes
 	for k := range nodes {
 		n := &nodes[k]
@@ -126,29 +116,11 @@ func (s *interior) linearise() {
 	}
 }
 
-// lineariseSegments returns what the stepped cells cost above their economic rates.
-func (s *interior) lineariseSegments() (cost float64) {
-	var n *node
-	for k := range s.segments {
-		seg := &s.segments[k]
-		if seg.node != n {
-			n = seg.node
-			n.stretch, n.resistance = 0, 0
-		}
-		seg.resistance = 1 / (seg.lo.conductance + seg.hi.conductance)
-		seg.stretch = seg.resistance * seg.saving
-		n.stretch += seg.stretch
-		n.resistance += seg.resistance
-		cost += seg.saving * seg.hi.x
-	}
-	return cost
-}
-
 // feed adds to the right-hand side what would flow through the cell if no
 // finish moved, given the pulls of its waits.
 func (n *node) feed(left, above float64) {
 	above -= n.above.conductance * n.residual
-	start := n.damping * (n.resistance*(left+above) - n.stretch)
+	start := n.damping * (n.resistance*(left+above-n.base) - n.stretch)
 	left -= n.left.conductance * start
 	above -= n.above.conductance * start
 	*n.shift = left + above
@@ -165,7 +137,8 @@ func (n *node) gaps() (left, above float64) {
 // carry without one.
 func (n *node) respond(drive float64) float64 {
 	if n.shape == stepped {
-		n.flow = n.damping * (drive + (n.left.conductance+n.above.conductance)*n.stretch)
+		drive -= n.base
+		n.change = n.damping * (drive + (n.left.conductance+n.above.conductance)*n.stretch)
 	}
 	return n.damping * (n.stretch - n.resistance*drive)
 }
@@ -185,11 +158,7 @@ func (s *interior) predict() (f prediction) {
 			}
 		}
 	}
-	for k := range s.segments {
-		seg := &s.segments[k]
-		dx := seg.stretch - seg.resistance*seg.node.flow
-		f = f.with(&seg.lo, dx).with(&seg.hi, -dx)
-	}
+	f = s.levels.predict(f)
 	for k := range s.dues {
 		d := &s.dues[k]
 		f = f.with(&d.pair, d.residual-*d.shift)
@@ -199,12 +168,7 @@ func (s *interior) predict() (f prediction) {
 
 // aim builds the corrector's right-hand side.
 func (s *interior) aim(target float64) {
-	for k := range s.segments {
-		seg := &s.segments[k]
-		more := seg.resistance * (seg.lo.aim(target) - seg.hi.aim(target))
-		seg.stretch += more
-		seg.node.stretch += more
-	}
+	s.levels.aim(target)
 	nodes := s.nodes
 	for k := range nodes {
 		n := &nodes[k]
@@ -238,11 +202,7 @@ func (s *interior) correct() stepLimit {
 			}
 		}
 	}
-	for k := range s.segments {
-		seg := &s.segments[k]
-		dx := seg.stretch - seg.resistance*seg.node.flow
-		r = r.with(&seg.lo, dx).with(&seg.hi, -dx)
-	}
+	r = s.levels.correct(r)
 	for k := range s.dues {
 		d := &s.dues[k]
 		r = r.with(&d.pair, d.residual-*d.shift)
@@ -264,9 +224,7 @@ func (s *interior) advance(primal, dual float64) {
 			}
 		}
 	}
-	for k := range s.segments {
-		sum += s.segments[k].lo.advance(primal, dual) + s.segments[k].hi.advance(primal, dual)
-	}
+	sum += s.levels.advance(primal, dual)
 	for k := range s.dues {
 		s.dues[k].residual *= 1 - primal
 		sum += s.dues[k].advance(primal, dual)

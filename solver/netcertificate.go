@@ -8,16 +8,8 @@ func (g *graph) certify(parts []certificate) (whole certificate) {
 	g.routeCritical()
 	g.conserve()
 	g.roundPaces()
-	for try, margin := 0, 4*epsilon; !g.schedule(); try++ {
-		if margin > 1 {
-			return certificate{cost: math.Inf(1), gap: math.Inf(1)}
-		}
-		if try < 2 {
-			g.repair(margin*float64(1+15*try), true)
-		} else {
-			g.repair(margin, false)
-			margin *= 16
-		}
+	if !meetDeadlines(g, true) {
+		return unproven
 	}
 	clear(parts)
 	g.price(parts)
@@ -80,10 +72,16 @@ func (g *graph) conserve() {
 	}
 	for v := len(g.ops) - 1; v >= 0; v-- {
 		o, start, finish := &g.ops[v], &events[2*v], &events[2*v+1]
+		if !nonNegative(o.out) {
+			o.out = 0
+		}
 		finish.flow += o.out
 		start.flow += finish.flow
 		arcs, proposed := g.incoming(o), 0.0
 		for k := range arcs {
+			if !nonNegative(arcs[k].flow) {
+				arcs[k].flow = 0
+			}
 			proposed += arcs[k].flow
 		}
 		share := start.flow / proposed
@@ -145,9 +143,7 @@ func (g *graph) schedule() (onTime bool) {
 	return onTime
 }
 
-// repair speeds up the operations of a late plan, as a grid's does. A gentle
-// repair instead takes the lateness from the last operation on each path that
-// will hardly notice, and leaves alone those at a limit or a level.
+// repair speeds up the operations of a late plan.
 func (g *graph) repair(margin float64, gentle bool) {
 	events := g.events
 	for e := range events {
@@ -155,16 +151,11 @@ func (g *graph) repair(margin float64, gentle bool) {
 	}
 	for v := len(g.ops) - 1; v >= 0; v-- {
 		o, start, finish := &g.ops[v], &events[2*v], &events[2*v+1]
-		cv, limit, service := o.curve, smaller(finish.limit, o.due), o.service
+		limit, gained := smaller(finish.limit, o.due), 0.0
 		if late := finish.time - limit + margin*math.Abs(finish.time); late > 0 && o.work > 0 && finite(finish.float) {
-			if !gentle {
-				o.pace = cv.fastest + (o.pace-cv.fastest)*finish.float/(finish.float+late)
-			} else if late < 1e-4*(service-o.work*cv.fastest) && !cv.atCorner(o.pace) {
-				service -= late
-				o.pace = service / o.work
-			}
+			o.pace, gained = o.curve.repaired(o.work, o.pace, finish.float, late, gentle)
 		}
-		limit = smaller(start.limit, limit-service)
+		limit = smaller(start.limit, limit-o.service+gained)
 		for _, a := range g.incoming(o) {
 			events[a.from].limit = smaller(events[a.from].limit, limit-a.lag)
 		}

@@ -12,10 +12,10 @@ import "math"
 // and the flows are conserved at every node. Linearised, a branch's new flow is
 // pull − conductance·Δx, so the steps in y solve a Laplacian.
 type netInterior struct {
-	waits    []wait
-	smooth   []smoothService
-	stepped  []steppedService
-	segments []segment
+	waits   []wait
+	smooth  []smoothService
+	stepped []steppedService
+	levels  staircases // of the stepped services
 
 	laplacian sparse
 	delay     []float64 // for each node, and last the ground
@@ -25,12 +25,14 @@ type netInterior struct {
 	products  float64 // Σ slack × flow
 	imbalance float64 // what is left of the first point's unconserved flow, as a cost
 	rigidCost float64 // the part of the cost that does not vary
+	estimate  certificate
 
-	// Scratch for load and start.
-	branches                 []*branch
-	floats                   []float64
-	implied                  []bool
-	typicalCost, typicalTime float64
+	nodes []int32 // of the reduced graph
+
+	// Scratch.
+	branches []*branch
+	times    []float64
+	implied  []bool // a node's float follows from a later one's
 }
 
 // wait is a precedence, a release or a deadline.
@@ -38,6 +40,7 @@ type wait struct {
 	pair
 	branch
 	source   int32 // an arc, ^v for the deadline of operation v, or noExit
+	lead     bool  // see chunk
 	offset   float64
 	residual float64 // how far its length exceeds its slack
 }
@@ -45,12 +48,14 @@ type wait struct {
 // service is an operation whose time can vary.
 type service struct {
 	branch
-	op          *operation
-	curve       *curve
-	work        float64
-	extra, flow float64
-	residual    float64 // how far its length exceeds its extra time
-	conductance float64
+	node         int32
+	lead         bool // see chunk
+	op           *operation
+	curve        *curve
+	work         float64
+	offset, flow float64
+	residual     float64 // how far its length exceeds its extra time
+	conductance  float64
 }
 
 // smoothService keeps the curved part of its saving as a variable, as a node does.
@@ -64,19 +69,22 @@ type smoothService struct {
 
 type steppedService struct {
 	service
-	first, end int32 // its segments
-	stretch    float64
+	response
 }
 
 // run takes steps until the gap seems small enough, and returns their number.
 func (s *netInterior) run(how *attempt, tolerance float64) (steps int) {
 	for ; steps < how.budget; steps++ {
-		if estimate := s.linearise(); !(estimate.gap > how.accuracy*tolerance*estimate.scale()) {
+		if s.estimate = s.linearise(); !(s.estimate.gap > how.accuracy*tolerance*s.estimate.scale()) {
 			break
 		}
 		s.laplacian.factor()
 		s.laplacian.solve(s.shift)
-		centring, boundary := corrector(s.predict().remaining(s.products), how.cautious)
+		left := s.predict().remaining(s.products)
+		centring, boundary := corrector(left, how.cautious)
+		if !how.cautious {
+			boundary = clamp(1-boundaryShare*left, boundary, closestBoundary)
+		}
 		s.aim(centring * s.products / s.pairs)
 		s.laplacian.solve(s.shift)
 		limit := s.correct()
@@ -114,7 +122,7 @@ func (s *netInterior) linearise() certificate {
 		v.onCurve = cv.steepness(v.work * inverse)
 		v.curvature = cv.bend(v.saving, v.onCurve) * inverse
 		v.conductance = v.curvature + v.lo.conductance + v.hi.conductance
-		v.residual = delay[v.to] - delay[v.from] - v.lo.x
+		v.residual = delay[v.to] - delay[v.from] + v.offset - v.lo.x
 		v.flow = v.onCurve - cv.overhead - v.conductance*v.residual
 		weights[v.slot] += v.conductance
 		v.feed(fed, v.flow)
@@ -123,23 +131,16 @@ func (s *netInterior) linearise() certificate {
 		off := v.saving - v.onCurve
 		gap += off*off/v.conductance + (v.onCurve+v.lo.z)*math.Abs(v.residual)
 	}
+	levelCost, jumps := s.levels.linearise(s.products / s.pairs)
+	cost += levelCost
+	gap += jumps
 	for k := range s.stepped {
-		v := &s.stepped[k]
-		var extra, stretch, resistance float64
-		for n := v.first; n < v.end; n++ {
-			seg := &s.segments[n]
-			seg.resistance = 1 / (seg.lo.conductance + seg.hi.conductance)
-			seg.stretch = seg.resistance * (seg.saving - v.flow)
-			extra += seg.lo.x
-			stretch += seg.stretch
-			resistance += seg.resistance
-			cost += seg.saving * seg.hi.x
-		}
-		v.extra, v.stretch, v.conductance = extra, stretch, 1/resistance
-		v.residual = delay[v.to] - delay[v.from] - extra
+		v, st := &s.stepped[k], &s.levels[k]
+		v.conductance = 1 / v.resistance
+		v.residual = delay[v.to] - delay[v.from] + v.offset - (st.extra() - st.jump)
 		weights[v.slot] += v.conductance
-		v.feed(fed, v.flow+v.conductance*(stretch-v.residual))
-		gap += math.Abs(v.flow * v.residual)
+		v.feed(fed, v.base+v.conductance*(v.stretch-v.residual))
+		gap += math.Abs(v.base * v.residual)
 	}
 	return certificate{cost: s.rigidCost + cost + size, gap: gap, size: math.Abs(s.rigidCost) + math.Abs(cost) + size}
 }
@@ -167,16 +168,16 @@ func (s *netInterior) predict() (p prediction) {
 			p = p.with(&v.hi, -dx)
 		}
 	}
+	s.findChanges()
+	return s.levels.predict(p)
+}
+
+// findChanges derives the steps in the flows of the stepped services.
+func (s *netInterior) findChanges() {
 	for k := range s.stepped {
 		v := &s.stepped[k]
-		flow := v.conductance * (v.stretch - v.residual - v.growth(shift))
-		for n := v.first; n < v.end; n++ {
-			seg := &s.segments[n]
-			dx := seg.stretch - seg.resistance*flow
-			p = p.with(&seg.lo, dx).with(&seg.hi, -dx)
-		}
+		v.change = v.conductance * (v.stretch - v.residual - v.growth(s.shift))
 	}
-	return p
 }
 
 // aim builds the corrector's right-hand side.
@@ -195,15 +196,10 @@ func (s *netInterior) aim(target float64) {
 		}
 		v.feed(fed, v.flow+pull)
 	}
+	s.levels.aim(target)
 	for k := range s.stepped {
 		v := &s.stepped[k]
-		for n := v.first; n < v.end; n++ {
-			seg := &s.segments[n]
-			more := seg.resistance * (seg.lo.aim(target) - seg.hi.aim(target))
-			seg.stretch += more
-			v.stretch += more
-		}
-		v.feed(fed, v.flow+v.conductance*(v.stretch-v.residual))
+		v.feed(fed, v.base+v.conductance*(v.stretch-v.residual))
 	}
 }
 
@@ -221,17 +217,8 @@ func (s *netInterior) correct() stepLimit {
 			limit = limit.with(&v.hi, -dx)
 		}
 	}
-	for k := range s.stepped {
-		v := &s.stepped[k]
-		flow := v.conductance * (v.stretch - v.residual - v.growth(shift))
-		v.flow += flow
-		for n := v.first; n < v.end; n++ {
-			seg := &s.segments[n]
-			dx := seg.stretch - seg.resistance*flow
-			limit = limit.with(&seg.lo, dx).with(&seg.hi, -dx)
-		}
-	}
-	return limit
+	s.findChanges()
+	return s.levels.correct(limit)
 }
 
 func (s *netInterior) advance(primal, dual float64) {
@@ -250,21 +237,15 @@ func (s *netInterior) advance(primal, dual float64) {
 			sum += v.hi.advance(primal, dual)
 		}
 	}
-	for k := range s.segments {
-		sum += s.segments[k].lo.advance(primal, dual) + s.segments[k].hi.advance(primal, dual)
-	}
-	s.products = sum
+	s.products = sum + s.levels.advance(primal, dual)
 	s.imbalance *= 1 - dual
 }
 
 // propose writes the interior point to the graph.
 func (s *netInterior) propose(g *graph) {
 	for k := range s.waits {
-		switch w := &s.waits[k]; {
-		case w.source < 0:
-			g.ops[^w.source].out = w.z
-		case w.source != noExit:
-			g.arcs[w.source].flow = w.z
+		if w := &s.waits[k]; w.source != noExit && !w.lead {
+			*g.flowOf(w.source) = w.z
 		}
 	}
 	mu := s.products / s.pairs
@@ -277,6 +258,6 @@ func (s *netInterior) propose(g *graph) {
 	}
 	for k := range s.stepped {
 		v := &s.stepped[k]
-		v.op.pace, v.op.products = v.curve.fastest+v.extra/v.work, mu
+		v.op.pace, v.op.products = v.curve.fastest+s.levels[k].extra()/v.work, mu
 	}
 }

@@ -106,3 +106,44 @@ func shuffled(n *Network, d dice) *Network {
 	}
 	return other
 }
+
+// networkStream plays a controller on a network: it sees each operation from a
+// little before its release, and the plant follows each plan until the next event.
+type networkStream struct {
+	whole  *Network
+	now    float64
+	seen   []int // indexes into whole
+	done   []bool
+	dice   dice
+	upsets float64 // the chance that the work left is not as planned
+}
+
+// next follows the plan, which is for the last network, for some seconds.
+func (s *networkStream) next(plan *NetworkPlan, seconds float64) *Network {
+	s.now += seconds
+	ops := s.whole.Operations
+	s.done = append(s.done, make([]bool, len(ops)-len(s.done))...)
+	for k, i := range s.seen {
+		if s.done[i] = plan.Finish[k] <= s.now; plan.Start[k] < s.now {
+			ops[i].Work = min(ops[i].Work, (plan.Finish[k]-s.now)*plan.Rate[k])
+		}
+		if s.dice.chance(s.upsets) {
+			ops[i].Work *= s.dice.between(0.9, 1.1)
+		}
+	}
+	n, place := &Network{Stages: s.whole.Stages}, map[int]int{}
+	s.seen = s.seen[:0]
+	for i, o := range ops {
+		if !s.done[i] && o.Release <= s.now {
+			o.Release, place[i] = s.now, len(s.seen)
+			n.Operations, s.seen = append(n.Operations, o), append(s.seen, i)
+		}
+	}
+	for _, p := range s.whole.Precedences {
+		before, hasBefore := place[p.Before]
+		if after, hasAfter := place[p.After]; hasBefore && hasAfter && !s.dice.chance(s.upsets/10) {
+			n.Precedences = append(n.Precedences, Precedence{before, after, p.Lag, p.FromStart})
+		}
+	}
+	return n
+}

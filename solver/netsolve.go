@@ -1,7 +1,5 @@
 package solver
 
-import "math"
-
 // networkSolver is the workspace of SolveNetwork. A solve goes
 //
 //	Network ─load→ graph ─reduce→ parts ─netInterior→ paces and flows ─certify→ NetworkPlan
@@ -13,22 +11,21 @@ type networkSolver struct {
 	reduced  reduced
 	interior netInterior
 
-	gaps []certificate // for the operations in no part, and then for each part
-}
+	last networkMemory
 
-// attempt is one way of running the interior-point method.
-type attempt struct {
-	inflation float64 // of the first point's products
-	accuracy  float64 // the share of the tolerance at which to stop
-	cautious  bool
-	budget    int
-}
+	// The current solve.
+	given     *Network
+	dst       *NetworkPlan
+	tolerance float64
+	steps     int
+	late      bool
+	best      certificate   // of the plan in dst
+	judged    certificate   // of the latest proposal
+	gaps      []certificate // the same, for the operations in no part and then for each part
 
-// attempts are tried in turn, each on the parts that are not yet proven.
-var attempts = [...]attempt{
-	{inflation: 1, accuracy: 1e-2, budget: interiorBudget},
-	{inflation: 1e3, accuracy: 1e-3, cautious: true, budget: 3 * interiorBudget},
-	{inflation: 1e6, accuracy: 1e-5, cautious: true, budget: 3 * interiorBudget},
+	// See proposeByNetwork.
+	stated     Network
+	statedPlan NetworkPlan
 }
 
 // SolveNetwork writes the cheapest plan for n to dst, reusing dst's slices. It
@@ -51,31 +48,28 @@ func (s *networkSolver) solve(dst *NetworkPlan, n *Network, opts *Options) (resu
 	if err := s.load(n, opts); err != nil {
 		return result, err
 	}
-	g, r := &s.graph, &s.reduced
 	dst.resize(len(n.Operations))
-	r.build(g)
-	s.gaps = resize(s.gaps, r.parts()+1)
-	for p := range s.gaps {
-		s.gaps[p] = certificate{gap: math.Inf(1)}
-	}
+	s.given, s.dst, s.tolerance, s.steps = n, dst, opts.Tolerance, 0
+	defer func() { s.given, s.dst = nil, nil }()
+	s.reduced.build(&s.graph)
+	s.best, s.judged = unproven, unproven
+	s.gaps = resize(s.gaps, s.reduced.parts()+1)
 
-	best, late := certificate{cost: math.Inf(1), gap: math.Inf(1)}, false
-	for k := 0; k < len(attempts) && !best.proves(opts.Tolerance); k++ {
-		steps, err := s.solveParts(&attempts[k], opts.Tolerance)
-		if err != nil {
-			return result, err
-		}
-		result.Iterations += steps
-		if c := g.certify(s.gaps); c.proves(opts.Tolerance) || (finite(c.cost) && c.gap < best.gap) {
-			best, late = c, g.write(dst, n)
-		}
+	if opts.WarmStart && len(s.last.ops) > 0 {
+		result.Warm, err = s.solveWarm()
 	}
-	result.Cost, result.LowerBound = best.cost, best.cost-best.gap
-	if !finite(result.LowerBound) {
-		return result, ErrRange
+	if !result.Warm && err == nil {
+		err = s.solveCold()
 	}
-	result.Status = best.status(opts.Tolerance, late)
-	return result, nil
+	result.Cost, result.LowerBound = s.best.cost, s.best.cost-s.best.gap
+	if err == nil && !finite(result.LowerBound) {
+		err = ErrRange
+	}
+	if opts.WarmStart {
+		s.last.store(&s.graph)
+	}
+	result.Status, result.Iterations = s.best.status(s.tolerance, s.late), s.steps
+	return result, err
 }
 
 func (s *networkSolver) load(n *Network, opts *Options) error {
@@ -94,21 +88,59 @@ func (s *networkSolver) load(n *Network, opts *Options) error {
 	return s.graph.load(n)
 }
 
-// solveParts proposes paces and flows for each part that is not yet proven,
-// and returns the most steps that any took.
-func (s *networkSolver) solveParts(how *attempt, tolerance float64) (steps int, err error) {
-	g, r, path := &s.graph, &s.reduced, &s.interior
+// solveWarm starts from the last solution. If no operation is new, that may
+// well be proven as it is, and otherwise its gap says how far off it is.
+func (s *networkSolver) solveWarm() (proven bool, err error) {
+	g, r, how := &s.graph, &s.reduced, warmAttempt
 	r.estimate(g)
-	for p := range r.parts() {
-		if s.gaps[p+1].proves(tolerance / 2) {
+	switch unknown := s.last.recall(g, r); {
+	case unknown > len(g.ops)/2:
+		return false, nil
+	case unknown == 0:
+		if s.accept(); s.judged.proves(s.tolerance / 2) {
+			return true, nil
+		}
+		how.products = smaller(how.products, productsPerGap*s.judged.gap/s.judged.scale())
+	}
+	r.findDelays()
+	return s.try(&how)
+}
+
+func (s *networkSolver) solveCold() error {
+	s.reduced.estimate(&s.graph)
+	for k := range coldAttempts {
+		if proven, err := s.try(&coldAttempts[k]); proven || err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// try solves each part that has more than its share of the gap that may be
+// left, and reports whether the whole is then proven.
+func (s *networkSolver) try(how *attempt) (proven bool, err error) {
+	allowed, most := s.tolerance/2*s.judged.scale()/s.judged.size, 0
+	for p := range s.reduced.parts() {
+		if own := &s.gaps[p+1]; finite(s.judged.gap) && own.gap <= allowed*own.size {
 			continue
 		}
-		if err := path.load(g, r, r.part(p)); err != nil {
-			return 0, err
+		steps, err := s.solvePart(s.reduced.part(p), how)
+		if err != nil {
+			return false, err
 		}
-		path.start(how.inflation)
-		steps = max(steps, path.run(how, tolerance))
-		path.propose(g)
+		most = max(most, steps)
 	}
-	return steps, nil
+	s.steps += most
+	return s.accept(), nil
+}
+
+// accept certifies the proposal in the graph, and reports whether it is proven.
+// It writes the plan if so, or if it is the best so far.
+func (s *networkSolver) accept() (proven bool) {
+	s.judged = s.graph.certify(s.gaps)
+	proven = s.judged.proves(s.tolerance)
+	if proven || (finite(s.judged.cost) && s.judged.gap < s.best.gap) {
+		s.best, s.late = s.judged, s.graph.write(s.dst, s.given)
+	}
+	return proven
 }

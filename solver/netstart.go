@@ -1,10 +1,7 @@
 package solver
 
-import "math"
-
 // estimate guesses each service. It gives each operation a share of its own
-// float, and then scales them until the longest path through each about fits
-// the time that it has, as the zero-slack algorithm for circuits does.
+// float, and then scales it so that the longest path through it about fits.
 func (r *reduced) estimate(g *graph) {
 	nodes := r.nodes
 	var total, count float64
@@ -21,10 +18,8 @@ func (r *reduced) estimate(g *graph) {
 			n.setExtra(g, n.float*n.extra*count/total/2)
 		}
 	}
-	for range estimatePasses {
-		r.findDelays()
-		r.fitExtras(g)
-	}
+	r.findDelays()
+	r.fitExtras(g)
 }
 
 func (n *reducedNode) setExtra(g *graph, extra float64) {
@@ -72,82 +67,27 @@ func (r *reduced) fitExtras(g *graph) {
 	nodes[ground].latest = 0
 }
 
-// load takes the constraints and services of some nodes, and orders their Laplacian.
-func (s *netInterior) load(g *graph, r *reduced, members []int32) error {
-	nodes, count := r.nodes, int32(len(members))
-	s.waits, s.smooth, s.stepped = s.waits[:0], s.smooth[:0], s.stepped[:0]
-	s.floats, s.implied = resize(s.floats, len(members)+1), resize(s.implied, len(members)+1)
-	clear(s.implied)
-	nodes[ground].local, s.floats[count] = count, 0
-	for k, id := range members {
-		n, to := &nodes[id], int32(k)
-		n.local, s.floats[k] = to, n.float
-		if n.op >= 0 {
-			from := &nodes[n.from]
-			s.implied[from.local] = s.implied[from.local] || n.float <= from.float
-			o := &g.ops[n.op]
-			own := service{branch: branch{from: from.local, to: to}, op: o, curve: o.curve, work: o.work, extra: n.extra}
-			if o.curve.smooth() {
-				s.smooth = append(s.smooth, smoothService{service: own})
-			} else {
-				s.stepped = append(s.stepped, steppedService{service: own})
-			}
-		}
-		for _, w := range r.waits[n.first:n.end] {
-			from := &nodes[w.from]
-			s.implied[from.local] = s.implied[from.local] || n.float+w.wait <= from.float
-			s.waits = append(s.waits, wait{branch: branch{from: from.local, to: to}, offset: w.wait, source: w.arc})
-		}
-	}
-	for k, id := range members {
-		if n := &nodes[id]; !s.implied[k] {
-			s.waits = append(s.waits, wait{branch: branch{from: int32(k), to: count}, offset: n.float, source: n.exit})
-		}
-	}
-
-	s.branches = s.branches[:0]
-	for k := range s.waits {
-		s.branches = append(s.branches, &s.waits[k].branch)
-	}
-	for k := range s.smooth {
-		s.branches = append(s.branches, &s.smooth[k].branch)
-	}
-	for k := range s.stepped {
-		s.branches = append(s.branches, &s.stepped[k].branch)
-	}
-	s.guessFlows()
-	if node, ok := s.laplacian.analyse(len(members), s.branches); !ok {
-		return g.tooDense(members[node])
-	}
-	return nil
-}
-
-// tooDense names an operation at a node that has too many neighbours.
-func (g *graph) tooDense(node int32) error {
-	e := 0
-	for g.events[e].node != node {
-		e++
-	}
-	return operationError(int(g.ops[e/2].index), "", "%w around here: a Newton step may store %d numbers and take %d multiplications",
-		ErrTooDense, maxFactorEntries, maxFactorWork)
-}
-
-// guessFlows gives each service the flow that suits its guessed pace, and each
-// wait the largest flow next to it.
-func (s *netInterior) guessFlows() {
-	s.shift = resize(s.shift, len(s.floats))
-	flows := s.shift
+// start picks a centred, infeasible first point, with products of a share of
+// the mean cost of a service. If warm, it is near what the last solve gave.
+func (s *netInterior) start(g *graph, r *reduced, share float64, warm bool) {
+	s.shift = resize(s.shift, len(s.nodes)+1)
+	flows := s.shift // the largest next to each node
 	clear(flows)
-	var worth, time float64
+	var typical typicalService
 	guess := func(v *service) {
-		pace := v.curve.fastest + v.extra/v.work
-		v.flow = v.curve.typicalSaving(pace)
-		if pace < 1.1*v.curve.fastest {
-			v.flow *= 3
+		n := &r.nodes[v.node]
+		pace := v.curve.fastest + n.extra/v.work
+		saving := v.curve.typicalSaving(pace)
+		switch {
+		case warm && n.known:
+			v.flow = n.flow
+		case pace < 1.1*v.curve.fastest:
+			v.flow = 3 * saving // a critical path carries more than any one saving
+		default:
+			v.flow = saving
 		}
 		flows[v.from], flows[v.to] = larger(flows[v.from], v.flow), larger(flows[v.to], v.flow)
-		worth += v.flow * v.work * pace
-		time += v.flow * v.work * pace * v.work * pace
+		typical.add(v.work*pace, larger(v.flow, saving/10))
 	}
 	for k := range s.smooth {
 		guess(&s.smooth[k].service)
@@ -155,65 +95,63 @@ func (s *netInterior) guessFlows() {
 	for k := range s.stepped {
 		guess(&s.stepped[k].service)
 	}
-	s.typicalCost, s.typicalTime = worth/float64(len(s.smooth)+len(s.stepped)), time/worth
-	flows[len(flows)-1] = 0
+	last := int32(len(s.nodes))
+	flows[last] = 0
+	near := typical.centring(share, len(s.smooth)+len(s.stepped))
+	mu, none := near.mu, &r.nodes[ground]
 	for k := range s.waits {
-		w := &s.waits[k]
-		w.z = larger(flows[w.from], flows[w.to])
-		w.x = larger(larger(s.floats[w.from], s.floats[w.to]), s.typicalTime)
-	}
-}
-
-// start picks a centred, infeasible first point, with products of inflation
-// times a typical operation's cost.
-func (s *netInterior) start(inflation float64) {
-	mu := inflation * s.typicalCost * tune[0]
-	s.delay = resize(s.delay, len(s.shift))
-	clear(s.delay)
-	for k := range s.waits {
-		w := &s.waits[k]
-		slack := smaller(w.x, tune[1]*mu/w.z)
-		if w.source < 0 || w.source == noExit {
-			slack = larger(slack, w.offset*tune[2])
+		w, from, to := &s.waits[k], none, none
+		if w.from != last {
+			from = &r.nodes[s.nodes[w.from]]
 		}
-		w.pair = centred(larger(slack, w.offset*tune[3]), mu)
+		own := from
+		if w.to != last {
+			to = &r.nodes[s.nodes[w.to]]
+			own = to
+		}
+		if warm && own.known && w.source != noExit {
+			w.pair = near.pair(to.delay-from.delay+w.offset, *g.flowOf(w.source))
+			continue
+		}
+		slack := larger(larger(from.float, to.float), typical.time())
+		slack = smaller(slack, 2*mu/larger(flows[w.from], flows[w.to]))
+		w.pair = centred(larger(slack, w.offset/4), mu)
 	}
-	s.pairs, s.rigidCost = float64(len(s.waits)), 0
+
+	s.pairs, s.rigidCost, s.levels = float64(len(s.waits)), 0, s.levels[:0]
 	for k := range s.smooth {
 		v := &s.smooth[k]
-		cv, work := v.curve, v.work
-		width := work * (cv.slowest - cv.fastest)
-		margin := smaller(smaller(mu/v.flow, width/4), larger(v.extra, s.typicalTime)*tune[4])
-		extra := clamp(v.extra, margin, width-margin)
-		v.lo, v.least, v.bounded = centred(extra, mu), work*(cv.fastest+cv.offset), finite(width)
-		v.saving = cv.steepness(work / (v.least + extra))
-		s.rigidCost -= cv.overhead * work * cv.offset
-		s.pairs++
-		if v.bounded {
-			v.hi = centred(larger(width-extra, margin), mu)
-			s.pairs++
+		n := &r.nodes[v.node]
+		margin := smaller(mu/v.flow, larger(n.extra, typical.time()))
+		if warm && n.known {
+			margin = smaller(near.pair(0, larger(v.flow-v.curve.savingAtTop, 0)).x, 10*mu/v.flow)
 		}
+		s.startSmooth(v, n, margin, mu)
 	}
-	s.segments = s.segments[:0]
 	for k := range s.stepped {
 		v := &s.stepped[k]
-		cv := v.curve
-		s.rigidCost += v.work * cv.corners[len(cv.corners)-1].cost
-		v.first = int32(len(s.segments))
-		for k, from := range cv.corners[:len(cv.corners)-1] {
-			width := v.work * (cv.corners[k+1].pace - from.pace)
-			near := 1 / (2/width + math.Abs(v.flow-from.saving)/mu) // about central for this flow
-			seg := segment{lo: centred(near, mu), hi: centred(width-near, mu), saving: from.saving}
-			if v.flow < from.saving {
-				seg.lo, seg.hi = seg.hi, seg.lo
-			}
-			s.segments = append(s.segments, seg)
+		levels := s.levels.add(&v.response, v.curve, v.work, v.flow, mu)
+		if warm && r.nodes[v.node].known {
+			levels.place(v.op.pace, mu)
 		}
-		v.end = int32(len(s.segments))
+		s.pairs += staircasePairs
 	}
-	s.pairs += float64(2 * len(s.segments))
 	s.products = mu * s.pairs
 	s.imbalance = s.products
 }
 
-var tune = [8]float64{1, 2, 0.25, 0.25, 1}
+// startSmooth sets a service to its guess, but a margin inside its limits.
+func (s *netInterior) startSmooth(v *smoothService, n *reducedNode, margin, mu float64) {
+	cv, work := v.curve, v.work
+	width := work * (cv.slowest - cv.fastest)
+	margin = smaller(margin, width/4)
+	extra := clamp(n.extra, margin, width-margin)
+	v.lo, v.hi, v.least = centred(extra, mu), pair{}, work*(cv.fastest+cv.offset)
+	v.saving = cv.steepness(work / (v.least + extra))
+	s.rigidCost -= cv.overhead * work * cv.offset
+	s.pairs++
+	if v.bounded = width < n.float; v.bounded { // otherwise a deadline stops it first
+		v.hi = centred(larger(width-extra, margin), mu)
+		s.pairs++
+	}
+}

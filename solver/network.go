@@ -11,6 +11,10 @@ const (
 	MaxNetworkStages = 65_536
 	MaxOperations    = 1_000_000
 	MaxPrecedences   = 8_000_000
+
+	// The factor of a Newton step: its numbers, about 400 MB with their indexes, and its multiplications.
+	maxFactorEntries = 20_000_000
+	maxFactorWork    = 1_000_000_000
 )
 
 // Operation is a piece of work at one stage. Times are seconds.

@@ -17,6 +17,10 @@ type ordering struct {
 	// the back, so that neighbours in the order seldom depend on each other.
 	queues []queue
 	least  int32 // no degree is lower
+
+	// See sweep.
+	swept          []sweptNode
+	front, entered []int32
 }
 
 // vertex is a node's list of neighbours. Tidying a long list after every change
@@ -26,6 +30,7 @@ type vertex struct {
 	untidy           int32 // how many entries may be amiss
 	degree           int32 // the queue that it is in
 	prev, next       int32
+	outside          int32 // its neighbours that the sweep has not met
 }
 
 type queue struct{ head, tail int32 }
@@ -64,21 +69,30 @@ func (o *ordering) load(nodes int, branches []*branch) {
 	}
 }
 
-// next takes a node of the least degree, and returns its neighbours.
+// next returns a node of the least degree, and its neighbours.
 func (o *ordering) next() (node int32, neighbours []int32) {
 	for o.queues[o.least].head < 0 {
 		o.least++
 	}
 	node = o.queues[o.least].head
-	o.dequeue(node)
-	if v := &o.vertices[node]; v.untidy == 0 {
-		return node, o.pool[v.at:][:v.length]
+	return node, o.neighbours(node)
+}
+
+func (o *ordering) neighbours(node int32) []int32 {
+	if o.vertices[node].untidy > 0 {
+		return o.tidy(node)
 	}
-	return node, o.tidy(node)
+	return o.list(node)
+}
+
+func (o *ordering) list(node int32) []int32 {
+	v := &o.vertices[node]
+	return o.pool[v.at : v.at+v.length]
 }
 
 // eliminate removes a node, and joins its neighbours.
 func (o *ordering) eliminate(node int32, neighbours []int32) {
+	o.dequeue(node)
 	o.rank[node] = o.done
 	o.done++
 	count := int32(len(neighbours))
@@ -99,8 +113,10 @@ func (o *ordering) eliminate(node int32, neighbours []int32) {
 			}
 		}
 		v.length = int32(len(list))
-		o.dequeue(k)
-		o.enqueue(k, min(v.length, int32(len(o.queues)-1)))
+		if degree := min(v.length, int32(len(o.queues)-1)); degree != v.degree {
+			o.dequeue(k)
+			o.enqueue(k, degree)
+		}
 	}
 }
 

@@ -1,5 +1,7 @@
 package solver
 
+import "math"
+
 // pair is an inequality in the interior-point method: its slack x and its flow
 // z. A Newton step towards x·z = target changes the slack by dx and makes the flow
 //
@@ -50,11 +52,11 @@ func (f prediction) remaining(products float64) float64 {
 // and the share of the way to the boundary that it may go. Left is what the
 // predictor would leave. A cautious step stays closer to the central path.
 func corrector(left float64, cautious bool) (centring, boundary float64) {
-	centring = clamp(left*left*left, 1e-4, 0.9)
+	centring = clamp(left*left*left, leastCentring, mostCentring)
 	if cautious {
-		return max(centring, 0.2), 0.9
+		return max(centring, cautiousCentring), cautiousBoundary
 	}
-	return centring, 0.99
+	return centring, usualBoundary
 }
 
 // aim completes the pull for the corrector.
@@ -90,3 +92,38 @@ func (p *pair) advance(primal, dual float64) float64 {
 // binds guesses whether the constraint is active: its slack is then vanishing
 // faster than its flow.
 func (p *pair) binds() bool { return p.dx*p.z < p.dz*p.x }
+
+// typicalService finds the time and the flow of a typical service. They are
+// weighted by cost, so that neither a distant deadline nor tiny work sets them.
+type typicalService struct{ worth, times, flows float64 }
+
+func (t *typicalService) add(time, flow float64) {
+	worth := time * flow
+	t.worth += worth
+	t.times += worth * time
+	t.flows += worth * flow
+}
+
+func (t *typicalService) time() float64 { return t.times / t.worth }
+
+// centring has products of a share of the mean cost of so many services.
+func (t *typicalService) centring(share float64, services int) centring {
+	return centring{mu: share * t.worth / float64(services), ratio: t.times / t.flows}
+}
+
+// centring moves pairs onto the central path, where their products are mu.
+type centring struct {
+	mu    float64
+	ratio float64 // the seconds of slack that weigh as much as a unit of flow
+}
+
+// pair keeps x − ratio·z as it is, so of a slack and a flow of which one is 0,
+// the other hardly changes. This is the smoothing of Chen, Harker, Kanzow and Smale.
+func (c centring) pair(x, z float64) pair {
+	d := (x - c.ratio*z) / 2
+	root := math.Sqrt(d*d + c.ratio*c.mu)
+	if d < 0 {
+		return centred(c.ratio*c.mu/(root-d), c.mu)
+	}
+	return centred(root+d, c.mu)
+}

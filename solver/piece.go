@@ -2,14 +2,6 @@ package solver
 
 import "math"
 
-// Budgets, in Newton steps.
-const (
-	warmBudget     = 150 // active-set steps from the last solve; each costs a fraction of an interior one
-	tailBudget     = 8   // the same, on the last few tasks alone
-	polishBudget   = 30  // active-set steps from an interior point
-	interiorBudget = 80
-)
-
 // solvePiece finds the best plan that it can for the grid.
 func (s *Solver) solvePiece(p *Problem) {
 	g := &s.grid
@@ -31,7 +23,7 @@ func (s *Solver) solvePiece(p *Problem) {
 	if s.opts.WarmStart {
 		if firstNew, ok := s.last.recall(g, p.Tasks); ok {
 			s.settleTail(firstNew)
-			if s.polish(warmBudget) {
+			if s.improve(warmBudget) {
 				return
 			}
 		}
@@ -40,11 +32,11 @@ func (s *Solver) solvePiece(p *Problem) {
 	if !s.isChunk {
 		steps, ok := s.chunks.propose(g, p, s.opts.Tolerance)
 		s.steps += steps
-		if ok && (s.accept() || s.polish(polishBudget)) {
+		if ok && (s.accept() || s.improve(polishBudget)) {
 			return
 		}
 	}
-	s.solveCold()
+	s.solveCold(p)
 }
 
 // settleTail roughly solves the last few tasks by themselves. An arrival
@@ -52,12 +44,15 @@ func (s *Solver) solvePiece(p *Problem) {
 // most of the steps, on a small part of the grid.
 func (s *Solver) settleTail(firstNew int) {
 	g := &s.grid
-	from := firstNew - g.m/2 - 3
+	from, budget := firstNew-g.m/2-tailTasks, tailBudget
+	if g.hasLevels {
+		from, budget = firstNew-g.m/2-levelsTailTasks, levelsTailBudget
+	}
 	if firstNew == g.n || from < g.n/2 {
 		return
 	}
 	s.tail.view(g, from)
-	steps, _ := s.active.solve(&s.tail, tailBudget, 0.5)
+	steps, _ := s.active.solve(&s.tail, budget, 0.5)
 	s.steps += steps
 }
 
@@ -80,32 +75,58 @@ func (s *Solver) polish(budget int) bool {
 	return settled && s.accept()
 }
 
-// solveCold tries the interior-point method, and then again with caution.
-// Failing both, the first estimate still gives a valid plan.
-func (s *Solver) solveCold() {
-	if s.followPath(false) || s.followPath(true) {
+// improve makes a proven plan from a proposal that is nearly right, or reports
+// that it could not. With levels an active-set step changes only one constraint,
+// so if many have to change, the interior-point method resumes from there.
+func (s *Solver) improve(budget int) bool {
+	g := &s.grid
+	if !g.hasLevels {
+		return s.polish(budget)
+	}
+	if s.polish(min(budget, levelsBudget)) {
+		return true
+	}
+	g.schedule()
+	g.conserve()
+	s.interior.resume(g, negligibleShare*s.opts.Tolerance)
+	return s.followPath(false, resumeBudget)
+}
+
+// solveCold tries the interior-point method, then again with caution, and then
+// on the grid as a network. Failing all, the first estimate still gives a valid plan.
+func (s *Solver) solveCold(p *Problem) {
+	g := &s.grid
+	for _, how := range gridAttempts {
+		g.estimate(&s.single)
+		s.interior.start(g, s.single.jobs, how.products, negligibleShare*s.opts.Tolerance)
+		if s.followPath(how.cautious, how.budget) {
+			return
+		}
+	}
+	steps, ok := g.proposeByNetwork(p.Stages, &s.network, s.opts.Tolerance)
+	if s.steps += steps; ok && s.accept() {
 		return
 	}
-	s.grid.estimate(&s.single)
+	g.estimate(&s.single)
 	s.accept()
 }
 
-// followPath takes interior steps until the ties are clear, and hands over to
-// the active-set method, which makes the rates exact. If that does not settle,
-// the interior steps go on to a proof of their own.
-func (s *Solver) followPath(cautious bool) (proven bool) {
+// followPath takes interior steps until the ties are clear. On smooth costs it
+// then hands over to the active-set method, which makes the rates exact; with
+// levels it rounds to them. If that fails, the steps go on to a proof of their own.
+func (s *Solver) followPath(cautious bool, budget int) (proven bool) {
 	g, path := &s.grid, &s.interior
-	inflation, budget := 1.0, interiorBudget
-	if cautious {
-		inflation, budget = 1e3, 3*interiorBudget
-	}
-	g.estimate(&s.single)
-	path.start(g, s.single.jobs, inflation, 1e-4*s.opts.Tolerance)
-	handOver := 1e-4
+	handOver := handOverGap
 	for step := 0; step < budget && path.step(cautious); step++ {
 		s.steps++
 		gap := path.products / path.estimate.scale()
-		if gap <= handOver {
+		if g.hasLevels {
+			if gap <= roundingGap*s.opts.Tolerance {
+				if path.proposeTies(); s.accept() {
+					return true
+				}
+			}
+		} else if gap <= handOver {
 			handOver = 0
 			if path.proposeTies(); s.polish(polishBudget) {
 				return true
@@ -115,9 +136,11 @@ func (s *Solver) followPath(cautious bool) (proven bool) {
 			continue
 		}
 		if path.propose(); s.accept() {
-			path.proposeTies()
-			s.remember()
-			s.polish(2 * polishBudget)
+			if !g.hasLevels {
+				path.proposeTies()
+				s.remember()
+				s.polish(2 * polishBudget)
+			}
 			return true
 		}
 	}

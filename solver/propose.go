@@ -2,16 +2,14 @@ package solver
 
 // propose writes the interior point to the grid.
 func (s *interior) propose() {
-	g, segments := s.g, s.segments
+	g, levels := s.g, s.levels
 	for k := range s.nodes {
 		n, c := &s.nodes[k], &g.cells[k]
 		cv := n.curve
 		c.guess = guess{left: n.left.z, above: n.above.z, flow: n.left.z + n.above.z}
 		extra := n.lo.x
 		if n.shape == stepped {
-			for _, seg := range take(&segments, cv) {
-				extra += seg.lo.x
-			}
+			extra, levels = levels[0].extra(), levels[1:]
 		}
 		if n.shape != rigid {
 			c.pace = cv.fastest + extra/c.work
@@ -28,7 +26,7 @@ func (s *interior) propose() {
 // guesses the ties, and moves paces onto the limits and levels that bind.
 func (s *interior) proposeTies() {
 	s.propose()
-	g, segments := s.g, s.segments
+	g, levels := s.g, s.levels
 	for k := range s.nodes {
 		n, c := &s.nodes[k], &g.cells[k]
 		cv := n.curve
@@ -42,7 +40,7 @@ func (s *interior) proposeTies() {
 		}
 		switch {
 		case n.shape == stepped:
-			c.pace = steppedPace(take(&segments, cv), cv, c.work)
+			c.pace, levels = levels[0].heading(), levels[1:]
 		case full(&n.lo, &n.hi):
 			c.pace = cv.slowest
 		case n.lo.binds():
@@ -62,22 +60,16 @@ func (s *interior) proposeTies() {
 // full reports whether a range of service is heading for its upper end.
 func full(lo, hi *pair) bool { return hi.binds() && hi.x < lo.x }
 
-// take splits off the segments of a stepped cell.
-func take(segments *[]segment, cv *curve) []segment {
-	own := (*segments)[:len(cv.corners)-1]
-	*segments = (*segments)[len(own):]
-	return own
-}
-
-func steppedPace(segments []segment, cv *curve, work float64) float64 {
-	for k := range segments {
-		switch seg := &segments[k]; {
-		case full(&seg.lo, &seg.hi):
-		case seg.lo.binds():
-			return cv.corners[k].pace
-		default:
-			return cv.corners[k].pace + seg.lo.x/work
-		}
+// heading is the pace that the service seems to be heading for.
+func (s *staircase) heading() float64 {
+	a, b := &s.live[0], &s.live[1]
+	switch corners := s.corners[s.first:]; {
+	case full(&a.lo, &a.hi) && full(&b.lo, &b.hi):
+		return corners[2].pace
+	case full(&a.lo, &a.hi) && b.lo.binds():
+		return corners[1].pace
+	case !full(&a.lo, &a.hi) && a.lo.binds():
+		return corners[0].pace
 	}
-	return cv.slowest
+	return s.corners[0].pace + s.extra()/s.work
 }

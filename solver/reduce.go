@@ -22,19 +22,22 @@ type reduced struct {
 
 	members []int32 // the nodes of part p are members[starts[p]:starts[p+1]]
 	starts  []int32
+	timed   []timedNode // scratch
 }
 
 // reducedNode is a start with several waits, or the finish of a service.
 type reducedNode struct {
-	float      float64
-	op, from   int32 // the operation that it finishes, or -1; and the node of its start
-	first, end int32 // its waits
-	exit       int32 // see hold
-	part       int32 // while building, its parent in a union-find forest
-	local      int32 // its place in the interior-point method
+	time, float float64 // at full speed
+	op, from    int32   // the operation that it finishes, or -1; and the node of its start
+	first, end  int32   // its waits
+	exit        int32   // see hold
+	part        int32   // while building, its parent in a union-find forest
+	local       int32   // its place in the interior-point method, or -1 if it stays at its delay
+	known       bool    // the last solve gave its pace and flow, or its waits' flows
 
 	// The first guess: the service beyond full speed, and the delays that follow.
 	extra, delay, latest float64
+	flow                 float64
 	before, after        float64 // the extra service on the longest path to it, and from it
 }
 
@@ -51,7 +54,7 @@ func (r *reduced) parts() int         { return len(r.starts) - 1 }
 func (r *reduced) part(p int) []int32 { return r.members[r.starts[p]:r.starts[p+1]] }
 
 func (r *reduced) build(g *graph) {
-	r.nodes, r.waits = append(resize(r.nodes, len(g.events))[:0], reducedNode{op: -1}), resize(r.waits, len(g.arcs))[:0]
+	r.nodes, r.waits = append(resize(r.nodes, len(g.events))[:0], reducedNode{op: -1, local: -1, exit: noExit}), resize(r.waits, len(g.arcs))[:0]
 	events, service := g.events, 0.0
 	for v := range g.ops {
 		service += events[2*v+1].earliest - events[2*v].earliest
@@ -66,7 +69,7 @@ func (r *reduced) build(g *graph) {
 				r.hold(events[g.arcs[k].from].node, g.arcs[k].wait, k)
 			}
 		case finite(start.float):
-			start.node = r.addStart(g, o, start.float)
+			start.node = r.addStart(g, o, start)
 		}
 		if !finite(finish.float) {
 			continue
@@ -75,9 +78,9 @@ func (r *reduced) build(g *graph) {
 		if cv := o.curve; o.work > 0 && !cv.fixed() {
 			o.pace = cv.fastest
 			width := o.work * (cv.slowest - cv.fastest)
-			o.negligible = finish.float > 0 && width <= negligibleShare*(finish.float+service) && cv.fastest+cv.offset > 0
+			o.negligible = finish.float > 0 && width <= negligibleShare*defaultTolerance*(finish.float+service) && cv.fastest+cv.offset > 0
 			if finish.float > 0 && !o.negligible {
-				finish.node = r.addNode(reducedNode{float: finish.float, op: int32(v), from: start.node})
+				finish.node = r.addNode(reducedNode{time: finish.earliest, float: finish.float, op: int32(v), from: start.node})
 				r.join(start.node, finish.node)
 			}
 		}
@@ -97,7 +100,7 @@ func (r *reduced) hold(node int32, spare float64, exit int32) {
 }
 
 // addStart returns the node of an operation's start.
-func (r *reduced) addStart(g *graph, o *operation, float float64) int32 {
+func (r *reduced) addStart(g *graph, o *operation, start *event) int32 {
 	// Delays are never negative, so an arc with no wait makes every other from
 	// the same node, or from the ground, redundant.
 	events, arcs := g.events, g.arcs
@@ -117,7 +120,7 @@ func (r *reduced) addStart(g *graph, o *operation, float float64) int32 {
 		return critical
 	}
 	*grow(&r.waits) = reducedWait{0, critical, o.critical}
-	node := r.addNode(reducedNode{float: float, op: -1, first: first, end: int32(len(r.waits))})
+	node := r.addNode(reducedNode{time: start.earliest, float: start.float, op: -1, first: first, end: int32(len(r.waits))})
 	for _, w := range r.waits[first:] {
 		r.join(w.from, node)
 	}

@@ -45,7 +45,10 @@ func New(opts Options) *Solver {
 
 // Reset forgets the last solve and keeps the workspace. What follows is
 // bit-identical to a new Solver.
-func (s *Solver) Reset() { s.last.m = 0 }
+func (s *Solver) Reset() {
+	s.last.m = 0
+	s.network.last.ops = s.network.last.ops[:0]
+}
 
 // Solve writes the cheapest plan for p to dst, reusing dst's slices. It does
 // not change or keep p. Lateness is not an error: a deadline that full speed
@@ -94,7 +97,7 @@ func (s *Solver) solve(p *Problem) error {
 		if err := g.load(p, base, split); err != nil {
 			return err
 		}
-		s.best = certificate{cost: math.Inf(1), gap: math.Inf(1)}
+		s.best = unproven
 		s.steps = 0
 		s.solvePiece(p)
 		s.result.Iterations = max(s.result.Iterations, s.steps)

@@ -13,6 +13,10 @@ type sparse struct {
 	to      []int32 // for each weight, the node at its other end
 	targets []int32 // where the updates of the short columns go, in the order that factor makes them
 
+	// The nodes after so many are those of a sweep, and their fill is in the front.
+	unswept int
+	front   front
+
 	ordering ordering
 }
 
@@ -22,22 +26,27 @@ type branch struct {
 	slot     int32 // where its weight goes
 }
 
-// shortColumn is the most edges for which the targets are listed. Their number
-// is its square, so longer columns search for theirs.
-const shortColumn = 12
-
-// analyse finds the order of elimination and its fill. It renumbers the
-// branches in that order, and gives each its slot. If the factor would be too
-// large, it fails with a node at which that became clear.
-func (m *sparse) analyse(nodes int, branches []*branch) (node int32, ok bool) {
-	o := &m.ordering
+// analyse finds the order of elimination and its fill, for nodes at the given
+// times. It renumbers the branches in that order, and gives each its slot. If
+// the factor would be too large, it fails with a node at which that became clear.
+func (m *sparse) analyse(times []float64, branches []*branch) (node int32, ok bool) {
+	o, nodes := &m.ordering, len(times)
 	o.load(nodes, branches)
 	m.starts, m.to = append(m.starts[:0], 0), m.to[:0]
-	work := 0
+	m.unswept, m.front.columns = nodes, m.front.columns[:0]
+	work, maySweep := 0, true
 	for left := nodes; left > 0; left-- {
 		node, neighbours := o.next()
-		// No other node has fewer neighbours, so this much is still to come.
 		d := len(neighbours)
+		if d > sweepDegree && maySweep {
+			if maySweep = false; o.sweep(times) {
+				if m.unswept = nodes - left; !m.addSwept() {
+					return node, false
+				}
+				break
+			}
+		}
+		// No other node has fewer neighbours, so this much is still to come.
 		if len(m.to)+left*d/2 > maxFactorEntries || work+left*d*d/8 > maxFactorWork {
 			return node, false
 		}
@@ -49,8 +58,12 @@ func (m *sparse) analyse(nodes int, branches []*branch) (node int32, ok bool) {
 	for k, node := range m.to {
 		m.to[k] = o.rank[node]
 	}
-	for k := range nodes {
-		if later := m.to[m.starts[k]+1 : m.starts[k+1]]; len(later) > 1 {
+	for k := range len(m.starts) - 1 {
+		switch later := m.to[m.starts[k]+1 : m.starts[k+1]]; len(later) {
+		case 0, 1:
+		case 2:
+			later[0], later[1] = min(later[0], later[1]), max(later[0], later[1])
+		default:
 			slices.Sort(later)
 		}
 	}
@@ -66,6 +79,28 @@ func (m *sparse) analyse(nodes int, branches []*branch) (node int32, ok bool) {
 	return 0, true
 }
 
+// addSwept adds a column for each swept node, with only the edges that it has
+// before the sweep. It reports whether the factor is then within its limit.
+func (m *sparse) addSwept() bool {
+	o := &m.ordering
+	for _, s := range o.swept {
+		m.to = append(m.to, s.node)
+		for _, other := range o.list(s.node) {
+			if o.rank[other] > o.rank[s.node] {
+				m.to = append(m.to, other)
+			}
+		}
+		m.starts = append(m.starts, int32(len(m.to)))
+	}
+	f := &m.front
+	entries := f.layOut(o, int32(m.unswept))
+	if len(m.to)+entries > maxFactorEntries {
+		return false
+	}
+	f.shares, f.matrix = resize(f.shares, entries), resize(f.matrix, f.stride*f.stride)
+	return true
+}
+
 // seek finds the next weight that leads to a node.
 func (m *sparse) seek(slot, node int32) int32 {
 	for m.to[slot] != node {
@@ -76,7 +111,7 @@ func (m *sparse) seek(slot, node int32) int32 {
 
 func (m *sparse) listTargets() {
 	targets := m.targets[:0]
-	for k := range len(m.starts) - 1 {
+	for k := range m.unswept {
 		later := m.to[m.starts[k]+1 : m.starts[k+1]]
 		if len(later) > shortColumn {
 			continue
@@ -96,7 +131,7 @@ func (m *sparse) listTargets() {
 // factor turns each column into [1/pivot, each edge/pivot].
 func (m *sparse) factor() {
 	w, targets, at := m.weights, m.targets, int32(0)
-	for _, end := range m.starts[1:] {
+	for _, end := range m.starts[1 : m.unswept+1] {
 		column := w[at:end]
 		ground := column[0]
 		switch len(column) {
@@ -132,6 +167,7 @@ func (m *sparse) factor() {
 		}
 		at = end
 	}
+	m.front.factor(m, m.unswept)
 }
 
 // eliminate factors a column of any length, and returns the unused targets.
@@ -166,21 +202,21 @@ func (m *sparse) eliminate(column []float64, to, targets []int32) []int32 {
 
 // solve overwrites x, the flow fed into each node, with the potentials.
 func (m *sparse) solve(x []float64) {
-	starts, w, to := m.starts, m.weights, m.to[:len(m.weights)]
-	nodes := len(starts) - 1
-	for k, end := range starts[1:] {
-		at, fed := starts[k], x[k]
+	w, to, at := m.weights, m.to[:len(m.weights)], int32(0)
+	for k, end := range m.starts[1 : m.unswept+1] {
+		fed := x[k]
 		x[k] = fed * w[at]
 		for at++; at < end; at++ {
 			x[to[at]] += w[at] * fed
 		}
 	}
-	for k := nodes - 1; k >= 0; k-- {
-		sum := x[k]
-		for at, first := starts[k+1]-1, starts[k]; at > first; at-- {
+	m.front.solve(m, m.unswept, x[m.unswept:])
+	for k, starts := m.unswept-1, m.starts[:m.unswept]; k >= 0; k-- {
+		sum, first := x[k], starts[k]
+		for at--; at > first; at-- {
 			sum += w[at] * x[to[at]]
 		}
 		x[k] = sum
 	}
-	x[nodes] = 0
+	x[len(x)-1] = 0
 }

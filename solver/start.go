@@ -70,10 +70,7 @@ func (c *curve) typicalSaving(pace float64) float64 {
 // and gets its pace from its flow afterwards.
 func (s *interior) start(g *grid, jobs []job, inflation, negligible float64) {
 	m := g.m
-	s.g = g
-	s.nodes, s.shift = resize(s.nodes, len(g.cells)), resize(s.shift, len(g.cells)+2*m)
-	s.band.resize(len(g.cells), m)
-	s.segments, s.dues = s.segments[:0], s.dues[:0]
+	s.prepare(g)
 
 	// The typical window is weighted by cost, so that neither a distant
 	// deadline nor a task about to leave sets it.
@@ -89,7 +86,6 @@ func (s *interior) start(g *grid, jobs []job, inflation, negligible float64) {
 	mu := inflation * worth / float64(len(g.cells))
 	window /= worth
 
-	s.pairs, s.rigidCost = 0, 0
 	finishAbove := g.fillRow(0)
 	for i, time := range g.ready {
 		own := jobs[i].due - jobs[i].ready
@@ -112,8 +108,64 @@ func (s *interior) start(g *grid, jobs []job, inflation, negligible float64) {
 			}
 		}
 	}
-	s.pairs += float64(2*len(s.nodes) + 2*len(s.segments) + len(s.dues))
+	s.pairs += float64(2*len(s.nodes) + len(s.dues))
 	s.products = mu * s.pairs
+}
+
+func (s *interior) prepare(g *grid) {
+	s.g = g
+	s.nodes, s.shift = resize(s.nodes, len(g.cells)), resize(s.shift, len(g.cells)+2*g.m)
+	s.band.resize(len(g.cells), g.m)
+	s.levels, s.dues = s.levels[:0], s.dues[:0]
+	s.pairs, s.rigidCost = 0, 0
+}
+
+// resume picks a first point near the plan and the flows in the grid.
+func (s *interior) resume(g *grid, negligible float64) {
+	m := g.m
+	s.prepare(g)
+	var typical typicalService
+	for k := range g.cells {
+		typical.add(g.cells[k].service, g.cells[k].flow)
+	}
+	near := typical.centring(resumeProducts, len(g.cells))
+	finishAbove := g.fillRow(0)
+	for i, time := range g.ready {
+		reached := time
+		for j := range finishAbove {
+			k := i*m + j
+			c, n := &g.cells[k], &s.nodes[k]
+			free := g.gate(i, j)
+			if s.wire(i, j) {
+				free = g.cells[k-m].finish
+			} else {
+				finishAbove[j] = free
+			}
+			start := larger(reached, free)
+			n.left, n.above = near.pair(start-reached, c.left), near.pair(start-free, c.above)
+			n.curve, n.work, reached = &g.curves[j], c.work, c.finish
+			time += n.left.x
+			n.residual = time - finishAbove[j] - n.above.x
+			flow := c.flow
+			if n.curve.smooth() {
+				flow = n.left.z + n.above.z
+			}
+			service := s.startService(n, flow, near.mu, negligible*typical.time())
+			if n.shape == stepped {
+				levels := &s.levels[len(s.levels)-1]
+				levels.place(c.pace, near.mu)
+				service = c.work/n.curve.top + levels.extra()
+			}
+			time += service
+			finishAbove[j] = time
+			if c.due <= math.MaxFloat64 {
+				spare := near.pair(c.due-c.finish, c.out)
+				s.dues = append(s.dues, due{spare, k, c.due*(1+1e-13) - time - spare.x, n.shift, s.band.edge(k+m, 0)})
+			}
+		}
+	}
+	s.pairs += float64(2*len(s.nodes) + len(s.dues))
+	s.products = near.mu * s.pairs
 }
 
 // wire finds the places of cell (i, j) in the band, and reports whether it is
@@ -138,7 +190,7 @@ func (s *interior) wire(i, j int) (queued bool) {
 
 // startService sets a cell's service to suit a flow, and returns it.
 func (s *interior) startService(n *node, flow, mu, negligible float64) (service float64) {
-	n.shape, n.stretch, n.resistance, n.lo, n.hi = rigid, 0, 0, pair{}, pair{}
+	n.shape, n.response, n.lo, n.hi = rigid, response{}, pair{}, pair{}
 	work, cv := n.work, n.curve
 	if work == 0 {
 		return 0
@@ -162,17 +214,8 @@ func (s *interior) startService(n *node, flow, mu, negligible float64) (service 
 		}
 	default:
 		n.shape = stepped
-		s.rigidCost += work * cv.corners[len(cv.corners)-1].cost
-		for k, from := range cv.corners[:len(cv.corners)-1] {
-			width := work * (cv.corners[k+1].pace - from.pace)
-			near := 1 / (2/width + math.Abs(flow-from.saving)/mu) // about central for this flow
-			seg := segment{node: n, lo: centred(near, mu), hi: centred(width-near, mu), saving: from.saving}
-			if flow < from.saving {
-				seg.lo, seg.hi = seg.hi, seg.lo
-			}
-			s.segments = append(s.segments, seg)
-			service += seg.lo.x
-		}
+		service += s.levels.add(&n.response, cv, work, flow, mu).extra()
+		s.pairs += staircasePairs
 	}
 	return service
 }

@@ -2,16 +2,6 @@ package solver
 
 import "math"
 
-const (
-	maxVDAIterations     = 10_000
-	maxWarmVDAIterations = 200 // a controller is waiting
-
-	// VDA has stalled if its cost all but stands still for vdaPatience
-	// iterations, or if vdaHalving of them do not halve the gap.
-	vdaPatience = 8
-	vdaHalving  = 200
-)
-
 // vda is the paper's Virtual Deadline Algorithm (Table I). It alternates
 // between solving each stage alone against virtual deadlines, and moving those
 // by the Q problems. From a start above the optimum, both fall monotonically.
@@ -168,7 +158,7 @@ func (s *Solver) solveVDA(p *Problem) {
 		return
 	}
 	iterations := s.steps
-	s.solveCold()
+	s.solveCold(p)
 	s.result.Warm = false
 	s.result.FinishingSteps = max(s.result.FinishingSteps, s.steps-iterations)
 	s.steps = iterations
