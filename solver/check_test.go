@@ -91,7 +91,7 @@ func checkPlan(p *Problem, plan *Plan, res Result) error {
 			if j == m-1 {
 				limit = task.Deadline
 			}
-			if i == len(p.Tasks)-1 && len(p.FreeBy) > 0 {
+			if i == len(p.Tasks)-1-p.Trailing && len(p.FreeBy) > 0 {
 				limit = min(limit, p.FreeBy[j])
 			}
 			switch {

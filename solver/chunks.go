@@ -51,8 +51,12 @@ func (w *chunks) propose(g *grid, p *Problem, tolerance float64) (steps int, ok 
 			due := smaller(g.cells[i*m+m-1].due, g.horizon())
 			sub.Tasks[i-lo] = Task{Arrival: g.ready[i], Deadline: due, Work: p.Tasks[g.base+i].Work}
 		}
+		sub.Trailing = 0
+		if covered := p.covered() - g.base; hi == g.n && covered >= lo && covered < hi {
+			sub.Trailing = hi - 1 - covered
+		}
 		for j := range m {
-			if c := &g.cells[(hi-1)*m+j]; hi < g.n {
+			if c := &g.cells[(hi-1-sub.Trailing)*m+j]; hi < g.n {
 				sub.FreeBy[j] = c.latest()
 			} else {
 				sub.FreeBy[j] = c.due

@@ -80,6 +80,11 @@ func (g *grid) load(p *Problem, base int, split bool) *InputError {
 		ready = larger(ready, tasks[i].Arrival-g.origin)
 		last := g.addTask(tasks[i].Work, ready)
 		tight = g.setDue(last, tasks[i].Deadline, g.row[m-1]) || tight
+		if base+i == p.covered() {
+			for j, by := range p.FreeBy {
+				tight = g.setDue(&g.cells[i*m+j], by, g.row[j]) || tight
+			}
+		}
 		if i+1 == len(tasks) {
 			break
 		}
@@ -88,11 +93,6 @@ func (g *grid) load(p *Problem, base int, split bool) *InputError {
 		}
 	}
 	g.n = len(g.ready)
-	if base+g.n == len(p.Tasks) {
-		for j, by := range p.FreeBy {
-			tight = g.setDue(&g.cells[(g.n-1)*m+j], by, g.row[j]) || tight
-		}
-	}
 	g.dropImpliedDeadlines()
 	if tight {
 		return g.checkReachable(p)

@@ -75,7 +75,7 @@ func asNetwork(p *Problem) *Network {
 			if j == m-1 {
 				o.Deadline = task.Deadline
 			}
-			if i == len(p.Tasks)-1 && len(p.FreeBy) > 0 {
+			if i == len(p.Tasks)-1-p.Trailing && len(p.FreeBy) > 0 {
 				o.Deadline = min(o.Deadline, p.FreeBy[j])
 			}
 			k := len(n.Operations)

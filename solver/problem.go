@@ -60,7 +60,13 @@ type Problem struct {
 	// (+Inf: no limit), which keeps room for work beyond the problem. A time
 	// that full speed cannot reach is moved to the earliest that it can.
 	FreeBy []float64
+	// Trailing is how many tasks at the end FreeBy does not cover. It then binds
+	// the task before them.
+	Trailing int
 }
+
+// covered is the task that FreeBy binds.
+func (p *Problem) covered() int { return len(p.Tasks) - 1 - p.Trailing }
 
 // validate checks everything but the stages.
 func (p *Problem) validate() *InputError {
@@ -72,6 +78,8 @@ func (p *Problem) validate() *InputError {
 		return fieldError("free_from", "must have one time for each of the %d stages, not %d", m, len(p.FreeFrom))
 	case len(p.FreeBy) != 0 && len(p.FreeBy) != m:
 		return fieldError("free_by", "must have one time for each of the %d stages, not %d", m, len(p.FreeBy))
+	case p.Trailing < 0 || (p.Trailing > 0 && len(p.FreeBy) != 0 && p.Trailing >= len(p.Tasks)):
+		return fieldError("trailing", "must be 0 or more and leave one of the %d tasks for free_by, not %d", len(p.Tasks), p.Trailing)
 	}
 	for j, t := range p.FreeFrom {
 		if !(t <= math.MaxFloat64) {

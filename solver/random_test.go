@@ -147,5 +147,12 @@ func randomProblem(seed int) *Problem {
 			}
 		}
 	}
+	if capped && d.chance(0.15) { // a task in mid-queue is held to about its full-speed times
+		earliest := fullSpeed(p)
+		p.FreeBy, p.Trailing = nil, d.IntN(n)
+		for _, finish := range earliest[(n-1-p.Trailing)*m:][:m] {
+			p.FreeBy = append(p.FreeBy, p.Tasks[0].Arrival+finish+d.oneOf(0, 0, -1, 1e-9, d.Float64(), w.window*d.Float64()))
+		}
+	}
 	return p
 }

@@ -21,7 +21,7 @@ func cubic(maxRate float64) Stage {
 }
 
 func clone(p *Problem) *Problem {
-	q := &Problem{slices.Clone(p.Stages), slices.Clone(p.Tasks), slices.Clone(p.FreeFrom), slices.Clone(p.FreeBy)}
+	q := &Problem{slices.Clone(p.Stages), slices.Clone(p.Tasks), slices.Clone(p.FreeFrom), slices.Clone(p.FreeBy), p.Trailing}
 	for j := range q.Stages {
 		q.Stages[j].Cost.Levels = slices.Clone(q.Stages[j].Cost.Levels)
 	}
@@ -81,7 +81,7 @@ func TestBoundsHoldAcrossMethods(t *testing.T) {
 	solvers := []*Solver{New(Options{}), New(Options{Method: VDA, Tolerance: 1e-3}), New(Options{Method: VDA, Epsilon: 0.1})}
 	for seed := range 150 {
 		p := randomProblem(seed)
-		p.Tasks = p.Tasks[:min(len(p.Tasks), 12)]
+		p.Tasks, p.Trailing = p.Tasks[:min(len(p.Tasks), 12)], 0
 		cost, bound := math.Inf(1), math.Inf(-1)
 		for _, s := range solvers {
 			var plan Plan
@@ -292,6 +292,7 @@ func TestMistakesAreNamedAndForgotten(t *testing.T) {
 			"tasks[5].work[1]:":         func(p *Problem) { p.Tasks[5].Work[1] = -1 },
 			"tasks[6].deadline: no":     func(p *Problem) { p.Tasks[6].Deadline = p.Tasks[6].Arrival },
 			"tasks[7].free_by[1]: no":   func(p *Problem) { p.FreeBy = []float64{inf, 0, inf} },
+			"trailing: must":            func(p *Problem) { p.FreeBy, p.Trailing = []float64{inf, inf, inf}, len(p.Tasks) },
 			"free_from: must have":      func(p *Problem) { p.FreeFrom = []float64{0} },
 			"stages[2].free_from:":      func(p *Problem) { p.FreeFrom = []float64{0, 0, inf} },
 			"stages[0].free_by:":        func(p *Problem) { p.FreeBy = []float64{nan, inf, inf} },
@@ -318,7 +319,7 @@ func TestExtremeNumbersNeverPassAsNaN(t *testing.T) {
 	extremes := []float64{0, 5e-324, 1e-300, 1e-100, 1e-30, 1e30, 1e100, 1e300, math.MaxFloat64}
 	for seed := range 600 {
 		p, d := randomProblem(seed), newDice(seed)
-		p.Tasks = p.Tasks[:min(len(p.Tasks), 5)]
+		p.Tasks, p.Trailing = p.Tasks[:min(len(p.Tasks), 5)], 0
 		for range 1 + d.IntN(3) {
 			task, j := &p.Tasks[d.IntN(len(p.Tasks))], d.IntN(len(p.Stages))
 			stage := &p.Stages[j]

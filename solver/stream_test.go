@@ -14,6 +14,7 @@ type stream struct {
 	forecast int // how many expected tasks end the problem
 	dice     dice
 	upsets   float64 // the chance of a cancellation, a derating or a slow plant
+	lag      float64 // if above 0, the most that the last known task may be behind full speed
 	limits   []Stage
 }
 
@@ -59,7 +60,7 @@ func randomStream(seed int) *stream {
 	s := newStream(stages, d.oneOf(0, 1e3, 1e8, 1.8e9), w.next)
 	s.dice, s.forecast = d, 8*d.IntN(2)
 	if capped {
-		s.upsets = d.oneOf(0, 0.1)
+		s.upsets, s.lag = d.oneOf(0, 0.1), d.oneOf(0, 0, w.window/4)
 	}
 	return s
 }
@@ -110,5 +111,13 @@ func (s *stream) next(plan *Plan) *Problem {
 		}
 	}
 	s.problem.Tasks = tasks
-	return &Problem{Stages: slices.Clone(s.problem.Stages), Tasks: tasks}
+	p := &Problem{Stages: slices.Clone(s.problem.Stages), Tasks: tasks}
+	if known := len(tasks) - s.forecast; s.lag > 0 && known > 0 {
+		p.Trailing = s.forecast
+		lag := d.oneOf(0, s.lag, s.lag*d.Float64())
+		for _, finish := range fullSpeed(p)[(known-1)*m:][:m] {
+			p.FreeBy = append(p.FreeBy, s.now+finish+lag)
+		}
+	}
+	return p
 }
