@@ -63,7 +63,7 @@ two columns, or none.`,
 	flags.StringVar(&f.zone, "zone", "", "the plant's time `ZONE`, such as Europe/Berlin (default the log's)")
 	flags.BoolVar(&o.AllHours, "all-hours", false, "take the line to be on at all hours, whatever pattern the log shows")
 	addTableFlags(cmd, &o.Format, &o.Where)
-	flags.IntVar(&o.Tasks, "tasks", estimate.DefaultTasks, "play the first `N` tasks")
+	flags.IntVar(&o.Tasks, "tasks", 0, "play the first `N` tasks (default up to 10000)")
 	f.settings.addConfigAndLine(cmd)
 	flags.Lookup("config").Usage = "settings `FILE` with measured stages, in place of assumed ones"
 	flags.StringVar(&f.save, "save", "", "write the line's settings and a trace into `DIR`")
@@ -103,7 +103,7 @@ func (f *estimateFlags) run(cmd *cobra.Command, path string) error {
 
 func (f *estimateFlags) load(cmd *cobra.Command) (err error) {
 	switch {
-	case f.opts.Tasks < 1:
+	case f.opts.Tasks < 1 && cmd.Flags().Changed("tasks"):
 		return errors.New("--tasks must be above 0")
 	case f.opts.Start != "" && f.opts.End != "" && f.opts.Duration+f.opts.Event != "":
 		return errors.New("with --start, give only one of --end, --duration and --event")

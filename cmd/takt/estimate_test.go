@@ -21,7 +21,7 @@ func TestEstimateOfTheExample(t *testing.T) {
 		t.Fatalf("exit %d, stderr %q", code, stderr)
 	}
 	checkMentions(t, strings.Join(strings.Fields(stdout), " "), "of the energy might be saved|What was recorded|Mill 3 275|Mon to Fri 06:00–22:00|"+
-		"It matches|What was assumed|What might be saved|What to measure next|row 975, left out: unpaired|plays the first 40 tasks")
+		"It matches|What was assumed|What might be saved|What to measure next|Left out 1 row (row 975): unpaired|plays the first 40 tasks")
 }
 
 func TestSavedEstimateRunsAgain(t *testing.T) {

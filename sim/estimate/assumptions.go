@@ -26,9 +26,9 @@ type Assumption struct {
 // assumptions are round figures, not measurements. They run from a machine that
 // gains almost nothing from slowing down to one that follows the cube law of fans.
 var assumptions = []Assumption{
-	{"low", "most power is fixed, as in machine tools and conveyors", 0.5, 0.6, 1.5, 0.7},
-	{"middle", "power follows speed, as in mixers and variable-speed drives", 0.3, 0.4, 2, 0.5},
-	{"high", "power rises steeply with speed, as in fans, pumps and processors", 0.15, 0.2, 3, 0.4},
+	{"low", "mostly fixed power (machine tools, conveyors)", 0.5, 0.6, 1.5, 0.7},
+	{"middle", "power follows speed (variable-speed drives)", 0.3, 0.4, 2, 0.5},
+	{"high", "power rises steeply (fans, pumps, processors)", 0.15, 0.2, 3, 0.4},
 }
 
 // middle is the assumption that stands for all in the JSON and the saved settings.

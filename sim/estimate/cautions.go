@@ -11,11 +11,12 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
-// Below these shares, an estimate should not be relied on.
+// Beyond these shares, an estimate should not be relied on.
 const (
-	leastFit   = 0.8 // of tasks that keep to the line's order
-	leastClose = 0.5 // of tasks that the model finishes when the plant did
-	leastRows  = 0.8 // of rows that are neither stray nor unpaired
+	leastFit   = 0.8  // of tasks that keep to the line's order
+	leastClose = 0.5  // of tasks that the model finishes when the plant did
+	mostLate   = 0.02 // of tasks that takt makes late
+	leastRows  = 0.8  // of rows that are neither stray nor unpaired
 )
 
 // cautions returns the reasons to distrust the figures, the gravest first.
@@ -44,9 +45,24 @@ func (e *Estimate) cautions() (cautions []string) {
 	if faulty := e.log.Tally.Rows(eventlog.Stray, eventlog.Backwards, eventlog.UnpairedStart, eventlog.UnpairedEnd); float64(faulty) > (1-leastRows)*float64(f.Rows) {
 		addf("%d of the %d rows are stray or unpaired, so the line was busier than the model, and the saving is probably too high", faulty, f.Rows)
 	}
+	if late := float64(f.main().ExtraLate) / float64(len(e.played)); late > mostLate && f.main().ExtraLate > 1 {
+		addf("the saving comes with %s of the tasks late, as these deadlines leave too little time to absorb work that arrives unannounced. "+
+			"With more time allowed, takt saves more and is late less", text.Percent(late))
+	}
+	var finish, deadline float64
+	for _, task := range e.played {
+		finish, deadline = max(finish, task.Finish), max(deadline, task.Deadline)
+	}
+	if found.Working(finish, deadline) > found.Working(0, finish)/2 {
+		addf("the last deadline is %s after the recorded work ends. Idle power is counted until then, and no new tasks come, "+
+			"so the share that is saved says little of a line that keeps running. Use a longer log, or nearer deadlines", text.Span(deadline-finish))
+	}
 	if found.Inferred {
 		addf("the log has only completions, so the work is inferred: each operation is taken to start once its task and its machine were free. " +
 			"That counts any other waiting as work, and makes the model match the record whether it is right or not")
+	}
+	if unknown := e.log.Tally.Rows(eventlog.OtherEvent); found.Inferred && unknown > f.Rows/4 {
+		addf("%d rows are marked neither as a start nor as an end; if some are starts, name the marks with --event-values", unknown)
 	}
 	if found.Shared {
 		addf("the same machines serve several stages, but the model gives each stage its own. To take the machines as the stages, give their column as --stage")

@@ -31,13 +31,20 @@ type Options struct {
 	Stages   []string      // the log's names, in the line's order; nil means all
 	Due      time.Duration // if not 0, each task is due this long after its arrival
 	AllHours bool          // the line never stops
-	Tasks    int           // how many of the first tasks to play; 0 means DefaultTasks
+	Tasks    int           // how many of the first tasks to play; 0 means up to 10,000
 	// Measured, if not nil, has the real stages, in place of assumed ones.
 	Measured *sim.Line
 }
 
-// DefaultTasks are enough for a steady figure, and few enough to wait for.
-const DefaultTasks = 5000
+// defaultTasks are enough for a steady figure, and few enough to wait for. A
+// task takes longer to plan the more machines there are.
+func defaultTasks(stages []discover.Stage) int {
+	machines := 0
+	for _, stage := range stages {
+		machines += stage.Machines
+	}
+	return min(max(100/machines, 2), 10) * 1000
+}
 
 // Estimate is a log and the line that it describes.
 type Estimate struct {
@@ -87,7 +94,7 @@ func Read(path string, opts Options) (*Estimate, error) {
 		return nil, fmt.Errorf("%s: %w", text.Name(path), err)
 	}
 	if opts.Tasks <= 0 {
-		opts.Tasks = DefaultTasks
+		opts.Tasks = defaultTasks(e.found.Stages)
 	}
 	e.played = e.found.Tasks[:min(opts.Tasks, len(e.found.Tasks))]
 	if opts.Measured != nil {

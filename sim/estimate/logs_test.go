@@ -59,6 +59,7 @@ var logs = []struct {
 		"saw×1 a:0-5[5] d:10-12[2] stray=1@3 backwards=1@4 unpaired_start=1@5 unpaired_end=1@9 repeated=1@7 instant=1@8"},
 	{"a furnace takes several", intervals + "a,heat,F,0,9\nb,heat,F,0,9\nc,heat,F,1,9\n", Options{},
 		"heat×3 a:0-9[9] b:0-9[9] c:1-9[8] overlap_at_machine=2@3"},
+	{"typed names", intervals + "a,SAW.,S 1,0,1\nb,Saw,S\u00a01,1,2\nｂ,Saw,s  1,2,3\n", Options{}, "Saw×1 a:0-1[1] b:1-3[2] split=1@4"},
 	{"stages at once", intervals + "a,saw,S,0,5\na,drill,D,3,6\n", Options{}, "saw×1 drill×1 a:0-6[5 3] overlap_in_task=1@3"},
 	{"people in turn", "case,activity,resource,start,end\na,x,p,0,1\nb,x,q,1,2\nc,x,r,2,3\nd,x,s,3,4\ne,x,t,4,5\n", Options{},
 		"x×1 a:0-1[1] b:1-2[1] c:2-3[1] d:3-4[1] e:4-5[1]"},

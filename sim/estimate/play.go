@@ -41,6 +41,9 @@ type Findings struct {
 	Stages   []RecordedStage    `json:"stages"`
 }
 
+// main is the case that the Comparison is of.
+func (f *Findings) main() Case { return f.Cases[min(middle, len(f.Cases)-1)] }
+
 // Case is the saving with one set of powers.
 type Case struct {
 	Assumption *Assumption `json:"assumption"` // nil for measured stages

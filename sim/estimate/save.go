@@ -47,7 +47,7 @@ func (e *Estimate) Settings() []byte {
 	var y yaml
 	y.linef("# The line that takt estimate found in %s.\n#", text.Plain(e.source))
 	y.linef("#   takt sim --config %s --trace %s    # compare policies on the recorded tasks", SettingsFile, TraceFile)
-	y.linef("#   takt run --config %s                       # follow the real line, in shadow mode\n#", SettingsFile)
+	y.linef("#   takt run --config %s                      # follow the real line, in shadow mode\n#", SettingsFile)
 	if e.opts.Measured == nil {
 		y.linef("# The power figures are ASSUMED: those of the estimate's middle case. Rate 1 is the")
 		y.linef("# recorded speed, so work is seconds at that speed, and power 1 is what a machine")

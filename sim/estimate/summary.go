@@ -64,9 +64,16 @@ func (e *Estimate) summary() summary {
 	default:
 		s.Headline = low + " to " + high + " of the energy might be saved"
 	}
-	s.Detail = "This is what running the machines more slowly, whenever there is time to spare, would save with " + e.deadlines() + "."
+	s.Detail = "takt saves energy by slowing machines whenever there is time to spare. Here that is with " + e.deadlines() + "."
+	main := f.main()
+	late := "no task is made late"
+	if main.ExtraLate > 0 {
+		late = number(main.ExtraLate) + " of " + count(len(e.played), "task") + " would be made late"
+	}
 	if e.opts.Measured == nil {
-		s.Detail += " The log has no power figures, so it rests on assumptions until they are measured."
+		s.Detail += " The log has no power figures, so the range is over three assumptions. In the middle one, " + saving(main.Saving) + " is saved and " + late + "."
+	} else {
+		s.Detail += " With the power figures in the settings, " + late + "."
 	}
 	s.Sections = []section{e.recorded(), e.matched(), e.assumed(), e.saved(), e.next(), e.reading()}
 	return s
@@ -147,19 +154,29 @@ func describeZone(name string, at time.Time) string {
 
 func (e *Estimate) matched() section {
 	s, m := section{Title: "How well the model matches the record"}, e.result.Estimate.Match
-	verdict := "poorly"
-	if m.Close >= 0.85 {
-		verdict = "well"
-	} else if m.Close >= leastClose {
-		verdict = "fairly well"
+	verdict := "It matches poorly"
+	switch {
+	case e.found.Inferred:
+		verdict = "With no starts in the log, that is a weak test"
+	case m.Close >= 0.85:
+		verdict = "It matches well"
+	case m.Close >= leastClose:
+		verdict = "It matches fairly well"
 	}
-	s.sayf("A model of this line was first played at the recorded speed. It matches %s: %s of the tasks finish when they really did, to within %s of their time in the line.",
-		verdict, text.Percent(m.Close), text.Percent(closeShare))
+	tasks := func(share float64) string { return number(int(math.Round(share * float64(len(e.played))))) }
 	rest := ""
 	if m.Close < 1 {
-		rest = fmt.Sprintf(" The model finishes %s of the tasks earlier, and %s later.", text.Percent(m.Earlier), text.Percent(m.Later))
+		rest = fmt.Sprintf(" The model finishes %s earlier, and %s later.", tasks(m.Earlier), tasks(m.Later))
 	}
-	s.sayf("A task usually took %s from its arrival to its finish, and takes %s in the model.%s", text.Span(m.RecordedMedian), text.Span(m.ModelMedian), rest)
+	s.sayf("A model of this line was first played at the recorded speed. %s: %s of %s (%s) finish when they really did, to within %s of their time in the line.%s",
+		verdict, tasks(m.Close), count(len(e.played), "task"), saving(math.Floor(100*m.Close+1e-9)/100), text.Percent(closeShare), rest)
+	difference := "the same"
+	if ratio := m.ModelMedian/m.RecordedMedian - 1; ratio >= 0.005 {
+		difference = saving(ratio) + " more"
+	} else if ratio <= -0.005 {
+		difference = saving(-ratio) + " less"
+	}
+	s.sayf("A task usually spent %s of working time in the line. In the model it spends %s.", text.Span(m.RecordedMedian), difference)
 	if len(e.played) < len(e.found.Tasks) {
 		s.sayf("The model plays the first %s, which arrive over %s; --tasks plays more.", count(len(e.played), "task"), text.Span(e.result.Seconds))
 	}
@@ -172,7 +189,7 @@ func (e *Estimate) assumed() section {
 		items = append(items, "Speed: the log was recorded with each stage at the top rate in its settings.", "Power: as in the settings.")
 	} else {
 		items = append(items, "Speed: every machine can be slowed, at once and with no harm to its work. None ever runs faster than recorded.",
-			"Power: every machine draws the same at the recorded speed. The three cases below differ in how much less it draws when it is slow or idle.")
+			"Power: all machines draw as much as one another at the recorded speed.")
 	}
 	if e.found.Calendar != nil {
 		items = append(items, "Hours: outside the working hours, work pauses and nothing draws power.")
@@ -188,10 +205,11 @@ func (e *Estimate) assumed() section {
 		}
 	}
 	if items = append(items, order+"."); transfers != nil {
-		items = append(items, "Travel between stages, which cannot be used for slowing down: "+strings.Join(transfers, ", ")+".")
+		items = append(items, "Travel: tasks take "+strings.Join(transfers, ", ")+", which cannot be used for slowing down.")
 	}
 	s := section{Title: "What was assumed", Parts: []part{{Items: items}}}
 	if e.opts.Measured == nil {
+		s.sayf("Three cases cover how much less a machine draws when it is slow or idle. The recorded speed, and the power at it, are 100%%.")
 		table := [][]string{{"Case", "Slowest speed", "Power at 70% speed", "Power when idle"}}
 		for _, a := range assumptions {
 			table = append(table, []string{a.Name, text.Percent(a.MinRate), text.Percent(a.powerAt(0.7)), text.Percent(a.Idle)})
@@ -210,15 +228,19 @@ func (e *Estimate) saved() section {
 		if c.Assumption != nil {
 			name = c.Assumption.Name + ": " + c.Assumption.Like
 		}
-		table = append(table, []string{name, strconv.FormatFloat(math.Round(1000*c.Saving)/10+0, 'f', 1, 64) + "%", number(c.ExtraLate) + " of " + number(len(e.played))})
+		table = append(table, []string{name, text.Percent(math.Round(1000*c.Saving) / 1000), number(c.ExtraLate) + " of " + number(len(e.played))})
 		savings.Shares, worst = append(savings.Shares, c.Saving/max(f.SavingHigh, 0.1)), max(worst, c.MaxLateness)
 	}
 	s.Parts = append(s.Parts, part{Table: table, Bars: savings})
 	s.sayf("The saving is a share of all that these machines draw, working and idle, against running at the recorded speed.")
+	recorded, _ := e.result.Of(sim.Max)
+	if takt, _ := e.result.Of(sim.Takt); e.opts.Measured != nil {
+		s.sayf("That is %s in place of %s, in the settings' unit of power times hours (kWh, if they are in kW).", decimal(takt.Energy/3600, 6), decimal(recorded.Energy/3600, 6))
+	}
 	if worst > 0 {
 		s.sayf("A task is made late when takt has slowed down and more work then comes unannounced. The worst is %s late.", text.Span(worst))
 	}
-	if recorded, _ := e.result.Of(sim.Max); recorded.Late > 0 {
+	if recorded.Late > 0 {
 		s.sayf("At the recorded speed too, the model has %s late. They are not counted above.", count(recorded.Late, "task"))
 	}
 	if e.opts.Due == 0 && e.found.Dated == 0 {
@@ -230,6 +252,7 @@ func (e *Estimate) saved() section {
 func (e *Estimate) next() section {
 	s, stages := section{Title: "What to measure next"}, e.result.Estimate.Stages
 	var steps []part
+	again := "takt estimate " + text.ShellWord(e.source)
 	stepf := func(command, format string, args ...any) {
 		steps = append(steps, part{Text: fmt.Sprintf("%d. "+format, append([]any{len(steps) + 1}, args...)...), Command: command})
 	}
@@ -240,7 +263,7 @@ func (e *Estimate) next() section {
 		stepf("", "Find out why tasks wait when a machine is free. Time that goes on setups, transport or breakdowns cannot be used for slowing down.")
 	}
 	if e.opts.Due == 0 && e.found.Dated == 0 {
-		stepf("takt estimate LOG --deadline COLUMN    # or --due "+e.roomyDue(), "Find out when the tasks were really due, and estimate again with that.")
+		stepf(again+" --deadline COLUMN    # or, for example, --due "+e.roomyDue(), "Find out when the tasks were really due, and estimate again with that.")
 	}
 	best := slices.MaxFunc(stages, func(a, b RecordedStage) int { return cmp.Compare(a.Saved, b.Saved) })
 	total := 0.0
@@ -258,10 +281,10 @@ func (e *Estimate) next() section {
 		}
 		stepf("takt fit readings.csv", "Put a power meter on %s.%s Note its power when idle, and at five speeds from the slowest that it allows to today's. "+
 			"takt turns those readings into settings.", best.Name, why)
-		stepf("takt estimate LOG --save DIR\ntakt estimate LOG --config DIR/"+SettingsFile,
+		stepf(again+" --save model\n"+again+" --config model/"+SettingsFile,
 			"Save this model, put the measured stages into it, and estimate again. That replaces the range with one figure.")
 	}
-	stepf("takt run --config DIR/"+SettingsFile, "Run takt beside the real line in shadow mode, with the settings that --save writes. It controls nothing, and reports what it would have saved.")
+	stepf("takt run --config model/"+SettingsFile, "Run takt beside the real line in shadow mode, with the settings that --save writes. It controls nothing, and reports what it would have saved.")
 	s.Parts = steps
 	return s
 }

@@ -63,8 +63,11 @@ func (m *measurements) fitFamily(withBase bool, low, high float64, shape func(pa
 		return m.fitLine(withBase, shapes, scales)
 	}
 	for range reweightings {
+		last := parameter
 		parameter = rounded(minimise(low, high, func(parameter float64) float64 { return at(parameter).residual }))
-		best = at(parameter)
+		if best = at(parameter); parameter == last {
+			break
+		}
 		for i, level := range m.levels {
 			// The floor keeps a law that misses the slow rates from chasing them alone.
 			scales[i] = max(best.base+best.slope*shapes[i], level.Power/4)

@@ -59,12 +59,19 @@ func TestWindows(t *testing.T) {
 		{"2026-03-28 22:00", "2026-03-29 06:00", berlin(t), 7 * hour},
 		{"2026-03-28 22:00", "2026-03-29", berlin(t), 25 * hour},
 		{"2026-05-18 22:00", "7-04:00:00", nil, 172 * hour},
+		{"20260518.0", "20260519.0", nil, 48 * hour},
 		{"2026-05-18 22:00", "2d", nil, 48 * hour},
 	} {
 		got := mustRead(t, header+"a,"+c.arrival+","+c.deadline+",1,1\n", Options{Zone: c.zone})
 		if got.Tasks[0].Deadline != c.want {
 			t.Errorf("%s to %s: %v h, want %v", c.arrival, c.deadline, got.Tasks[0].Deadline/hour, c.want/hour)
 		}
+	}
+}
+
+func TestAWholeDayNumberIsDueAtItsEnd(t *testing.T) {
+	if got := mustRead(t, header+"a,46160.75,46160,1,1\n", Options{TimeUnit: "d"}).Tasks[0].Deadline; got != 6*3600 {
+		t.Errorf("due after %v s, want 6 h", got)
 	}
 }
 

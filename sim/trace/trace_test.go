@@ -179,6 +179,7 @@ func spellings(t testing.TB) []spelling {
 		{name: "work as spans", content: replace("1.5", "0:00:01.5", ",2,", ",PT2S,", "1200", "0-00:20:00")},
 		{name: "work in hours and minutes", content: replace("1200", "0:20"), note: "as hours and minutes"},
 		{name: "unit in a work header", content: replace("weld", "weld (min)", "1200", "20"), note: "--work-unit s"},
+		{name: "unit in wide brackets", content: replace("weld", "weld（min）", "1200", "20"), note: "--work-unit s"},
 		{name: "chosen unit of work", content: replace("1.5", "1500", ",2,", ",2000,", "1200", "1200000"), opts: Options{WorkUnit: "ms"}},
 		{name: "metres", content: replace("weld", "weld (m)"), note: "if m is minutes"},
 		{name: "blank work", content: replace(",0\n", ",\n"), opts: Options{BlankAsZero: true}, note: "filled in 1 blank"},

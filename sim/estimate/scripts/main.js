@@ -13,7 +13,7 @@ function styled(element, style) {
 
 /** @param {string} text @param {number} share */
 function barCell(text, share) {
-  const bar = styled(track(share), { flex: '0 1 9rem', minWidth: '2rem' });
+  const bar = styled(track(share), { flex: 'none', width: 'min(9rem, 14vw)' });
   return styled(el('', bar, styled(el('strong', text), { minWidth: '3.4em' })),
     { display: 'flex', alignItems: 'center', justifyContent: 'end', gap: '0.5rem' });
 }
@@ -46,7 +46,7 @@ function main({ source, headline, detail, cautions, sections }) {
   styled(document.body, { maxWidth: '58rem' });
   document.body.append(...present([
     el('header', el('h1', 'takt ', el('span.soft', '/ '), 'estimate'), el('span.soft', source)),
-    verdictTile({ tone: cautions.length ? 'warn' : 'plain', title: headline, detail }),
+    verdictTile({ tone: cautions.length ? 'warn' : 'good', title: headline, detail }),
     cautions.length > 0 && card('Do not rely on this figure yet', null, el('ul', ...cautions.map((caution) => el('li', caution)))),
     ...sections.map(({ title, parts }) => card(title, null, el('.stack', ...parts.map(partOf)))),
   ]));

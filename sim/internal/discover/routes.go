@@ -63,20 +63,24 @@ func (r routes) order() (order []int) {
 	return order
 }
 
-// consistent picks, from the most work down, stages that few tasks meet out of
-// the line's order. It returns them in that order.
+// consistent picks, from the most work down, stages that share tasks with
+// those picked so far, and that few of them meet out of the line's order. It
+// returns them in that order.
 func (r routes) consistent(work []float64) (picked []int) {
-	const mostReversed = 0.05
+	const mostReversed, leastShared, most = 0.1, 5, 8
 	byWork := make([]int, len(work))
 	for stage := range byWork {
 		byWork[stage] = stage
 	}
 	slices.SortStableFunc(byWork, func(a, b int) int { return cmp.Compare(work[b], work[a]) })
 	for _, stage := range byWork {
-		if !slices.ContainsFunc(picked, func(other int) bool {
+		shared, agrees := 0, true
+		for _, other := range picked {
 			first, second := min(stage, other), max(stage, other)
-			return float64(r.before[second][first]) > mostReversed*float64(r.before[first][second])
-		}) {
+			shared = max(shared, r.before[first][second])
+			agrees = agrees && float64(r.before[second][first]) <= mostReversed*float64(r.before[first][second])
+		}
+		if picked == nil || agrees && shared >= leastShared && len(picked) < most {
 			picked = append(picked, stage)
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"hash/maphash"
 	"math"
 	"strconv"
@@ -15,10 +14,6 @@ import (
 )
 
 const (
-	// maxNames bounds stages and machines. More means that the column holds something else.
-	maxNames = 100_000
-	// maxNameBytes is where a name is cut, once a digest has kept it distinct.
-	maxNameBytes = 200
 	// maxSeconds is a century. Within it a float64 resolves a microsecond.
 	maxSeconds = 100 * 365 * 86400
 	day        = 86400
@@ -32,12 +27,13 @@ type reader struct {
 	stageIsMachine bool // the log has no column of stages
 	stageInMark    bool // one column names both the stage and the event
 
-	log                     Log
-	tasks, stages, machines names
-	meanings                map[string]meaning // of the marks so far
-	events                  []event
-	links                   []link // of each operation, in a log of spans
-	seed                    maphash.Seed
+	log              Log
+	tasks            map[string]int32
+	stages, machines names
+	meanings         map[string]meaning // of the marks so far
+	events           []event
+	links            []link // of each operation, in a log of spans
+	seed             maphash.Seed
 
 	first    table.Time // time 0
 	started  bool       // first is set
@@ -46,40 +42,14 @@ type reader struct {
 }
 
 func newReader(file *table.Table, opts *Options) *reader {
-	return &reader{file: file, opts: opts, tasks: names{}, stages: names{}, machines: names{}, meanings: map[string]meaning{}, seed: maphash.MakeSeed(), offsets: offsets{}}
-}
-
-// names numbers the names in the order in which they come.
-type names map[string]int32
-
-// number returns a name's number and, if it is new, a copy that does not hold on to its row.
-func (n names) number(name string) (number int32, fresh string) {
-	number, known := n[name]
-	if !known {
-		number, fresh = int32(len(n)), strings.Clone(name)
-		n[fresh] = number
-	}
-	return number, fresh
-}
-
-func (r *reader) name(row table.Row, column table.Column) string {
-	name := row.Text(column)
-	if len(name) > maxNameBytes {
-		name = fmt.Sprintf("%s… %08x", strings.ToValidUTF8(name[:maxNameBytes], ""), crc32.ChecksumIEEE([]byte(name)))
-	}
-	return name
-}
-
-// isBlank is narrower than table.IsMissing, as NA and None may well be names.
-func isBlank(name string) bool {
-	return name == "" || name == "-" || name == `\N` || strings.EqualFold(name, "null") || strings.EqualFold(name, "nan") || strings.EqualFold(name, "n/a")
+	return &reader{file: file, opts: opts, tasks: map[string]int32{}, meanings: map[string]meaning{}, seed: maphash.MakeSeed(), offsets: offsets{}}
 }
 
 // times are a row's, with NaN for those that it lacks.
 type times struct{ start, end, arrival, deadline float64 }
 
 func (r *reader) add(row table.Row) error {
-	task, stage := r.name(row, r.task), r.name(row, r.stage)
+	task, stage := nameIn(row, r.task), nameIn(row, r.stage)
 	number := int32(row.Number)
 	if r.task.Found() && isBlank(task) || r.stage.Found() && isBlank(stage) {
 		r.log.Rows++
@@ -113,18 +83,13 @@ func (r *reader) keep(row table.Row, task, stage string, t times) error {
 	} else if r.stageInMark {
 		stage = cmp.Or(r.meaningOf(stage).stage, stage)
 	} else if r.service.Found() {
-		stage = r.name(row, r.service) + serviceMark + stage
+		stage = nameIn(row, r.service) + serviceMark + stage
 	}
-	var fresh string
-	if o.Stage, fresh = r.stages.number(stage); fresh != "" {
-		r.log.Stages = append(r.log.Stages, fresh)
+	o.Stage = r.stages.number(stage)
+	if machine := nameIn(row, r.machine); !isBlank(machine) {
+		o.Machine = r.machines.number(machine)
 	}
-	if machine := r.name(row, r.machine); !isBlank(machine) {
-		if o.Machine, fresh = r.machines.number(machine); fresh != "" {
-			r.log.Machines = append(r.log.Machines, fresh)
-		}
-	}
-	if len(r.stages) > maxNames || len(r.machines) > maxNames {
+	if len(r.stages.spellings) > maxNames || len(r.machines.spellings) > maxNames {
 		return r.file.Errorf("names more than the limit of %d stages or machines; check --stage and --machine", maxNames)
 	}
 	if r.layout == events {
@@ -151,13 +116,13 @@ func (r *reader) digest(row table.Row, column table.Column) uint64 {
 // addTask keeps a task's earliest arrival, and its latest deadline, as
 // operations may have due dates of their own.
 func (r *reader) addTask(id string, t times) int32 {
-	number := int32(len(r.log.Tasks))
-	if r.task.Found() {
-		number, id = r.tasks.number(id)
-	} else {
-		id = strconv.Itoa(int(number) + 1)
-	}
-	if id != "" {
+	number, known := r.tasks[id]
+	if !known {
+		if number, id = int32(len(r.log.Tasks)), strings.Clone(id); r.task.Found() {
+			r.tasks[id] = number
+		} else {
+			id = strconv.Itoa(int(number) + 1)
+		}
 		r.log.Tasks = append(r.log.Tasks, Task{id, math.NaN(), math.NaN()})
 	}
 	task := &r.log.Tasks[number]
@@ -276,6 +241,10 @@ func (r *reader) readDeadline(row table.Row, like table.Time) (float64, error) {
 func (r *reader) finish() (*Log, error) {
 	l := &r.log
 	r.tasks = nil // the largest of the maps
+	l.Stages, l.Machines = r.stages.list(), r.machines.list()
+	if respelled := r.stages.respelled() + r.machines.respelled(); respelled > 0 {
+		r.file.Notef("took names that differ only in case, spacing or a full stop as the same (%d spellings)", respelled)
+	}
 	switch {
 	case r.layout == events:
 		r.pairEvents()

@@ -107,18 +107,16 @@ func (r *reader) nameSpanStages() {
 		}
 		namesIn[service][name] = true
 	}
-	numbers, renumbered := names{}, make([]int32, len(l.Stages))
-	l.Stages = nil
+	stages, renumbered := names{}, make([]int32, len(l.Stages))
 	for stage, name := range spanNames {
 		if service := services[stage]; 4*inSeveral[name] > tasks[name] && service != "" {
 			if name = service + " " + name; len(namesIn[service]) == 1 {
 				name = service
 			}
 		}
-		if renumbered[stage], name = numbers.number(cmp.Or(name, soleStage)); name != "" {
-			l.Stages = append(l.Stages, name)
-		}
+		renumbered[stage] = stages.number(cmp.Or(name, soleStage))
 	}
+	l.Stages = stages.list()
 	for i := range l.Operations {
 		l.Operations[i].Stage = renumbered[l.Operations[i].Stage]
 	}

@@ -38,7 +38,7 @@ var descriptions = [oddities]struct{ kind, text string }{
 	Split:            {"split", "a further part of an operation, added to its work"},
 	Revisit:          {"revisit", "a return to an earlier stage, added to the work there"},
 	OverlapInTask:    {"overlap_in_task", "overlapping another operation of the same task"},
-	OverlapAtMachine: {"overlap_at_machine", "overlapping another task on the same machine"},
+	OverlapAtMachine: {"overlap_at_machine", "overlapping another task, with no machine free for it"},
 	OffShift:         {"off_shift", "starting or ending outside the working hours"},
 	EarlyDeadline:    {"early_deadline", "of a task that was due before it began, taken as due when it finished"},
 }
@@ -71,14 +71,14 @@ type Count struct {
 }
 
 func (c Count) String() string {
-	rows, fate := fmt.Sprintf("%d rows, from row %d on", c.Rows, c.FirstRow), "kept"
+	rows, fate := fmt.Sprintf("%d rows (the first is row %d)", c.Rows, c.FirstRow), "kept"
 	if c.Rows == 1 {
-		rows = fmt.Sprintf("1 row, row %d", c.FirstRow)
+		rows = fmt.Sprintf("1 row (row %d)", c.FirstRow)
 	}
 	if c.LeftOut {
 		fate = "left out"
 	}
-	return fmt.Sprintf("%s, %s: %s", rows, fate, c.Text)
+	return fmt.Sprintf("%s %s: %s", fate, rows, c.Text)
 }
 
 // Counts lists the oddities that occurred.

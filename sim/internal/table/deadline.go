@@ -3,8 +3,10 @@ package table
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/takt-control/takt/config/text"
@@ -22,6 +24,8 @@ var (
 type Deadlines struct {
 	Times
 	Relative bool // they are spans from the arrival
+
+	wholeDays bool // they are a spreadsheet's day numbers, none with a time
 }
 
 // Deadlines tells instants from spans by a column's header and first cells,
@@ -32,6 +36,10 @@ func (t *Table) Deadlines(c Column, arrival Times, chosenUnit string, relative b
 	if d.Relative = relative || header == "duein"+text.Fold(c.Unit()); d.Relative || !c.Found() {
 		return d
 	}
+	d.wholeDays = d.Unit == days && !slices.ContainsFunc(t.Sample(c), func(cell string) bool {
+		day, err := strconv.ParseFloat(cell, 64)
+		return err != nil || day != math.Trunc(day) || day < firstDayNumber || day >= lastDayNumber
+	})
 	switch e := t.compare(arrival, d.Times); {
 	case e.rows == 0:
 	case e.spans == e.rows, e.before > e.rows/2 && !instantHeader.MatchString(header), (!e.follows || e.rows == 1) && spanHeader.MatchString(header):
@@ -110,7 +118,7 @@ func (t *Table) Deadline(row Row, d Deadlines, arrival Time) (Instant, error) {
 	if err != nil {
 		return at.Instant, err
 	}
-	if cell := row.Cell(d.Column); isWholeDay(cell, at) {
+	if cell := row.Cell(d.Column); isWholeDay(cell, at) || d.wholeDays && at.atMidnight() {
 		t.dates.wholeDay = cell
 		at.seconds += secondsPerDay
 		if at = at.in(d.Zone); arrival.Clock == Zoned {

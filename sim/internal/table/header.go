@@ -64,7 +64,7 @@ const timeUnits = `[nuµμm]?s|secs?|(?:nano|micro|milli)?seconds|millis|mins?|m
 
 // Unit returns the unit that the header states, or "".
 func (c Column) Unit() string {
-	if m := headerUnit.FindStringSubmatch(c.Header); m != nil {
+	if m := headerUnit.FindStringSubmatch(norm.NFKC.String(c.Header)); m != nil {
 		return strings.TrimSpace(m[2] + m[3] + m[4] + m[5])
 	}
 	return ""

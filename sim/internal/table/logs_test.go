@@ -42,9 +42,9 @@ func readRows(content []byte) (lines []string, err error) {
 func TestLogsBecomeRows(t *testing.T) {
 	const spanHeader = "trace id|span id|parent span id|name|service|start (ns)|end (ns)|"
 	for content, want := range map[string]string{
-		xesSample:    strings.Join(xesColumns, "|") + "|case:size\nJ1|Fräse & saw|2026-05-18T07:00:00Z||||\ntrace 2|drill|||||3",
-		otlpSample:   spanHeader + "service.name|n\nab|01||a|api|1779080400000000001|1779080400000000003|api|\nab|02|01|b|||||7",
-		jaegerSample: spanHeader + "ip\nab|02|01|b|api|1779080400000001000|1779080400000003000|5",
+		xesSample:  strings.Join(xesColumns, "|") + "|case:size\nJ1|Fräse & saw|2026-05-18T07:00:00Z||||\ntrace 2|drill|||||3",
+		otlpSample: spanHeader + "service.name|n\nab|01||a|api|1779080400000000001|1779080400000000003|api|\nab|02|01|b|||||7",
+		"```json\n" + jaegerSample + "\n// end\n```": spanHeader + "ip\nab|02|01|b|api|1779080400000001000|1779080400000003000|5",
 	} {
 		if lines, err := readRows([]byte(content)); err != nil || strings.Join(lines, "\n") != want {
 			t.Errorf("got %v\n%s\nwant\n%s", err, strings.Join(lines, "\n"), want)

@@ -17,7 +17,7 @@ import (
 const maxSpanBytes = 16 << 20
 
 var (
-	jsonOpening = regexp.MustCompile(`\A\s*(\[\s*)?\{`)
+	jsonOpening = regexp.MustCompile(`\A(?:\s*(?:\x60{3}|//|#).*\n)*\s*(\[\s*)?\{`)
 	otlpKey     = regexp.MustCompile(`"(resourceSpans|scopeSpans|instrumentationLibrarySpans)"\s*:\s*\[`)
 	jaegerKeys  = regexp.MustCompile(`"spans"\s*:\s*\[\s*\{(?s:.*?)"(operationName|spanID)"\s*:`)
 )
@@ -143,7 +143,7 @@ type heldSpan struct {
 // readSpans passes each span of OTLP or Jaeger JSON to emit. On failure it
 // returns the number of the span that was to come.
 func readSpans(r io.Reader, emit func(object) bool) (number int, err error) {
-	s := spanReader{budget: &rowBudget{r: &nestingGuard{r: r}, left: maxSpanBytes}, emit: emit}
+	s := spanReader{budget: &rowBudget{r: &nestingGuard{r: &asideFilter{r: r}}, left: maxSpanBytes}, emit: emit}
 	s.decoder = json.NewDecoder(s.budget)
 	for err == nil && s.decoder.More() { // a collector writes an object on each line
 		err = s.walk(nil)
@@ -265,6 +265,27 @@ func (s *spanReader) release(group *spanGroup) error {
 	}
 	group.held = group.held[:0]
 	return nil
+}
+
+// asideFilter blanks the lines that are comments or code fences.
+type asideFilter struct {
+	r             io.Reader
+	inLine, aside bool
+}
+
+func (f *asideFilter) Read(p []byte) (int, error) {
+	n, err := f.r.Read(p)
+	for i, c := range p[:n] {
+		if c == '\n' {
+			f.inLine, f.aside = false, false
+		} else if !f.inLine && c > ' ' {
+			f.inLine, f.aside = true, c == '`' || c == '#' || c == '/'
+		}
+		if f.aside {
+			p[i] = ' '
+		}
+	}
+	return n, err
 }
 
 // nestingGuard fails once the JSON that passes through it is nested too deeply.

@@ -54,7 +54,7 @@ func (t *Table) Times(c Column, chosen string, zone *time.Location) Times {
 	return times
 }
 
-var compactNumber = regexp.MustCompile(`^(19[789]\d|20\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)?)?$`)
+var compactNumber = regexp.MustCompile(`^(19[789]\d|20\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)?)?(?:\.0)?$`)
 
 // spellOut writes 20260518 or 20260518070000 in the usual way, and gives "" for other cells.
 func spellOut(cell string) string {
@@ -196,7 +196,7 @@ func joinClock(date, clock string) string {
 	case !startsWithClock.MatchString(clock) && len(clock) > len("hh:mm:ss"): // it has a date of its own
 		return clock
 	}
-	for _, midnight := range []string{" 00:00:00", "T00:00:00", " 00:00", " 0:00"} {
+	for _, midnight := range []string{" 00:00:00", "T00:00:00", " 00:00", " 0:00", ".0"} {
 		date = strings.TrimSuffix(date, midnight)
 	}
 	return date + " " + clock

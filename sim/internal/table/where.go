@@ -45,7 +45,7 @@ func (t *Table) Where(conditions []string) error {
 			return fmt.Errorf("--where %s: write COL=VALUE, or use !=, < or >", text.Quote(written))
 		}
 		operator := strings.Replace(m[2], "==", "=", 1)
-		t.filter.conditions = append(t.filter.conditions, condition{written: written, name: m[1], operator: operator, value: norm.NFC.String(trim(m[3]))})
+		t.filter.conditions = append(t.filter.conditions, condition{written: written, name: m[1], operator: operator, value: norm.NFKC.String(trim(m[3]))})
 	}
 	return nil
 }
@@ -90,7 +90,7 @@ func (f *filter) keeps(row Row, numbers *numberStyle, dates *dateStyle) (bool, *
 }
 
 func (c *condition) holds(row Row, numbers *numberStyle, dates *dateStyle) (bool, error) {
-	cell, ordered := row.Text(c.column.Column), strings.ContainsAny(c.operator, "<>")
+	cell, ordered := norm.NFKC.String(row.Text(c.column.Column)), strings.ContainsAny(c.operator, "<>")
 	if ordered && IsMissing(cell) {
 		return false, nil
 	}
