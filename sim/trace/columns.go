@@ -120,7 +120,7 @@ func locate(file *table.Table, opts Options) (*columns, error) {
 			file.Notef("has no column %s, so the work there is the line's default of %g", text.Quote(opts.Stages[j]), opts.DefaultWork[j])
 		case opts.WorkUnit == "" && work.Scaled():
 			file.Notef("took the work in %s as a time in %s, and made it seconds at rate 1; --work-unit s keeps the numbers as they are", column, column.Unit())
-		case work.Unit == "m":
+		case work.Unit == "m" && column.Unit() != "m":
 			file.Notef("kept the numbers in %s as they are; if m is minutes, set --work-unit min", column)
 		}
 	}
