@@ -26,8 +26,8 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// A part on such a line is never in a hurry: both stages run at min_rate.
-const unhurried = "defaults: {work: [0.4, 0.4], due_in: 1h}"
+// A part on such a line has time to spare: both stages run at min_rate.
+const slackLine = "defaults: {work: [0.4, 0.4], due_in: 1h}"
 
 // startCounting returns a daemon that has its baselines. Nobody reads its log.
 func startCounting(t *testing.T, settings string) (daemon *background, reach string) {
@@ -126,7 +126,7 @@ func TestCountsSurviveKillsAndCanBePutRight(t *testing.T) {
 	p, tag := startModbusTCP(t)
 	p.set(regRunning, 1)
 	p.set(regArrived, 65533)
-	settings := counterLine(t, embedded(t), tag, unhurried, "")
+	settings := counterLine(t, embedded(t), tag, slackLine, "")
 	watch := startBackground(t, binary, "watch", "--tags", "-c", settings)
 	watch.expect(`press +arrived +65533$`)
 	daemon, reach := startCounting(t, settings)
@@ -195,10 +195,10 @@ authorization { users = [{user: daemon, password: a}, {user: agent, password: b,
   subscribe: ["takt.press.command.>", "takt.press.request.recount", "_INBOX.>"]
   allow_responses: true
 }}] }`)
-	settings := counterLine(t, strings.Replace(embedded(t), "nats: {", fmt.Sprintf("nats: {server_config: %q, ", users), 1), tag, unhurried, "remote: true")
+	settings := counterLine(t, strings.Replace(embedded(t), "nats: {", fmt.Sprintf("nats: {server_config: %q, ", users), 1), tag, slackLine, "remote: true")
 	daemon, reach := startRun(t, "-c", settings)
 	go func() { _, _ = io.Copy(io.Discard, daemon.pipe) }()
-	asAgent := []string{"agent", "-c", counterLine(t, embedded(t), tag, unhurried, "remote: true"), strings.Replace(reach, "://", "://agent:b@", 1)}
+	asAgent := []string{"agent", "-c", counterLine(t, embedded(t), tag, slackLine, "remote: true"), strings.Replace(reach, "://", "://agent:b@", 1)}
 	agent := startBackground(t, binary, asAgent...)
 	awaitInputs(t, reach, wire.InputsOK, "")
 	p.set(regArrived, 3)
@@ -232,7 +232,7 @@ func TestStandbyCountsOnAfterAFailover(t *testing.T) {
 	t.Cleanup(func() { broker.Shutdown(); broker.WaitForShutdown() })
 	eventually(t, "the broker", func() bool { return broker.ReadyForConnections(time.Second) })
 	settings := func() string {
-		return counterLine(t, fmt.Sprintf("nats: {url: %q}\nstore: {dir: %q}", broker.ClientURL(), t.TempDir()), tag, unhurried, "poll: 10ms")
+		return counterLine(t, fmt.Sprintf("nats: {url: %q}\nstore: {dir: %q}", broker.ClientURL(), t.TempDir()), tag, slackLine, "poll: 10ms")
 	}
 	leader, reach := startCounting(t, settings())
 	standby, _ := startRun(t, "-c", settings())
@@ -341,7 +341,7 @@ func TestOPCUA(t *testing.T) {
 
 	t.Run("frozen", func(t *testing.T) {
 		p.t = t
-		_, reach := startCounting(t, counterLine(t, embedded(t), plainTag, unhurried, ""))
+		_, reach := startCounting(t, counterLine(t, embedded(t), plainTag, slackLine, ""))
 		_ = p.process.Signal(syscall.SIGSTOP)
 		awaitInputs(t, reach, wire.InputsUnreadable, "no answer in")
 		p.set(regArrived, 11)

@@ -42,6 +42,9 @@ type plc struct {
 
 func startPLC(t *testing.T, program string, args ...string) *plc {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("runs a line in real time")
+	}
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	input, _ := cmd.StdinPipe()
 	output, _ := cmd.StdoutPipe()

@@ -108,6 +108,13 @@ func (l *ledger) send(m move) {
 	}
 }
 
+// sendPassed reports parts as finished at stages whose counters have not counted them.
+func (l *ledger) sendPassed(queues []*queue, passed parts) {
+	for _, q := range queues {
+		l.send(move{Kind: moveFinish, Stage: q.Stage, Parts: passed})
+	}
+}
+
 // mismatch keeps the first cause, which the later ones often follow from.
 func (l *ledger) mismatch(now time.Time, format string, args ...any) {
 	if l.Mismatch == "" {
@@ -258,8 +265,9 @@ func (l *ledger) take(k int, name string, now time.Time) parts {
 	}
 	l.mismatch(now, "%s counted %d more than had come to the stage", name, c.Unplaced)
 	// Either a counter before it has missed them, or they were never counted in.
-	for _, q := range slices.Backward(l.Queues[:k]) {
+	for i, q := range slices.Backward(l.Queues[:k]) {
 		missed := q.Parts.takeOldest(c.Unplaced)
+		l.sendPassed(l.Queues[i:k], missed)
 		taken.add(missed...)
 		c.Unplaced -= missed.count()
 	}

@@ -168,7 +168,7 @@ func TestReadingsBecomeEvents(t *testing.T) {
 		},
 		"a count that is missed": {
 			{1, "2 0 0 1 1", "p-1 due 59, p-2 due 59", ""},
-			{1, "2 0 0 1 1", "p-1 left b", "b.finished counted 1 more"},
+			{1, "2 0 0 1 1", "p-1 left a, p-1 left b", "b.finished counted 1 more"},
 		},
 		"a part that stays": {
 			{1, "1 0 0 0 0", "a down, p-1 due 59", ""},
@@ -218,6 +218,24 @@ func TestRecount(t *testing.T) {
 		err := b.recount(found, b.now)
 		if sent := b.sent(); err != nil || sent != want || b.doubt() != "" {
 			t.Errorf("%v: sent %q, with the doubt %q and the error %v", found, sent, b.doubt(), err)
+		}
+	}
+}
+
+func TestCheckWarnsOfStagesWithoutCounters(t *testing.T) {
+	for mention, change := range map[string]func(*config.Line){
+		"stage b has no finished counter": func(l *config.Line) { l.Stages[1].Inputs = config.StageInputs{} },
+		"the drive of b is stopped": func(l *config.Line) {
+			l.Stages[0].Inputs, l.Stages[1].Actuator = config.StageInputs{}, &config.Actuator{Idle: config.IdleStop}
+		},
+		"takes no notice": func(l *config.Line) { l.Feedback = "none" },
+	} {
+		line := lineAt("unused:502", "")
+		if warning := modelOf(line).gap(); warning != "" {
+			t.Fatalf("a sound line: %s", warning)
+		}
+		if change(line); !strings.Contains(modelOf(line).gap(), mention) {
+			t.Errorf("got %q, want %q", modelOf(line).gap(), mention)
 		}
 	}
 }

@@ -3,6 +3,7 @@ package inputs
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/check"
@@ -53,6 +54,13 @@ func (m *model) gap() string {
 		return fmt.Sprintf("stage %s has no finished counter, so unless it sends reports every part will be late; add one, or set feedback: none", stage.Name)
 	case m.passage > m.dueIn:
 		return fmt.Sprintf("a part takes %v at full speed, which is more than defaults.due_in", m.passage)
+	}
+	for j := 0; j < last && m.line.Feedback != controller.NoFeedback; j++ {
+		stage, next := &m.line.Stages[j], &m.line.Stages[j+1]
+		stops := slices.ContainsFunc(next.Actuators(), func(d config.Driven) bool { return d.Actuator.Idle == config.IdleStop })
+		if stops && stage.Inputs.Finished == nil && m.line.Defaults.Work[j] > 0 {
+			return fmt.Sprintf("stage %s has no finished counter, so the drive of %s is stopped when the first parts reach it; add one, or give that drive idle: next", stage.Name, next.Name)
+		}
 	}
 	return ""
 }

@@ -35,9 +35,7 @@ func (l *ledger) recount(found wire.Recount, now time.Time) error {
 			added := parts{{l.Numbered + 1, missing}}
 			l.Numbered += uint64(missing)
 			l.send(move{Kind: moveArrive, Parts: added, At: now.Add(-l.dueIn / 2)})
-			for _, passed := range l.Queues[:k] {
-				l.send(move{Kind: moveFinish, Stage: passed.Stage, Parts: added})
-			}
+			l.sendPassed(l.Queues[:k], added)
 			q.Parts.add(added...)
 			renumber = true
 		}

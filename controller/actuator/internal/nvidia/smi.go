@@ -22,6 +22,7 @@ const (
 	maxOutput = 64 << 10
 
 	exitBadArgument = 2
+	exitUnsupported = 3
 )
 
 // causes explains nvidia-smi's exit codes.
@@ -85,10 +86,11 @@ func (s *smi) run(ctx context.Context, args ...string) (string, error) {
 	if err := cmd.Start(); err != nil {
 		return "", err
 	}
-	ended := make(chan error, 1)
-	go failsafe.Guard(func() { ended <- cmd.Wait() })()
+	var err error
+	ended := make(chan struct{})
+	go failsafe.Guard(func() { err = cmd.Wait(); close(ended) })()
 	select {
-	case err := <-ended:
+	case <-ended:
 		if err == nil || ctx.Err() == nil {
 			return outcome(output.kept.String(), err)
 		}
@@ -105,7 +107,7 @@ func outcome(output string, err error) (string, error) {
 	return output, err
 }
 
-func (s *smi) awaitKill(ended <-chan error) {
+func (s *smi) awaitKill(ended <-chan struct{}) {
 	select {
 	case <-ended:
 	case <-time.After(killWait):
@@ -115,7 +117,7 @@ func (s *smi) awaitKill(ended <-chan error) {
 }
 
 // errUnsupported is the error of a change that the card cannot make.
-var errUnsupported = errors.New(causes[3])
+var errUnsupported = errors.New(causes[exitUnsupported])
 
 // change makes a change, and sees through the exit code 0 of a card that cannot.
 func (s *smi) change(ctx context.Context, args ...string) error {
@@ -124,11 +126,14 @@ func (s *smi) change(ctx context.Context, args ...string) error {
 		args = append(args, strictFlag)
 	}
 	output, err := s.run(ctx, args...)
-	exit, _ := errors.AsType[exitError](err)
+	var code int
+	if exit, exited := errors.AsType[exitError](err); exited {
+		code = exit.code
+	}
 	switch {
-	case unsupported.MatchString(output) || exit.code == 3:
+	case unsupported.MatchString(output) || code == exitUnsupported:
 		return fmt.Errorf("%w (nvidia-smi: %.200s)", errUnsupported, strings.Join(strings.Fields(output), " "))
-	case strict && exit.code == exitBadArgument:
+	case strict && code == exitBadArgument:
 		s.noStrict.Store(true)
 		return s.change(ctx, args[:len(args)-1]...)
 	case lockedSet.MatchString(output):

@@ -131,7 +131,7 @@ func identity(s *config.OPCUAServer, endpoint *ua.EndpointDescription) ([]opcua.
 			if err != nil {
 				return nil, fmt.Errorf("password_file: %w", err)
 			}
-			password = strings.TrimRight(string(content), "\r\n")
+			password = strings.TrimSpace(string(content))
 		}
 		kind, login, refusal = ua.UserTokenTypeUserName, opcua.AuthUsername(s.User, password), "the server takes no user name at this level of security"
 	}
