@@ -12,7 +12,7 @@ func TestManyLinesShareTheDefaultMemoryOfIDs(t *testing.T) {
 		keys  string
 		want  int
 	}{
-		{40, "", 100_000}, {41, "", 50_000}, {500, "", 3125}, {1000, "", 1562},
+		{40, "", 100_000}, {41, "", 50_000}, {500, "", 1562}, {1000, "", 1562},
 		{500, "remembered_ids: 100000", 100_000}, {500, "remember_for: 8h", 100_000},
 	} {
 		var text strings.Builder

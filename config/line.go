@@ -52,8 +52,8 @@ const (
 	absentIDs = math.MinInt
 	// By default all lines together remember sharedIDs, which take about 170 MB, less
 	// lineIDs for the memory that each line takes by itself. None has under leastIDs.
-	sharedIDs = 4_200_000
-	lineIDs   = 5000
+	sharedIDs = 4_250_000
+	lineIDs   = 6000
 	leastIDs  = 1000
 )
 

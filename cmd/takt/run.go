@@ -67,7 +67,7 @@ func runDaemon(cmd *cobra.Command, file *settingsFlags, options daemon.Options) 
 		return badInput(err)
 	}
 	if len(settings.Lines) >= manyLines && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(20)
+		debug.SetGCPercent(10)
 	}
 	log, flush := daemon.NewLog(settings.Log, cmd.ErrOrStderr())
 	defer flush()

@@ -9,14 +9,12 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/config"
 	checks "github.com/takt-control/takt/config/check"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
-	"github.com/takt-control/takt/controller/internal/inputs"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -55,8 +53,6 @@ func CheckBroker(ctx context.Context, settings *config.Settings) []checks.Verdic
 	}
 	return c.verdicts
 }
-
-func hasInputs(line *config.Line) bool { return inputs.NewReader(line, zerolog.Nop()) != nil }
 
 type brokerCheck struct {
 	settings *config.Settings
@@ -199,7 +195,7 @@ func (c *brokerCheck) limits(account broker.Account, streams, missing int, bytes
 func (c *brokerCheck) subscriptions(conn *nats.Conn) {
 	needed := daemonSubscriptions + lineSubscriptions*len(c.settings.Lines)
 	for i := range c.settings.Lines {
-		if line := &c.settings.Lines[i]; hasInputs(line) && !line.Inputs.Remote {
+		if line := &c.settings.Lines[i]; len(line.InputList()) > 0 && !line.Inputs.Remote {
 			needed++ // for the acknowledgements of its events
 		}
 	}

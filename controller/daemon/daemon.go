@@ -36,7 +36,7 @@ const (
 	sharedLease = time.Second
 	// embeddedLease can be long, since the broker dies with the leader.
 	embeddedLease = 30 * time.Second
-	// parallelRecoveries bounds the memory and the load of a start-up.
+	// parallelRecoveries bounds the memory and the load of a start-up, or a stop.
 	parallelRecoveries = 8
 )
 

@@ -47,7 +47,12 @@ func (l *line) eventsStream() broker.Stream {
 }
 
 func (l *line) journalStream() broker.Stream {
-	return journal.Stream(l.name, *l.daemon.names.Load(), l.daemon.settings.Store)
+	need := journal.Stream(l.name, *l.daemon.names.Load(), l.daemon.settings.Store)
+	if l.daemon.embedded != nil {
+		// Any such limit halves the stream's blocks, of which one is always in memory.
+		need.Config.MaxMsgsPerSubject = broker.Unreachable
+	}
+	return need
 }
 
 // watchStore finds what an operator changes while the term lasts, and what an

@@ -188,6 +188,12 @@ func (t *term) subscribe(helpers *sync.WaitGroup) (stop func(), err error) {
 
 // retire leaves the next leader nothing to replay.
 func (t *term) retire(ctx context.Context) {
+	// Hundreds of snapshots at once would be the daemon's peak of memory.
+	select {
+	case t.line.daemon.recoveries <- struct{}{}:
+		defer func() { <-t.line.daemon.recoveries }()
+	case <-time.After(farewell):
+	}
 	if t.position.Steps > t.saved.at.Steps {
 		t.checkpoint(false)
 	}

@@ -28,7 +28,7 @@ var (
 	lineRate  = flag.Float64("line-rate", 2, "lines: events a second on each")
 	baseline  = flag.String("baseline", "", "durable: a `binary` to compare with, such as an earlier release")
 	producers = flag.Int("producers", 64, "durable: how many")
-	idCount   = flag.Int("ids", 4000, "ids: tasks to put through each line")
+	idCount   = flag.Int("ids", 2000, "ids: tasks to put through each line")
 	length    = flag.Duration("duration", 20*time.Second, "throughput, lines, durable: how long to send")
 )
 

@@ -14,6 +14,8 @@ import (
 const (
 	// Timeout bounds one call to JetStream.
 	Timeout = 5 * time.Second
+	// Unreachable is a limit on messages that never takes effect.
+	Unreachable = 1 << 50
 	// leastStreamBytes is the smallest size that is asked for.
 	leastStreamBytes = 1 << 20
 )
@@ -140,6 +142,7 @@ func (s Stream) update(ctx context.Context, js jetstream.JetStream, stream jetst
 	// Replicas only grow: one daemon with the default must not strip a cluster's copies.
 	config := info.Config
 	config.Replicas, config.Discard = max(config.Replicas, s.Config.Replicas), s.Config.Discard
+	config.MaxMsgsPerSubject = max(config.MaxMsgsPerSubject, s.Config.MaxMsgsPerSubject)
 	if s.hasAlias(config) {
 		others := slices.DeleteFunc(config.Subjects, func(subject string) bool { return subject == s.Alias || subject == s.Config.Subjects[0] })
 		config.Subjects = slices.Concat(s.Config.Subjects, others)
@@ -152,7 +155,8 @@ func (s Stream) update(ctx context.Context, js jetstream.JetStream, stream jetst
 
 // differs reports whether Ensure would change a stream with these settings.
 func (s Stream) differs(have jetstream.StreamConfig) bool {
-	return have.Replicas < s.Config.Replicas || s.Config.MaxMsgs > 0 && have.MaxMsgs != s.Config.MaxMsgs || s.Drifted(have)
+	return have.Replicas < s.Config.Replicas || s.Config.MaxMsgs > 0 && have.MaxMsgs != s.Config.MaxMsgs ||
+		s.Config.MaxMsgsPerSubject > max(0, have.MaxMsgsPerSubject) || s.Drifted(have)
 }
 
 // Drifted reports whether Ensure must be called again, even while the line runs.
@@ -206,7 +210,7 @@ func (s Stream) Inspect(have jetstream.StreamConfig) (warnings []string, err err
 		{len(others) == len(have.Subjects), "lacks the subject " + subject},
 		{takesOurs, "has other subjects under takt (" + strings.Join(others, ", ") + "), and would answer in the line's place"},
 		{have.MaxAge > 0, fmt.Sprintf("has max_age %v, which deletes what takt still needs", have.MaxAge)},
-		{have.MaxMsgsPerSubject > 0, "has max_msgs_per_subject, which deletes what takt still needs"},
+		{have.MaxMsgsPerSubject > 0 && have.MaxMsgsPerSubject < Unreachable, "has max_msgs_per_subject, which deletes what takt still needs"},
 		{have.MaxMsgSize > 0 && have.MaxMsgSize < s.Largest, fmt.Sprintf("has max_msg_size %d, and must take %d bytes", have.MaxMsgSize, s.Largest)},
 		{have.Retention != jetstream.LimitsPolicy, "has a retention other than limits, which deletes what takt still needs"},
 		{have.Storage != jetstream.FileStorage, "has its storage in memory, which a restart of the broker empties"},

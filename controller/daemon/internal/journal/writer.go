@@ -62,8 +62,10 @@ func (j *Journal) Writer(epoch, history uint64) *Writer {
 	if j.room > 0 {
 		history = min(history, j.room/historyShare)
 	}
+	last := j.lastSeq()
+	j.last = nil // it may be large, and the reading is over
 	return &Writer{
-		journal: j, epoch: epoch, history: history, last: j.lastSeq(), newest: j.whole.Seq,
+		journal: j, epoch: epoch, history: history, last: last, newest: j.whole.Seq,
 		queued: make(chan struct{}, 1), urgent: make(chan struct{}, 1),
 	}
 }
