@@ -21,7 +21,8 @@ type machine struct {
 	reported   bool    // the start of its task
 	readyAt    float64 // when the setup ends; never if there is none, or it is interrupted
 	setupLeft  float64 // of one that is interrupted
-	family     *string // of its last task; nil before its first
+	family     string  // of its last task
+	used       bool    // it has had one
 
 	throttle throttle
 	wanted   float64 // the throttle's last answer
@@ -63,7 +64,7 @@ func (p *plant) canWork(m *machine) bool {
 }
 
 func (p *plant) setState(now float64, m *machine, state controller.MachineState) {
-	if m.state == controller.MachineSetup || m.state == controller.MachineBlocked {
+	if now > m.stateSince && (m.state == controller.MachineSetup || m.state == controller.MachineBlocked) {
 		p.accounts.pause(Pause{m.task.ID, m.stage, m.index, m.stateSince, now, m.state})
 	}
 	m.state, m.stateSince, m.askAt, m.readyAt = state, now, now, never
@@ -74,10 +75,10 @@ func (p *plant) load(now float64, m *machine, task *job) {
 	m.task, task.holder, m.reported, m.left = task, m, false, task.actual[m.stage]
 	setup := m.Setup
 	if m.Changeover > 0 {
-		if m.family != nil && *m.family != task.Family {
+		if m.used && m.family != task.Family {
 			setup += m.Changeover
 		}
-		m.family = &task.Family
+		m.family, m.used = task.Family, true
 	}
 	switch readyAt := p.hours.after(now, setup); {
 	case m.left == 0:
@@ -89,6 +90,11 @@ func (p *plant) load(now float64, m *machine, task *job) {
 	default:
 		p.setState(now, m, controller.MachineWorking)
 	}
+}
+
+// due reports whether advanceMachine has anything to do.
+func (m *machine) due(now float64) bool {
+	return m.finishAt <= now || m.readyAt <= now || m.changeAt <= now
 }
 
 func (p *plant) advanceMachine(now float64, m *machine) {

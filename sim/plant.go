@@ -53,7 +53,10 @@ type plant struct {
 	drawn      int
 	unsent     *job            // the next task to be submitted
 	announced  fifo[*job]      // submitted, and yet to arrive
-	inside     map[string]*job // submitted, and yet to leave
+	inside     map[string]*job // submitted to a controller, and yet to leave
+	// spare jobs have left the line, and are used again. There are none under a
+	// controller, since a follower knows a job by its address.
+	spare []*job
 }
 
 // newPlant calls throttleFor once for each machine, in order.
@@ -92,12 +95,17 @@ func newPlant(scenario *Scenario, observer Observer, throttleFor func(stage int)
 func (p *plant) drawTask() {
 	p.unsent = nil
 	if task, ok := p.pull(); ok {
-		p.unsent = &job{Task: task, number: p.drawn, actual: p.actualWork(task.Work)}
+		if last := len(p.spare) - 1; last >= 0 {
+			p.unsent, p.spare = p.spare[last], p.spare[:last]
+		} else {
+			p.unsent = new(job)
+		}
+		p.unsent.Task, p.unsent.number, p.unsent.actual, p.unsent.cost = task, p.drawn, p.actualWork(task.Work), 0
 		p.drawn++
 	}
 }
 
-func (p *plant) done() bool { return p.unsent == nil && len(p.inside) == 0 }
+func (p *plant) done() bool { return p.accounts.totals.Done+p.accounts.totals.Rejected == p.drawn }
 
 // held reports whether there is work to do, and nothing but the lack of a rate
 // keeps it from being done in working hours.
@@ -146,8 +154,8 @@ func (p *plant) advance(now float64) {
 	for p.nextSubmission() <= now {
 		task := p.unsent
 		p.announced.push(task)
-		p.inside[task.ID] = task
 		if p.send != nil {
+			p.inside[task.ID] = task
 			p.send(now, controller.Arrival{ID: task.ID, At: task.Arrival, Deadline: task.Deadline, Work: task.Work, Family: task.Family})
 		}
 		p.drawTask()
@@ -158,7 +166,9 @@ func (p *plant) advance(now float64) {
 	for j := range p.stations {
 		s := &p.stations[j]
 		for k := range s.machines {
-			p.advanceMachine(now, &s.machines[k])
+			if m := &s.machines[k]; m.due(now) {
+				p.advanceMachine(now, m)
+			}
 		}
 		p.dispatch(now, s)
 	}

@@ -38,7 +38,11 @@ func (p *plant) forward(now float64, task *job, from int) {
 		if task.holder != nil {
 			p.release(now, task.holder)
 		}
-		delete(p.inside, task.ID)
+		if p.send == nil {
+			p.spare = append(p.spare, task)
+		} else {
+			delete(p.inside, task.ID)
+		}
 		p.accounts.finish(task.Task, task.number, now)
 	case p.stations[from].Buffer == nil:
 		p.enter(now, &p.stations[from], task)
