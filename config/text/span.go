@@ -118,7 +118,7 @@ func Percent(share float64) string {
 	percent := 100 * share
 	if math.Abs(percent) < 9.95 {
 		percent, _ = strconv.ParseFloat(strconv.FormatFloat(percent, 'e', 1, 64), 64) // it reads its own output
-		if percent == 0 { // which may be negative
+		if percent == 0 {                                                             // which may be negative
 			return "0%"
 		}
 		return strconv.FormatFloat(percent, 'f', -1, 64) + "%"

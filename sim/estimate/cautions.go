@@ -7,6 +7,7 @@ import (
 
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/sim"
 	"github.com/takt-control/takt/sim/internal/eventlog"
 	"github.com/takt-control/takt/solver"
 )
@@ -28,8 +29,10 @@ func (e *Estimate) cautions() (cautions []string) {
 			"Try a part of it that is a line, such as --stages %s", text.Percent(f.RouteFit), stageList(found.Suggested))
 	}
 	for j, stage := range e.result.Stages {
-		if stage.Load > 1.05 && len(e.played) > 1 {
-			addf("in the model, %s is overloaded (%s load), so the saving means nothing. The log probably counts waiting as work, or hides some machines", stage.Name, text.Percent(stage.Load))
+		if e.busy(j) > 1.02 {
+			addf("in the model, %s is overloaded (%s busy), so the saving means nothing. The log probably counts waiting as work, or has more machines", stage.Name, text.Percent(e.busy(j)))
+		} else if stage.Load > 1.1 && len(e.played) >= 10 {
+			addf("%s is overloaded while tasks arrive (%s load), so its queue keeps growing, and the saving says nothing of a longer run", stage.Name, text.Percent(stage.Load))
 		} else if found.Stages[j].Peak > controller.MaxMachines {
 			addf("%s works on more tasks at once than the %d machines that a stage can have", stage.Name, controller.MaxMachines)
 		}
@@ -44,6 +47,9 @@ func (e *Estimate) cautions() (cautions []string) {
 	}
 	if faulty := e.log.Tally.Rows(eventlog.Stray, eventlog.Backwards, eventlog.UnpairedStart, eventlog.UnpairedEnd); float64(faulty) > (1-leastRows)*float64(f.Rows) {
 		addf("%d of the %d rows are stray or unpaired, so the line was busier than the model, and the saving is probably too high", faulty, f.Rows)
+	}
+	if recorded, _ := e.result.Of(sim.Max); recorded.Late > len(e.played)/4 && (e.opts.Due > 0 || found.Dated > 0) {
+		addf("%d of %d tasks are late even at the recorded speed, so the saving says little; check the deadlines, and --time-unit if times are numbers", recorded.Late, len(e.played))
 	}
 	if late := float64(f.main().ExtraLate) / float64(len(e.played)); late > mostLate && f.main().ExtraLate > 1 {
 		addf("the saving comes with %s of the tasks late, as these deadlines leave too little time to absorb work that arrives unannounced. "+

@@ -82,6 +82,7 @@ var logs = []struct {
 	{"suspended", marks + "a,x,M,0,schedule\na,x,M,1,start\na,x,M,2,suspend\na,x,M,2,resume\na,x,M,5,complete\n", Options{},
 		"x×1 a:0-5[4] other_event=1@2 split=1@6"},
 	{"own marks", "job,stage,when,flag\na,x,0,1\na,x,4,0\n", Options{Reading: Reading{Columns: eventlog.Columns{Event: "flag", Start: "when"}, EventValues: []string{"1", "0"}}}, "x×1 a:0-4[4]"},
+	{"marks under any header", "part,station,ts,what\na,x,0,entry\na,x,4,exit\n", Options{}, "x×1 a:0-4[4]"},
 	{"marks in the stages", "case,activity,timestamp\na,Saw start,0\na,Saw end,3\na,start drill,4\na,finish drill,6\n", Options{}, "Saw×1 drill×1 a:0-6[3 2]"},
 	{"marks of one stage", "job,event,ts\na,JOB_START,0\na,JOB_END,3\n", Options{}, "work×1 a:0-3[3]"},
 	{"completions", "_CASE_KEY,ACTIVITY_EN,EVENTTIME\na,saw,10\nb,saw,20\nc,saw,30\nd,saw,90\na,Order done,25\nb,Order done,31\n", Options{},
@@ -151,6 +152,36 @@ func TestAJobShopIsCalledOne(t *testing.T) {
 	}
 	if _, part := played(t, content, Options{Stages: e.found.Suggested}); part.Estimate.RouteFit != 1 {
 		t.Errorf("only %v of the routes fit the suggested stages", part.Estimate.RouteFit)
+	}
+}
+
+func TestDoubtfulFiguresAreCalledSo(t *testing.T) {
+	// steady has a task each 10 s, whose one operation is as the format says of its start and end.
+	steady := func(header, format string, work int) (content string) {
+		for job := range 20 {
+			content += fmt.Sprintf(format, job, 10*job, 10*job+work)
+		}
+		return header + content
+	}
+	fine := steady(intervals, "%d,x,M,%d,%d\n", 5)
+	oneMachine := must(Read(save(t, fine), Options{})).line
+	oneMachine.Stages[0].Machines = []string{"1"}
+	for want, c := range map[string]struct {
+		content string
+		opts    Options
+	}{
+		"":                                {fine, Options{Due: 20 * time.Second}},
+		"late even at the recorded speed": {fine, Options{Due: time.Second}},
+		"after the recorded work ends":    {fine, Options{Due: time.Hour}},
+		"x is overloaded (233% busy)":     {steady(intervals, "%d,x,,%d,%d\n", 25), Options{Measured: &oneMachine}},
+		"rows are stray or unpaired":      {fine + strings.Repeat(",x,M,0,1\n", 10), Options{}},
+		"--event-values":                  {steady(marks, "%[1]d,x,M,%[2]d,go\n%[1]d,x,M,%[3]d,done\n", 5), columns(eventlog.Columns{Event: "event"})},
+		"serve several stages":            {fine + steady("", "b%[1]d,y,M,%[3]d,%[3]d.5\n", 5), Options{}},
+	} {
+		e, _ := played(t, c.content, c.opts)
+		if got := strings.Join(e.cautions(), "\n"); !strings.Contains(got, want) || want == "" && got != "" {
+			t.Errorf("got the warnings %q, want %q", got, want)
+		}
 	}
 }
 

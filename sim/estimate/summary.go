@@ -94,7 +94,7 @@ func (e *Estimate) deadlines() string {
 
 func (e *Estimate) recorded() section {
 	s, found := section{Title: "What was recorded"}, e.found
-	last := slices.MaxFunc(found.Tasks, func(a, b discover.Task) int { return cmp.Compare(a.Finish, b.Finish) }).Finish
+	last := found.Seconds
 	period := "over " + text.Span(last)
 	if !found.Origin.IsZero() {
 		const layout = "Mon 2 Jan 2006 15:04"
@@ -103,9 +103,8 @@ func (e *Estimate) recorded() section {
 	s.sayf("%s (orders, batches or requests) went through %s %s.", count(len(found.Tasks), "task"), count(len(found.Stages), "stage"), period)
 	table, loads := [][]string{{"Stage", "Machines", "Tasks", "Usual work", "Busy"}}, &bars{Column: 4}
 	for j, stage := range found.Stages {
-		load := e.result.Stages[j]
-		table = append(table, []string{stage.Name, number(load.Machines), number(stage.Tasks), text.Span(stage.Work), text.Percent(load.Load)})
-		loads.Shares = append(loads.Shares, load.Load)
+		table = append(table, []string{stage.Name, number(e.result.Stages[j].Machines), number(stage.Tasks), text.Span(stage.Work), text.Percent(e.busy(j))})
+		loads.Shares = append(loads.Shares, e.busy(j))
 	}
 	s.Parts = append(s.Parts, part{Table: table, Bars: loads})
 	if fit := e.result.Estimate.RouteFit; fit == 1 && len(found.Stages) > 1 {
@@ -117,6 +116,12 @@ func (e *Estimate) recorded() section {
 		s.sayf("%s", e.hours())
 	}
 	return s
+}
+
+// busy is the share of the log's working time in which a stage's machines had work.
+func (e *Estimate) busy(stage int) float64 {
+	available := cmp.Or(e.found.Working(0, e.found.Seconds), e.found.Seconds) // all of it may be overtime
+	return e.found.Stages[stage].Total / available / float64(e.line.Stages[stage].MachineCount())
 }
 
 func (e *Estimate) hours() string {
@@ -315,7 +320,7 @@ func (e *Estimate) reading() section {
 	}
 	s.sayf("It has %s, %s: %s.", count(f.Rows, "row"), strings.Replace(e.log.Layout, "a row", "one", 1), strings.Join(uses, ", "))
 	for _, odd := range f.OddRows {
-		items = append(items, odd.String()+".")
+		items = append(items, sentence(odd.String()))
 	}
 	if left := e.found.Left; left != nil {
 		items = append(items, "Outside the line: "+text.List(left)+". Time spent there between two of its stages counts as travel or waiting.")

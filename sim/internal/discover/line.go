@@ -32,6 +32,7 @@ type Stage struct {
 	Peak     int     // the most operations at once, bar a few strays
 	Tasks    int     // that have work here
 	Work     float64 // the median of theirs
+	Total    float64 // the sum of theirs
 	Transfer float64 // the least time that a task takes to get here from another stage
 }
 
@@ -48,6 +49,7 @@ type Line struct {
 	Stages   []Stage
 	Calendar *calendar.Calendar // nil if it works at all hours
 	Origin   time.Time          // of the first arrival; zero if the log has no dates
+	Seconds  float64            // from then to the last finish
 	Tasks    []Task             // by arrival
 
 	Fitting   int      // tasks that first meet their stages in the line's order
@@ -89,8 +91,8 @@ func Find(log *eventlog.Log, opts Options) (*Line, error) {
 		l.renumber(routes.order())
 		routes = countRoutes(log.Operations, len(l.Stages))
 	}
-	work := l.followTasks(opts.Due)
-	for _, stage := range routes.consistent(work) {
+	l.followTasks(opts.Due)
+	for _, stage := range routes.consistent(l.Stages) {
 		l.Suggested = append(l.Suggested, l.Stages[stage].Name)
 	}
 	l.countMachines()

@@ -66,13 +66,13 @@ func (r routes) order() (order []int) {
 // consistent picks, from the most work down, stages that share tasks with
 // those picked so far, and that few of them meet out of the line's order. It
 // returns them in that order.
-func (r routes) consistent(work []float64) (picked []int) {
+func (r routes) consistent(stages []Stage) (picked []int) {
 	const mostReversed, leastShared, most = 0.1, 5, 8
-	byWork := make([]int, len(work))
+	byWork := make([]int, len(stages))
 	for stage := range byWork {
 		byWork[stage] = stage
 	}
-	slices.SortStableFunc(byWork, func(a, b int) int { return cmp.Compare(work[b], work[a]) })
+	slices.SortStableFunc(byWork, func(a, b int) int { return cmp.Compare(stages[b].Total, stages[a].Total) })
 	for _, stage := range byWork {
 		shared, agrees := 0, true
 		for _, other := range picked {

@@ -58,11 +58,10 @@ func sortedIndices(operations []eventlog.Operation, compare func(a, b *eventlog.
 	return order
 }
 
-// followTasks makes the Tasks and each stage's figures. It returns each stage's total work.
-func (l *Line) followTasks(due float64) (totals []float64) {
+// followTasks makes the Tasks and each stage's figures.
+func (l *Line) followTasks(due float64) {
 	// Fewer gaps than this may all have held some waiting.
 	const leastGaps = 8
-	totals = make([]float64, len(l.Stages))
 	works, gaps := make([][]float64, len(l.Stages)), make([][]float64, len(l.Stages))
 	l.Tasks = make([]Task, 0, len(l.log.Tasks))
 	for operations := range eventlog.ByTask(l.log.Operations) {
@@ -70,7 +69,8 @@ func (l *Line) followTasks(due float64) (totals []float64) {
 		l.Tasks = append(l.Tasks, task)
 		for j, work := range l.Work(&task) {
 			if work > 0 {
-				works[j], totals[j] = append(works[j], work), totals[j]+work
+				works[j] = append(works[j], work)
+				l.Stages[j].Total += work
 			}
 		}
 	}
@@ -91,11 +91,11 @@ func (l *Line) followTasks(due float64) (totals []float64) {
 	for i := range l.Tasks {
 		task := &l.Tasks[i]
 		task.Arrival, task.Finish, task.Deadline = task.Arrival-first, task.Finish-first, task.Deadline-first
+		l.Seconds = max(l.Seconds, task.Finish)
 	}
 	if l.hours.first = first; !l.log.Origin.IsZero() {
 		l.Origin = l.log.Origin.Add(time.Duration(math.Round(first * 1e9)))
 	}
-	return totals
 }
 
 // followTask counts what is odd about a task's route, and adds to gaps its

@@ -14,7 +14,7 @@ import (
 // The usual headers, the likeliest first. They match in any case and punctuation.
 var (
 	taskHeaders = strings.Split("case:concept:name|case id|case|case key|trace id|task id|job id|job|job no|job number|order id|order|order no|order number|"+
-		"work order|work order id|production order|lot id|lot|batch id|batch|serial number|serial|request id|request|part id|item id|ticket|auftrag|task|id", "|")
+		"work order|work order id|production order|lot id|lot|batch id|batch|serial number|serial|request id|request|part id|part|item id|item|workpiece|piece|wafer id|wafer|unit id|ticket|auftrag|task|id", "|")
 	stageHeaders = strings.Split("concept:name|activity|activity name|activity en|stage|stage name|step|step name|process step|operation|operation name|op|"+
 		"station|workstation|work center|work centre|process|phase|vorgang|arbeitsgang|name|task", "|")
 	machineHeaders = strings.Split("machine|machine id|machine name|equipment|equipment id|tool|tool id|maschine|"+
@@ -111,6 +111,7 @@ func (r *reader) locate() error {
 // findEventColumn goes by the cells too, as "event" may as well head the
 // stages, and "status" the outcome. A column with both starts and ends wins.
 func (r *reader) findEventColumn() {
+	const mostSearched = 100
 	var candidates []table.Column
 	for _, header := range eventHeaders {
 		for _, column := range r.file.Columns() {
@@ -127,6 +128,13 @@ func (r *reader) findEventColumn() {
 	} {
 		for _, column := range candidates {
 			if r.opts.Event == "" && !r.event.Found() && suits(column, r.marksIn(column)) {
+				r.event = column
+			}
+		}
+	}
+	for _, column := range r.file.Columns() { // under any header, if its cells leave no doubt
+		if r.opts.Event == "" && !r.event.Found() && column.Index < mostSearched {
+			if m := r.marksIn(column); m.paired() && m.bare == m.cells {
 				r.event = column
 			}
 		}
@@ -205,7 +213,9 @@ func (r *reader) chooseLayout(instant table.Column) error {
 	default:
 		r.layout = events
 	}
-	if r.layout == events && !end.Found() {
+	if r.layout == events && !end.Found() && r.event.Found() {
+		return r.file.Missing(table.Want{Flag: "--time", Usual: []string{"time"}})
+	} else if r.layout == events && !end.Found() {
 		return r.file.Missing(table.Want{Flag: "--start and --end, or --time", Usual: []string{"start"}})
 	}
 	for column, used := range map[*table.Column]bool{
@@ -263,16 +273,18 @@ func (r *reader) settleTimes() {
 			*times = r.file.TimesLike(times.Column, *main, r.opts.TimeUnit)
 		}
 	}
-	var stated bool
-	if r.duration.Unit, stated = table.ParseUnit(r.duration.Column.Unit()); !stated {
+	d := &r.duration
+	if d.Unit, d.Stated = table.ParseUnit(d.Column.Unit()); !d.Stated {
 		// Beside dates, --time-unit can only be meant for the durations.
-		if r.duration.Unit, stated = table.ParseUnit(r.opts.TimeUnit); !stated {
-			r.duration.Unit = main.Unit
+		if d.Unit, d.Stated = table.ParseUnit(r.opts.TimeUnit); !d.Stated {
+			d.Unit = main.Unit
 		}
 	}
 	isNumber := func(cell string) bool { return strings.Trim(cell, "0123456789.,") == "" }
-	if !stated && slices.ContainsFunc(r.file.Sample(r.duration.Column), isNumber) {
-		r.file.Notef("took the numbers in %s as %s; --time-unit gives another unit", r.duration.Column, r.duration.Unit)
+	for _, times := range []*table.Times{main, &r.duration} {
+		if sample := r.file.Sample(times.Column); times.Unstated() && slices.ContainsFunc(sample, isNumber) {
+			r.file.Notef("took the numbers in %s as %s; --time-unit gives another unit", times.Column, times.Unit)
+		}
 	}
 	r.deadline = r.file.Deadlines(r.deadline.Column, *main, r.opts.TimeUnit, r.opts.DueIn != "")
 	r.log.RelativeDeadlines = r.deadline.Relative

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/maphash"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -32,7 +33,7 @@ type reader struct {
 	stages, machines names
 	meanings         map[string]meaning // of the marks so far
 	events           []event
-	links            []link // of each operation, in a log of spans
+	spanIDs          []spanIDs // of each operation, in a log of spans
 	seed             maphash.Seed
 
 	first    table.Time // time 0
@@ -97,7 +98,7 @@ func (r *reader) keep(row table.Row, task, stage string, t times) error {
 		return nil
 	}
 	if r.log.Operations = append(r.log.Operations, o); r.span.Found() {
-		r.links = append(r.links, link{r.digest(row, r.span), r.digest(row, r.parent)})
+		r.spanIDs = append(r.spanIDs, spanIDs{r.digest(row, r.span), r.digest(row, r.parent)})
 	}
 	return nil
 }
@@ -285,6 +286,7 @@ func (r *reader) poolMachines() {
 		return
 	}
 	l.Stages = []string{soleStage}
+	l.Columns = slices.DeleteFunc(l.Columns, func(use Use) bool { return use.Meaning == "stage" })
 	for i := range l.Operations {
 		l.Operations[i].Stage = 0
 	}

@@ -9,8 +9,8 @@ import (
 // serviceMark is between a span's service and its name, until the stages are named.
 const serviceMark = "\x00"
 
-// link holds digests of a span's id and its parent's.
-type link struct{ id, parent uint64 }
+// spanIDs holds digests of a span's id and its parent's.
+type spanIDs struct{ id, parent uint64 }
 
 // unnestSpans leaves each span only its own time, which no child covers. A root
 // with children is the task itself: its start is the arrival, and its own time
@@ -29,7 +29,7 @@ func (r *reader) unnestSpans() {
 	for trace := range runsOf(order, func(a, b *int32) bool { return spans[*a].Task == spans[*b].Task }) {
 		r.unnestTrace(spans, trace)
 	}
-	r.links = nil
+	r.spanIDs = nil
 	r.nameSpanStages()
 }
 
@@ -38,19 +38,19 @@ func (r *reader) unnestTrace(spans []Operation, trace []int32) {
 	l := &r.log
 	byID, children := make(map[uint64]int32, len(trace)), map[int32][]int32{}
 	trace = slices.DeleteFunc(slices.Clone(trace), func(i int32) bool {
-		first, known := byID[r.links[i].id]
+		first, known := byID[r.spanIDs[i].id]
 		if repeat := known && spans[first].Start == spans[i].Start && spans[first].Stage == spans[i].Stage; repeat {
 			l.Tally.Add(Repeated, spans[i].Row)
 			return true
-		} else if !known && r.links[i].id != 0 {
-			byID[r.links[i].id] = i
+		} else if !known && r.spanIDs[i].id != 0 {
+			byID[r.spanIDs[i].id] = i
 		}
 		return false
 	})
 	parents := make(map[int32]int32, len(trace))
 	for _, i := range trace {
 		// A child that comes after its parent, as over a queue, is simply the next operation.
-		if p, known := byID[r.links[i].parent]; known && p != i && (spans[i].Start+spans[i].End)/2 <= spans[p].End {
+		if p, known := byID[r.spanIDs[i].parent]; known && p != i && (spans[i].Start+spans[i].End)/2 <= spans[p].End {
 			parents[i], children[p] = p, append(children[p], i)
 		}
 	}

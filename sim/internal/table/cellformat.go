@@ -131,7 +131,7 @@ type relationships struct {
 	}
 }
 
-// openSheet follows the package's links to the workbook, and from there to the sheet.
+// openSheet follows the package's relationships to the workbook, and from there to the sheet.
 func openSheet(archive *zip.Reader, name string) (io.ReadCloser, error) {
 	open := func(wanted string) (io.ReadCloser, error) {
 		for _, part := range archive.File {
@@ -149,12 +149,12 @@ func openSheet(archive *zip.Reader, name string) (io.ReadCloser, error) {
 		defer part.Close()
 		return newPartDecoder(part).Decode(into)
 	}
-	var links relationships
+	var related relationships
 	bookPath := "xl/workbook.xml"
-	if decode("_rels/.rels", &links) == nil {
-		for _, link := range links.Relationship {
-			if strings.HasSuffix(link.Type, "/officeDocument") {
-				bookPath = strings.TrimPrefix(link.Target, "/")
+	if decode("_rels/.rels", &related) == nil {
+		for _, r := range related.Relationship {
+			if strings.HasSuffix(r.Type, "/officeDocument") {
+				bookPath = strings.TrimPrefix(r.Target, "/")
 			}
 		}
 	}
@@ -165,19 +165,19 @@ func openSheet(archive *zip.Reader, name string) (io.ReadCloser, error) {
 		} `xml:"sheets>sheet"`
 	}
 	folder, base := path.Split(bookPath)
-	links = relationships{}
-	if err := errors.Join(decode(bookPath, &book), decode(folder+"_rels/"+base+".rels", &links)); err != nil {
+	related = relationships{}
+	if err := errors.Join(decode(bookPath, &book), decode(folder+"_rels/"+base+".rels", &related)); err != nil {
 		return nil, err
 	}
 	for _, sheet := range book.Sheets {
-		for _, link := range links.Relationship {
-			if sheet.Name != name || link.ID != sheet.ID {
+		for _, r := range related.Relationship {
+			if sheet.Name != name || r.ID != sheet.ID {
 				continue
 			}
-			if fromRoot, absolute := strings.CutPrefix(link.Target, "/"); absolute {
+			if fromRoot, absolute := strings.CutPrefix(r.Target, "/"); absolute {
 				return open(fromRoot)
 			}
-			return open(path.Join(folder, link.Target))
+			return open(path.Join(folder, r.Target))
 		}
 	}
 	return nil, errors.New("the sheet has no part")

@@ -105,7 +105,7 @@ func (t *Table) compare(arrival, deadline Times) (e evidence) {
 func (at Time) atMidnight() bool { return (at.seconds+int64(at.Offset))%secondsPerDay == 0 }
 
 func isWholeDay(cell string, at Time) bool {
-	return at.Clock == Local && at.atMidnight() && !strings.Contains(cell, ":") && !(len(cell) > len("20260518") && compactDate.MatchString(strings.ToLower(cell)))
+	return at.Clock == Local && at.atMidnight() && !strings.Contains(cell, ":") && !compactDate.MatchString(strings.ToLower(cell))
 }
 
 // Deadline parses a cell: as a span if the column is Relative, and otherwise
@@ -125,10 +125,10 @@ func (t *Table) Deadline(row Row, d Deadlines, arrival Time) (Instant, error) {
 			at.Clock, at.seconds = Zoned, at.seconds+int64(at.Offset-arrival.Offset)
 		}
 	}
-	switch {
-	case at.Clock == arrival.Clock:
+	switch at.Clock {
+	case arrival.Clock:
 		return at.Instant, nil
-	case at.Clock == Counted || at.Clock == TimeOfDay:
+	case Counted, TimeOfDay:
 		err = fmt.Errorf("is %s, but the first arrival is %s; %s", at.Clock, arrival.Clock, SpanHint)
 	default:
 		err = fmt.Errorf("is %s, but the first arrival is %s", at.Clock, arrival.Clock)

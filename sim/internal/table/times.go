@@ -54,6 +54,9 @@ func (t *Table) Times(c Column, chosen string, zone *time.Location) Times {
 	return times
 }
 
+// Unstated reports whether nothing shows what the column's numbers count.
+func (c Times) Unstated() bool { return !c.Stated && !c.compact && !c.Unix }
+
 var compactNumber = regexp.MustCompile(`^(19[789]\d|20\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)?)?(?:\.0)?$`)
 
 // spellOut writes 20260518 or 20260518070000 in the usual way, and gives "" for other cells.

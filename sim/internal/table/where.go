@@ -98,11 +98,8 @@ func (c *condition) holds(row Row, numbers *numberStyle, dates *dateStyle) (bool
 	if err != nil && (ordered || errors.Is(err, errUnsettled)) {
 		return false, err
 	}
-	switch {
-	case c.operator == "!=":
-		return err != nil || order != 0, nil
-	case err != nil:
-		return false, nil
+	if equal := err == nil && order == 0; !ordered { // a cell of another kind is just unequal
+		return equal == (c.operator == "="), nil
 	}
 	return strings.IndexByte(c.operator, "<=>"[order+1]) >= 0, nil
 }
