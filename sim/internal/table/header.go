@@ -183,11 +183,14 @@ func (t *Table) findHeader(wants []Want) int {
 		headers, found := foldHeaders(row.Cells), 0
 		labels := len(row.Cells) > 1 && countValues(row.Cells) == 0
 		for _, want := range wants {
-			if want.Dated && len(headers.find(want)) == 0 {
+			// A row of data may hold the name of a column that is merely usual.
+			if !want.needsHeader() && !labels {
+				continue
+			}
+			if want.Dated && strings.Contains(want.Chosen, ",") && len(headers.find(want)) == 0 {
 				want.Chosen, _, _ = strings.Cut(want.Chosen, ",")
 			}
-			// A row of data may hold the name of a column that is merely usual.
-			if _, numbered := want.number(); !numbered && (want.needsHeader() || labels) && len(headers.find(want)) > 0 {
+			if _, numbered := want.number(); !numbered && len(headers.find(want)) > 0 {
 				found++
 			}
 		}
