@@ -98,6 +98,7 @@ func (s *netInterior) start(g *graph, r *reduced, share float64, warm bool) {
 	last := int32(len(s.nodes))
 	flows[last] = 0
 	near := typical.centring(share, len(s.smooth)+len(s.stepped))
+	near.ratio *= warmSlackShare
 	mu, none := near.mu, &r.nodes[ground]
 	for k := range s.waits {
 		w, from, to := &s.waits[k], none, none
@@ -124,7 +125,7 @@ func (s *netInterior) start(g *graph, r *reduced, share float64, warm bool) {
 		n := &r.nodes[v.node]
 		margin := smaller(mu/v.flow, larger(n.extra, typical.time()))
 		if warm && n.known {
-			margin = smaller(near.pair(0, larger(v.flow-v.curve.savingAtTop, 0)).x, 10*mu/v.flow)
+			margin = smaller(near.pair(0, larger(v.flow-v.curve.savingAtTop, 0)).x, mu/v.flow)
 		}
 		s.startSmooth(v, n, margin, mu)
 	}

@@ -28,7 +28,10 @@ const (
 	// that have to change hold up the steps, and it takes longer than a cold start.
 	resumeProducts = 0.2
 	// If no operation is new, the share is at most this times the relative gap.
-	productsPerGap = 3
+	productsPerGap = 1
+	// On a network, flows change more between solves than slacks do, so a unit of
+	// flow weighs as this share of its typical time. That saves half a step.
+	warmSlackShare = 0.2
 
 	// A service that can vary by less than this × the tolerance × its time to
 	// spare is held fixed, as its pairs would be lost in rounding.
