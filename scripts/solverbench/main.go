@@ -7,6 +7,7 @@
 //	go run ./scripts/solverbench warm           warm re-solves against cold ones
 //	go run ./scripts/solverbench scale          time and memory of a line, up to 100,000 × 8
 //	go run ./scripts/solverbench scale-network  the same for a network, up to 300,000 operations
+//	go run ./scripts/solverbench against REV    lines, against the solver of a git revision
 //	go run ./scripts/solverbench paper OUT.svg  the paper's experiment, plotted
 //
 // Run it from the root of the repository. It exits 1 only for a wrong result:
@@ -35,7 +36,7 @@ func main() {
 	rounds := flag.Int("rounds", 5, "how often to repeat each measurement; the fastest counts")
 	samples := flag.Int("samples", 10, "paper: problems for each size")
 	flag.Usage = func() {
-		fmt.Fprintln(os.Stderr, "usage: solverbench [flags] peers | networks | warm | scale | scale-network | paper OUT.svg")
+		fmt.Fprintln(os.Stderr, "usage: solverbench [flags] peers | networks | warm | scale | scale-network | against REV | paper OUT.svg")
 		flag.PrintDefaults()
 	}
 	flag.Parse()
@@ -46,6 +47,9 @@ func main() {
 	}[strings.Join(flag.Args(), " ")]
 	if flag.NArg() == 2 && flag.Arg(0) == "paper" {
 		run = func() error { return b.paper(flag.Arg(1)) }
+	}
+	if flag.NArg() == 2 && flag.Arg(0) == "against" {
+		run = func() error { return b.against(flag.Arg(1)) }
 	}
 	if run == nil {
 		flag.Usage()

@@ -16,13 +16,8 @@ import (
 // pending tasks on 4 stages, and on a pooled line with about 200 operations.
 func (b *bench) warm() error {
 	b.row("stream|pending|cold p50 µs|warm p50 µs|ratio|warm p99 µs|cold steps|warm steps|fell back|allocations")
-	for _, kind := range []string{"paper", "capped", "levels"} {
-		w := newWorkload(b.seed, 4)
-		w.window = 32 * 4
-		for j := range w.stages {
-			w.stages[j] = recast(w.stages[j], kind)
-		}
-		jobs, err := w.stream(3000)
+	for _, kind := range streamKinds {
+		jobs, err := lineStream(b.seed, kind)
 		if err == nil {
 			err = b.compare(kind, jobs)
 		}
@@ -48,6 +43,17 @@ func (b *bench) warm() error {
 	return nil
 }
 
+var streamKinds = []string{"paper", "capped", "levels"}
+
+func lineStream(seed uint64, kind string) ([]job, error) {
+	w := newWorkload(seed, 4)
+	w.window = 32 * 4
+	for j := range w.stages {
+		w.stages[j] = recast(w.stages[j], kind)
+	}
+	return w.stream(3000)
+}
+
 func (b *bench) compare(name string, jobs []job) error {
 	cold, warm := newReplay(jobs, false), newReplay(jobs, true)
 	for range b.rounds + 1 { // the first round grows the workspace
@@ -63,8 +69,8 @@ func (b *bench) compare(name string, jobs []job) error {
 			pending += len(j.(*solver.Network).Operations)
 		}
 	}
-	b.row("%s|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.2f%%|%d", name, float64(pending)/n, 1e6*cold.quantile(0.5), 1e6*warm.quantile(0.5),
-		cold.quantile(0.5)/warm.quantile(0.5), 1e6*warm.quantile(0.99), float64(cold.steps)/n, float64(warm.steps)/n,
+	b.row("%s|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.2f%%|%d", name, float64(pending)/n, 1e6*quantile(cold.seconds, 0.5), 1e6*quantile(warm.seconds, 0.5),
+		quantile(cold.seconds, 0.5)/quantile(warm.seconds, 0.5), 1e6*quantile(warm.seconds, 0.99), float64(cold.steps)/n, float64(warm.steps)/n,
 		100*float64(warm.coldSolves-1)/(n-1), warm.allocations)
 	b.expect(warm.allocations == 0, "%s: warm solves allocated %d times", name, warm.allocations)
 	return nil
@@ -134,6 +140,6 @@ func (r *replay) run() error {
 	return nil
 }
 
-func (r *replay) quantile(q float64) float64 {
-	return slices.Sorted(slices.Values(r.seconds))[int(q*float64(len(r.seconds)-1))]
+func quantile(values []float64, q float64) float64 {
+	return slices.Sorted(slices.Values(values))[int(q*float64(len(values)-1))]
 }
