@@ -2,13 +2,23 @@ package solver
 
 import "math"
 
-// activeSet is the warm solve, and the last phase of a cold one. It takes the
-// ties in the grid as equalities, takes Newton steps on the contraction that they
-// leave, unties where a flow turns negative and ties where a wait does.
+// activeSet is the warm solve, and on smooth costs the last phase of a cold one.
+// A plan is optimal if the flows are conserved, each service suits its flow, and
+// for each wait and deadline
 //
-// It starts boldly, making all such changes at once. That settles in a few
-// rounds but may cycle, so it then turns careful: each step stops at the first
-// change, as in a dual active-set method.
+//	slack ≥ 0,  flow ≥ 0,  slack × flow = 0.
+//
+// The method guesses which have no slack, the ties, and gives the others no flow.
+// It then corrects the guess until both inequalities hold:
+//
+//	ties ──▶ contraction ──▶ Newton step ──▶ a flow below 0: untie ───┬──▶ settled
+//	 ▲                                       a slack below 0: tie     │
+//	 └────────────────────────────────────────────────────────────────┘
+//
+// At first it makes all such changes at once (Hintermüller, Ito and Kunisch, "The
+// primal-dual active set strategy as a semismooth Newton method", 2002). That
+// settles in a few rounds but may cycle, so later each step stops at the first
+// change, as in Goldfarb and Idnani's dual method of 1983.
 type activeSet struct {
 	contraction
 	violations []violation
@@ -24,7 +34,7 @@ type activeSet struct {
 func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, settled bool) {
 	s.oneChange = false
 	for j := range g.curves {
-		s.oneChange = s.oneChange || !g.curves[j].smooth() // on straight pieces, bold steps have no scale
+		s.oneChange = s.oneChange || !g.curves[j].smooth() // on straight pieces, a full step has no scale
 	}
 	s.mark(g)
 	for retied := true; steps < budget; {
@@ -52,8 +62,8 @@ func (s *activeSet) solve(g *grid, budget int, precision float64) (steps int, se
 	return steps, false
 }
 
-// newton finds the step of every flow in the contraction. The step is singular if
-// rigid blocks do not fit their ties, which calls for an all but endless flow.
+// newton finds the step of every flow in the contraction. It reports a nearly
+// singular step: blocks of fixed duration conflict with the ties, so the flows blow up.
 func (s *activeSet) newton(g *grid) (singular bool) {
 	// A typical flow and time, for what has to be small beside them.
 	var scale, flows, moments float64

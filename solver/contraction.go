@@ -17,10 +17,30 @@ const (
 	tiedBoth = tiedLeft | tiedAbove
 )
 
-// contraction is what is left of a grid once its ties are taken as given. Tied
-// starts and finishes are one instant, and the cells that a stage serves back
-// to back between two such instants carry one flow, so they share one pace.
-// It is usually several times smaller than the grid.
+// contraction is what is left of a grid once its ties are taken as equalities.
+// Tied starts and finishes are one instant. The cells that a stage serves back
+// to back between two instants carry one flow, so they share one pace and are one
+// block. An anchor holds an instant at an arrival or a deadline. Here tasks 1 and
+// 4 start at stage 2 just as they leave stage 1, and task 4 meets its deadline:
+//
+//	            a           b               c
+//	stage 1     ●──── 1 ────●──── 2 3 4 ────●
+//	            │           ┊               ┊           d
+//	stage 2     │           ●──── 1 2 3 ────●──── 4 ────●
+//	         arrival                                 deadline
+//
+// Eight cells have become four blocks, on the instants a to d.
+//
+// What remains has only equations. For a cost c(τ) of a unit of work at pace τ,
+//
+//	for each block      time(to) − time(from) = work·τ,  flow = −c′(τ)
+//	for each anchor     time = the arrival or the deadline
+//	at each instant     flow in = flow out
+//
+// and Newton's method on them solves a Laplacian, the mesh, that is usually
+// several times smaller than the grid's. This is the null-space method of Nocedal
+// and Wright, Numerical Optimization, 2nd edition, section 16.2. The flows in the
+// ties themselves are found afterwards, at the ports.
 type contraction struct {
 	mesh
 	latest  *instant

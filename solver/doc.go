@@ -13,6 +13,11 @@
 // power, discrete levels, work in progress and overload are additions, as is the
 // default [Newton] method.
 //
+// A [Network] states the same problem for any fixed order of work: operations
+// that wait for each other's starts or finishes, with lags. That covers parallel
+// machines, finite buffers, setups, job shops and fork-join pipelines. It is
+// solved by [Solver.SolveNetwork], with the same costs and the same proof.
+//
 // Make a [Solver] with [New] and call [Solver.Solve] as often as the problem
 // changes. It reuses its workspace and the [Plan], so it stops allocating once
 // it has seen its largest problem. With [Options.WarmStart], each solve starts
@@ -21,3 +26,17 @@
 // The package needs only the standard library. docs/model.md in the repository
 // describes the methods and the certificate.
 package solver
+
+// Terms in the code:
+//
+//	pace      seconds for a unit of work, 1/rate
+//	saving    the cost saved by a second more of service
+//	flow      a constraint's multiplier: the cost saved by relaxing it a second
+//	float     how much later than at full speed something could happen
+//	tie       a constraint that is taken to hold with equality
+//	pair      an inequality's slack and flow, in an interior-point method
+//	piece     of a line, and part of a network: what can be solved by itself
+//	chunk     a stretch of a long piece or part, solved with an overlap
+//	proposal  paces and flows from a method, which a certificate then judges
+//
+// A line is followed from piece.go, and a network from netsolve.go.

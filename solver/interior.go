@@ -3,15 +3,36 @@ package solver
 import "math"
 
 // interior is the cold solve: a primal-dual interior-point method with
-// Mehrotra's corrector.
+// Mehrotra's corrector (Nocedal and Wright, Numerical Optimization, 2nd edition,
+// Algorithm 14.3).
 //
-// Each cell has a start and a finish, so every cost and constraint depends on
-// the difference of two times, and its multiplier is a flow between them.
-// Linearised, each is a resistor, and a Newton step is the potentials of the
-// network. Eliminating the starts leaves a band Laplacian on the finishes.
+// A cell's start waits for two finishes, and its own finish may have a deadline:
+//
+//	                  finish (i−1, j)
+//	                        │ above
+//	                        ▼
+//	finish (i, j−1) ─────▶ start ──────────▶ finish (i, j) ─────▶ deadline
+//	                 left          service                  due
+//
+// Each arrow has a length, which is a difference of two times, and a multiplier,
+// which is a flow along it. With θ the cost of a service s, the optimum has
+//
+//	at each start and finish      flow in = flow out
+//	for each wait and deadline    slack x ≥ 0, flow z ≥ 0, x·z = μ
+//	for each service              flow = −θ′(s) + z(lo) − z(hi)
+//
+// at μ = 0, where lo and hi are the limits of s. Each step is Newton's method
+// on these, for a smaller μ. Linearised, every arrow's new flow is
+//
+//	pull − conductance × the step in its length,
+//
+// as in a resistor, so conservation gives L·Δt = b for the steps in the times,
+// with L a weighted graph Laplacian. Eliminating the starts leaves a band on the
+// finishes. The predictor solves it for μ = 0, and the corrector again for a μ
+// that suits how far the predictor got.
 //
 // The times themselves are not kept. They are sums of waits and services along
-// each task, and only their residuals with the other constraints matter.
+// each task, and only their residuals in the other constraints matter.
 type interior struct {
 	g *grid
 

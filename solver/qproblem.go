@@ -69,7 +69,7 @@ func (p *variable) pull(time float64) (pull, slope float64) {
 }
 
 // derivative is that of the least cost of variables 0 to e, given variable e's time.
-// A variable drags the one before it only where that would rather be beyond it.
+// It includes the variable before only while the order between them binds.
 func (q *qProblem) derivative(e int, time float64) (sum, slope float64) {
 	for ; ; e-- {
 		p := &q.variables[e]

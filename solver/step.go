@@ -19,7 +19,7 @@ type reversal struct {
 }
 
 // advance takes the Newton step, or as much of it as crosses no boundary if
-// the method is careful or the step is singular.
+// the method makes one change at a time or the step is nearly singular.
 func (s *activeSet) advance(singular bool) outcome {
 	s.divide()
 	o := outcome{length: 1}
@@ -124,8 +124,8 @@ func (c *guess) flowIn(tie ties) float64 {
 	return c.out
 }
 
-// neighbourReversesFirst reports whether a tie within one anti-diagonal of reversal k runs out
-// before it.
+// neighbourReversesFirst reports whether a tie within one anti-diagonal of
+// reversal k runs out of flow before it.
 func (s *activeSet) neighbourReversesFirst(k int) bool {
 	r := &s.reversals[k]
 	for _, way := range [2]int{-1, 1} {
