@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"math"
 
 	"github.com/takt-control/takt/solver"
 )
@@ -95,4 +96,33 @@ func ExampleStage_UsefulLevels() {
 	}}}
 	fmt.Println(cpu.UsefulLevels(), cpu.EconomicRate(), cpu.BusyPower(1.5))
 	// Output: [{1 0.3} {2 1.2}] 1 0.75
+}
+
+// A job forks into two operations that run side by side. The last waits for
+// both, and for a second more after one of them.
+func ExampleSolver_SolveNetwork() {
+	none := math.Inf(1)
+	network := solver.Network{
+		Stages: []solver.Stage{cubic("cpu", 1, 2)},
+		Operations: []solver.Operation{
+			{Work: 1, Deadline: none},
+			{Work: 4, Deadline: none},
+			{Work: 2, Deadline: none},
+			{Work: 1, Deadline: 8},
+		},
+		Precedences: []solver.Precedence{
+			{Before: 0, After: 1}, {Before: 0, After: 2},
+			{Before: 1, After: 3}, {Before: 2, After: 3, Lag: 1},
+		},
+	}
+	var plan solver.NetworkPlan
+	result, err := solver.New(solver.Options{}).SolveNetwork(&plan, &network)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("%s: cost %.2f\n", result.Status, result.Cost)
+	fmt.Printf("starts %.2f, rates %.2f, price %.2f\n", plan.Start, plan.Rate, plan.Price[3])
+	// Output:
+	// optimal: cost 3.79
+	// starts [0.00 1.27 1.27 6.73], rates [0.79 0.73 0.45 0.79], price 0.97
 }

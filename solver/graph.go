@@ -33,10 +33,11 @@ type operation struct {
 	critical   int32 // the one that sets its start at full speed
 	part       int32 // or -1
 
-	// The proposal. A negligible operation takes its pace from its flow.
+	// The proposal.
 	pace, out  float64
-	negligible bool
-	products   float64 // slack × flow of a typical constraint, where the method stopped
+	negligible bool // it takes its pace from its flow
+	// Where the interior-point method stopped: the pace, and the mean product if that may need rounding.
+	unrounded, products float64
 
 	rate, service float64 // the plan
 }

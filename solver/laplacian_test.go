@@ -69,3 +69,42 @@ func residual(b band, x, fed []float64) (worst float64) {
 	}
 	return worst
 }
+
+// Narrow graphs are swept, and tangled ones go by minimum degree to the end.
+func TestSparseLaplacian(t *testing.T) {
+	for _, c := range []struct {
+		nodes, reach, edges int
+		swept               bool
+	}{{1, 1, 0, false}, {50, 2, 2, false}, {300, 20, 3, true}, {400, 70, 6, true}, {600, 600, 4, false}} {
+		d, m := newDice(c.nodes), &sparse{}
+		var branches []*branch
+		for k := range int32(c.nodes) {
+			if k%100 == 0 {
+				branches = append(branches, &branch{from: k, to: int32(c.nodes)})
+			}
+			for range min(int(k), c.edges) {
+				branches = append(branches, &branch{from: k - 1 - int32(d.IntN(min(int(k), c.reach))), to: k})
+			}
+		}
+		if _, ok := m.analyse(make([]float64, c.nodes), branches); !ok || (m.unswept < c.nodes) != c.swept {
+			t.Fatalf("%+v: analysed %v, with %d nodes unswept", c, ok, m.unswept)
+		}
+		clear(m.weights)
+		want, x := make([]float64, c.nodes+1), make([]float64, c.nodes+1)
+		for k := range c.nodes {
+			want[k] = d.NormFloat64()
+		}
+		for _, b := range branches {
+			weight := d.spread(1e-2, 1e2)
+			m.weights[b.slot] += weight
+			b.feed(x, weight*b.growth(want))
+		}
+		m.factor()
+		m.solve(x)
+		for k := range x {
+			if !(math.Abs(x[k]-want[k]) < 1e-8) {
+				t.Fatalf("%+v: node %d is at %v, not %v", c, k, x[k], want[k])
+			}
+		}
+	}
+}

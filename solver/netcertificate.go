@@ -4,10 +4,10 @@ import "math"
 
 // certify turns the proposal into a valid plan and a conserved flow, and judges
 // the one by the other, as a grid's does. It also judges each part by itself.
-func (g *graph) certify(parts []certificate) (whole certificate) {
+func (g *graph) certify(parts []certificate, round bool) (whole certificate) {
 	g.routeCritical()
 	g.conserve()
-	g.roundPaces()
+	g.roundPaces(round)
 	if !meetDeadlines(g, true) {
 		return unproven
 	}
@@ -98,13 +98,16 @@ func (g *graph) conserve() {
 }
 
 // roundPaces moves paces onto the limits and levels that an interior point only
-// approaches, wherever that can add little to the gap.
-func (g *graph) roundPaces() {
+// approaches, wherever that can add little to the gap. Without round, it moves them back.
+func (g *graph) roundPaces(round bool) {
 	for v := range g.ops {
-		o, finish := &g.ops[v], &g.events[2*v+1]
-		if o.negligible {
+		switch o, finish := &g.ops[v], &g.events[2*v+1]; {
+		case o.negligible:
 			o.pace = o.curve.paceFor(finish.flow)
-		} else if o.products > 0 && !o.roundTo(o.curve.paceFor(finish.flow), finish) && !o.curve.smooth() {
+		case o.unrounded == 0:
+		case !round:
+			o.pace, o.products = o.unrounded, 0
+		case o.products > 0 && !o.roundTo(o.curve.paceFor(finish.flow), finish) && !o.curve.smooth():
 			o.roundTo(o.curve.nearestCorner(o.pace), finish)
 		}
 	}

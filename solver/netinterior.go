@@ -251,13 +251,16 @@ func (s *netInterior) propose(g *graph) {
 	mu := s.products / s.pairs
 	for k := range s.smooth {
 		v := &s.smooth[k]
-		v.op.pace, v.op.products = v.curve.fastest+v.lo.x/v.work, 0
-		if v.lo.z+v.hi.z > 1e-4*v.onCurve {
-			v.op.products = mu
+		if v.propose(v.lo.x, mu); v.lo.z+v.hi.z < 1e-4*v.onCurve { // no limit is near
+			v.op.products = 0
 		}
 	}
 	for k := range s.stepped {
-		v := &s.stepped[k]
-		v.op.pace, v.op.products = v.curve.fastest+s.levels[k].extra()/v.work, mu
+		s.stepped[k].propose(s.levels[k].extra(), mu)
 	}
+}
+
+func (v *service) propose(extra, mu float64) {
+	pace := v.curve.fastest + extra/v.work
+	v.op.pace, v.op.unrounded, v.op.products = pace, pace, mu
 }

@@ -37,7 +37,21 @@ func randomNetwork(seed int) *Network {
 			o.Deadline = now + earliest[i] + d.oneOf(0, 1, -1)*d.spread(1e-15, 1e-2)
 		}
 	}
+	for i := range n.Operations { // every network has a cheapest plan
+		if o := &n.Operations[i]; !finite(o.Deadline) && n.Stages[o.Stage].EconomicRate() == 0 && !reachesDeadline(n, i, map[int]bool{}) {
+			o.Deadline = now + earliest[i] + w.window
+		}
+	}
 	return shuffled(n, d)
+}
+
+// reachesDeadline reports whether a deadline depends on the finish of operation i.
+func reachesDeadline(n *Network, i int, seen map[int]bool) bool {
+	first := len(seen) == 0
+	seen[i] = true
+	return finite(n.Operations[i].Deadline) || slices.ContainsFunc(n.Precedences, func(p Precedence) bool {
+		return p.Before == i && !(first && p.FromStart) && !seen[p.After] && reachesDeadline(n, p.After, seen)
+	})
 }
 
 // addPooledLine deals tasks to each stage's machines in turn, with transfers,

@@ -2,7 +2,7 @@ package solver
 
 // networkSolver is the workspace of SolveNetwork. A solve goes
 //
-//	Network ─load→ graph ─reduce→ parts ─netInterior→ paces and flows ─certify→ NetworkPlan
+//	Network ──▶ graph ──▶ reduced parts ──▶ netInterior ──▶ paces and flows ──▶ certify ──▶ NetworkPlan
 //
 // Only the graph and its certificate need be trusted: they work on the network
 // as it was given, whatever the steps between them propose.
@@ -62,7 +62,7 @@ func (s *networkSolver) solve(dst *NetworkPlan, n *Network, opts *Options) (resu
 		err = s.solveCold()
 	}
 	result.Cost, result.LowerBound = s.best.cost, s.best.cost-s.best.gap
-	if err == nil && !finite(result.LowerBound) {
+	if err == nil && !(finite(result.LowerBound) && dst.finite()) {
 		err = ErrRange
 	}
 	if opts.WarmStart {
@@ -97,7 +97,7 @@ func (s *networkSolver) solveWarm() (proven bool, err error) {
 	case unknown > len(g.ops)/2:
 		return false, nil
 	case unknown == 0:
-		if s.accept(); s.judged.proves(s.tolerance / 2) {
+		if s.accept(true); s.judged.proves(s.tolerance / 2) {
 			return true, nil
 		}
 		how.products = smaller(how.products, productsPerGap*s.judged.gap/s.judged.scale())
@@ -131,13 +131,13 @@ func (s *networkSolver) try(how *attempt) (proven bool, err error) {
 		most = max(most, steps)
 	}
 	s.steps += most
-	return s.accept(), nil
+	return s.accept(true) || s.accept(false), nil
 }
 
 // accept certifies the proposal in the graph, and reports whether it is proven.
 // It writes the plan if so, or if it is the best so far.
-func (s *networkSolver) accept() (proven bool) {
-	s.judged = s.graph.certify(s.gaps)
+func (s *networkSolver) accept(round bool) (proven bool) {
+	s.judged = s.graph.certify(s.gaps, round)
 	proven = s.judged.proves(s.tolerance)
 	if proven || (finite(s.judged.cost) && s.judged.gap < s.best.gap) {
 		s.best, s.late = s.judged, s.graph.write(s.dst, s.given)

@@ -74,6 +74,7 @@ func (s *netInterior) start(g *graph, r *reduced, share float64, warm bool) {
 	flows := s.shift // the largest next to each node
 	clear(flows)
 	var typical typicalService
+	floats := 0.0 // weighted by flow
 	guess := func(v *service) {
 		n := &r.nodes[v.node]
 		pace := v.curve.fastest + n.extra/v.work
@@ -87,7 +88,9 @@ func (s *netInterior) start(g *graph, r *reduced, share float64, warm bool) {
 			v.flow = saving
 		}
 		flows[v.from], flows[v.to] = larger(flows[v.from], v.flow), larger(flows[v.to], v.flow)
-		typical.add(v.work*pace, larger(v.flow, saving/10))
+		flow := larger(v.flow, saving/10)
+		typical.add(v.work*pace, flow)
+		floats += flow * n.float
 	}
 	for k := range s.smooth {
 		guess(&s.smooth[k].service)
@@ -97,6 +100,9 @@ func (s *netInterior) start(g *graph, r *reduced, share float64, warm bool) {
 	}
 	last := int32(len(s.nodes))
 	flows[last] = 0
+	if !warm {
+		share *= clamp(floats/typical.worth/looseFloat, 1, mostLooseProducts)
+	}
 	near := typical.centring(share, len(s.smooth)+len(s.stepped))
 	near.ratio *= warmSlackShare
 	mu, none := near.mu, &r.nodes[ground]

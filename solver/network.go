@@ -61,6 +61,16 @@ func (p *NetworkPlan) resize(n int) {
 	p.Lateness, p.Price = resize(p.Lateness, n), resize(p.Price, n)
 }
 
+// finite reports whether the times are, and so the rest.
+func (p *NetworkPlan) finite() bool {
+	for i, finish := range p.Finish {
+		if !finite(finish) || !finite(p.Lateness[i]) {
+			return false
+		}
+	}
+	return true
+}
+
 // Causes of a NetworkError, besides ErrUnreachable.
 var (
 	ErrCycle     = errors.New("operations wait for each other in a cycle")

@@ -15,8 +15,9 @@ type ordering struct {
 
 	// The nodes of each degree wait in a queue. Those that have changed go to
 	// the back, so that neighbours in the order seldom depend on each other.
-	queues []queue
-	least  int32 // no degree is lower
+	queues  []queue
+	least   int32 // no degree is lower
+	degrees int   // their sum
 
 	// See sweep.
 	swept          []sweptNode
@@ -41,7 +42,7 @@ func (o *ordering) load(nodes int, branches []*branch) {
 	vertices, last := o.vertices, int32(nodes)
 	clear(vertices)
 	clear(o.seen)
-	o.pass, o.done, o.least, o.rank[nodes] = 0, 0, 0, last
+	o.pass, o.done, o.least, o.degrees, o.rank[nodes] = 0, 0, 0, 0, last
 	for _, b := range branches {
 		if b.from != last && b.to != last {
 			vertices[b.from].room++
@@ -152,11 +153,13 @@ func (o *ordering) enqueue(node, degree int32) {
 		o.vertices[q.tail].next = node
 	}
 	q.tail, o.least = node, min(o.least, degree)
+	o.degrees += int(degree)
 }
 
 func (o *ordering) dequeue(node int32) {
 	v := &o.vertices[node]
 	q := &o.queues[v.degree]
+	o.degrees -= int(v.degree)
 	if v.prev < 0 {
 		q.head = v.next
 	} else {

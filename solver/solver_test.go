@@ -76,6 +76,38 @@ func TestRandomProblems(t *testing.T) {
 	}
 }
 
+// One has a distant deadline and the other all but no work, which a grid's
+// times are too coarse for.
+func TestLinesThatNeedTheNetworkMethod(t *testing.T) {
+	for _, seed := range []int{8239, 9173} {
+		s := New(Options{})
+		if mustSolve(t, s, randomProblem(seed)); len(s.network.stated.Operations) == 0 {
+			t.Errorf("seed %d no longer tests that method", seed)
+		}
+	}
+}
+
+func TestRatesAtALevelAreExact(t *testing.T) {
+	p := loadCase(t, "levels").problem
+	line, _ := mustSolve(t, New(Options{}), &p)
+	network, _ := mustSolveNetwork(t, New(Options{}), asNetwork(&p))
+	for name, rates := range map[string][]float64{"line": line.Rate, "network": network.Rate} {
+		exact := 0
+		for k, rate := range rates {
+			for _, level := range p.Stages[k%len(p.Stages)].UsefulLevels() {
+				if near(rate, level.Rate, 4*epsilon) {
+					exact++
+				} else if near(rate, level.Rate, 1e-6) {
+					t.Errorf("%s: cell %d runs at %v, not %v", name, k, rate, level.Rate)
+				}
+			}
+		}
+		if exact == 0 {
+			t.Errorf("%s: no cell runs at a level", name)
+		}
+	}
+}
+
 // Each method's bound must hold for the other's plan, however rough either is.
 func TestBoundsHoldAcrossMethods(t *testing.T) {
 	solvers := []*Solver{New(Options{}), New(Options{Method: VDA, Tolerance: 1e-3}), New(Options{Method: VDA, Epsilon: 0.1})}
@@ -103,18 +135,24 @@ func TestBoundsHoldAcrossMethods(t *testing.T) {
 	}
 }
 
+// rescaleStages restates stages in other units.
+func rescaleStages(stages []Stage, time, work, cost float64) {
+	rate, power := work/time, cost/time
+	for j := range stages {
+		s, c := &stages[j], &stages[j].Cost
+		s.MinRate, s.MaxRate, s.IdlePower, c.Base, c.Offset = s.MinRate*rate, s.MaxRate*rate, s.IdlePower*power, c.Base*power, c.Offset/rate
+		c.K *= power / math.Pow(rate, map[Model]float64{Power: c.Alpha, Reciprocal: 2}[c.Model])
+		c.Levels = slices.Clone(c.Levels)
+		for l := range c.Levels {
+			c.Levels[l] = Level{c.Levels[l].Rate * rate, c.Levels[l].Power * power}
+		}
+	}
+}
+
 func TestRescalingKeepsThePlan(t *testing.T) {
 	rescale := func(p *Problem, time, work, cost float64) *Problem {
 		p = clone(p)
-		rate, power := work/time, cost/time
-		for j := range p.Stages {
-			s, c := &p.Stages[j], &p.Stages[j].Cost
-			s.MinRate, s.MaxRate, s.IdlePower, c.Base, c.Offset = s.MinRate*rate, s.MaxRate*rate, s.IdlePower*power, c.Base*power, c.Offset/rate
-			c.K *= power / math.Pow(rate, map[Model]float64{Power: c.Alpha, Reciprocal: 2}[c.Model])
-			for l := range c.Levels {
-				c.Levels[l] = Level{c.Levels[l].Rate * rate, c.Levels[l].Power * power}
-			}
-		}
+		rescaleStages(p.Stages, time, work, cost)
 		for i := range p.Tasks {
 			task := &p.Tasks[i]
 			task.Arrival, task.Deadline = task.Arrival*time, task.Deadline*time

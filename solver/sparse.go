@@ -46,8 +46,8 @@ func (m *sparse) analyse(times []float64, branches []*branch) (node int32, ok bo
 				break
 			}
 		}
-		// No other node has fewer neighbours, so this much is still to come.
-		if len(m.to)+left*d/2 > maxFactorEntries || work+left*d*d/8 > maxFactorWork {
+		// Each edge that is left will be in a column, and even columns take the least work.
+		if edges := o.degrees / 2; len(m.to)+edges > maxFactorEntries || edges*edges/2 > (maxFactorWork-work)*left {
 			return node, false
 		}
 		work += d * d / 2
@@ -192,6 +192,12 @@ func (m *sparse) eliminate(column []float64, to, targets []int32) []int32 {
 		}
 		slot := m.starts[to[a]]
 		w[slot] += share * ground
+		if next := w[slot:m.starts[to[a]+1]]; len(next) == len(rest) { // it has the same neighbours
+			for c := 1; c < len(rest); c++ {
+				next[c] += share * rest[c]
+			}
+			continue
+		}
 		for c, node := range to[a+1:] {
 			slot = m.seek(slot+1, node)
 			w[slot] += share * rest[c+1]

@@ -22,6 +22,9 @@ const (
 
 	// A usual solve takes 8 to 20 steps, so one that takes this many is stuck.
 	interiorBudget = 80
+	// On a network whose floats are more than so many services, the first products
+	// grow in proportion, up to a limit. Its waits start long, and would carry too little.
+	looseFloat, mostLooseProducts = 20, 30
 	// A start from the last solution that takes longer than this was no help.
 	resumeBudget = 25
 	// Its products are this share of a cold start's. With less, the constraints
@@ -76,7 +79,7 @@ const (
 	roundingGap = 0.1
 	// On a network a pace is rounded if that can add at most so many mean
 	// products to the gap, and delays its finish by at most this share of its float.
-	roundingProducts, roundingFloat = 30, 1e-5
+	roundingProducts, roundingFloat = 300, 1e-5
 	// A gentle repair takes at most this share of a service's time beyond full
 	// speed, which costs about its square.
 	gentleShare = 1e-3
