@@ -236,6 +236,7 @@ func TestRolesCannotReadTheJournal(t *testing.T) {
 				s.Fatalf("a producer overheard takt %s: %.100s", command, msg.Data)
 			}
 		}
+		s.checkSays(s.settings("user: actuator, password: pass"), 0, `^warn +broker JetStream.*permissions`)
 		s.connect(s.url, nats.UserInfo("actuator", "pass"))
 		if _, err := s.js.Publish(s.Context(), "takt.press.event.stage", []byte(`{"stage":"cut","state":"up"}`)); err != nil {
 			s.Errorf("an actuator got no acknowledgement: %v", err)

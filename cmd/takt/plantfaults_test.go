@@ -123,6 +123,14 @@ func TestReusedIDs(t *testing.T) {
 	})
 }
 
+func TestSubmitLeavesItsTermsToTheLine(t *testing.T) {
+	s := embeddedSite(t, "defaults: {work: [1], due_in: 1h}")
+	succeed(t, "submit", "--nats-url", s.url)
+	if plan := need(s.line("press").Plan(t.Context())); len(plan) != 1 || plan[0].Deadline.Sub(plan[0].Arrival).Round(time.Second) != time.Hour {
+		t.Errorf("the plan is %+v", plan)
+	}
+}
+
 func TestLimitsOfZeroAreRefused(t *testing.T) {
 	t.Parallel()
 	for _, key := range []string{"max_pending", "horizon"} {

@@ -26,9 +26,10 @@ type submitFlags struct {
 func newSubmitCommand() *cobra.Command {
 	var f submitFlags
 	cmd := &cobra.Command{
-		Use:   "submit --work N,N (--due SPAN | --deadline TIME)",
+		Use:   "submit [--work N,N] [--due SPAN | --deadline TIME]",
 		Short: "Give a running line a task, or ask for a quote",
-		Long: `Give a running line a task, and print the answer once it is stored.
+		Long: `Give a running line a task, and print the answer once it is stored. The work and the
+deadline may be left out if the line has defaults for them.
 
 The same --id with the same content gets the first answer again. A rejected task exits with 1.`,
 		Example: "  takt submit --config line.yaml --id job-17 --work 2,1.5,3 --due 20s\n  takt submit --quote --work 2,1.5,3 --due 8s",
@@ -45,8 +46,6 @@ The same --id with the same content gets the first answer again. A rejected task
 	flags.BoolVar(&f.quote, "quote", false, "only ask when it would finish, and at what extra cost")
 	flags.BoolVar(&f.asJSON, "json", false, "print the answer as JSON")
 	flags.Lookup("work").DefValue = ""
-	_ = cmd.MarkFlagRequired("work") // fails only for an unknown flag
-	cmd.MarkFlagsOneRequired("due", "deadline")
 	cmd.MarkFlagsMutuallyExclusive("due", "deadline")
 	return cmd
 }

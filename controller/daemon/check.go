@@ -45,7 +45,9 @@ func CheckBroker(ctx context.Context, settings *config.Settings) []checks.Verdic
 		c.version(conn.ConnectedServerVersion())
 		if err := c.jetStream(ctx, conn); err != nil {
 			if denied := conn.LastError(); errors.Is(denied, nats.ErrPermissionViolation) {
-				err = denied
+				// These may be an agent's settings.
+				c.say(checks.Warn, "JetStream", "not checked, and takt run would need a user with more permissions: %v", denied)
+				return c.verdicts
 			}
 			c.say(checks.Fail, "JetStream", "%v", broker.Explain(err))
 		}

@@ -77,7 +77,7 @@ func taskOf(event wire.Event) (id string) {
 func (t *term) convert(event wire.Event, stored float64, now moment) (controller.Event, error) {
 	switch event := event.(type) {
 	case wire.Arrival:
-		arrival, err := convertArrival(event, stored, now)
+		arrival, err := t.convertArrival(event, stored, now)
 		if err == nil {
 			t.checkDeadline(arrival, stored)
 		}
@@ -105,9 +105,9 @@ func (t *term) convert(event wire.Event, stored float64, now moment) (controller
 	return nil, fmt.Errorf("%T is no event", event)
 }
 
-func convertArrival(a wire.Arrival, stored float64, now moment) (controller.Arrival, error) {
+func (t *term) convertArrival(a wire.Arrival, stored float64, now moment) (controller.Arrival, error) {
 	sent := digest(a)
-	a, err := a.WithDefaults(nil, nil)
+	a, err := a.WithDefaults(t.spec.Defaults.Work, t.spec.Defaults.DueIn)
 	if err != nil {
 		return controller.Arrival{}, err
 	}

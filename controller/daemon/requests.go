@@ -190,7 +190,7 @@ func (t *term) quote(data []byte) (any, error) {
 	var quote wire.Quote
 	unanswered := t.call(t.ctx, func(now moment) {
 		var arrival controller.Arrival
-		if arrival, err = convertArrival(asked, now.now, now); err != nil {
+		if arrival, err = t.convertArrival(asked, now.now, now); err != nil {
 			return
 		}
 		if arrival.ID == "" {

@@ -68,7 +68,7 @@ var runOnce = sync.OnceFunc(func() {
 	}
 })
 
-// Catch, if deferred, holds a panic back until Run has returned.
+// Catch holds a panic back until Run has returned. It must be deferred.
 func Catch() {
 	if bug := recover(); bug != nil {
 		Run()

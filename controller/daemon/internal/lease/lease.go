@@ -145,8 +145,10 @@ func (l *Lease) Keep(ctx context.Context) error {
 				break
 			}
 		}
-		if ctx.Err() != nil {
+		select {
+		case <-ctx.Done():
 			return nil
+		default:
 		}
 		// Cancelling a write would leave its revision unknown to Release.
 		err := l.claim(context.WithoutCancel(ctx), l.revision)
