@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -80,7 +81,10 @@ func (f *estimateFlags) run(cmd *cobra.Command, path string) error {
 	if err := errors.Join(f.report.check(path, f.settings.path), f.checkSave(path)); err != nil {
 		return err
 	}
+	// A long log's peak memory is mostly garbage that the default lets gather.
+	usual := debug.SetGCPercent(50)
 	e, err := estimate.Read(path, f.opts)
+	debug.SetGCPercent(usual)
 	if err != nil {
 		return badInput(err)
 	}

@@ -64,7 +64,7 @@ func (e *Estimate) summary() summary {
 	default:
 		s.Headline = low + " to " + high + " of the energy might be saved"
 	}
-	s.Detail = "takt saves energy by slowing machines whenever there is time to spare. Here that is with " + e.deadlines() + "."
+	s.Detail = "takt saves energy by slowing machines whenever there is time to spare. It was tried on this log with " + e.deadlines() + "."
 	main := f.main()
 	late := "no task is made late"
 	if main.ExtraLate > 0 {
