@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -61,9 +62,13 @@ func (f *replayFlags) run(cmd *cobra.Command) error {
 		rows := feed{out: out, asJSON: f.asJSON}
 		visitor.Command = func(command wire.Command) error { return rows.command(line.Name, command) }
 	}
-	export := traceExport{path: f.export, stages: line.StageNames()}
+	cfg := settings.Controller(line)
+	export := traceExport{
+		path: f.export, stages: line.StageNames(), dated: cfg.Calendar != nil,
+		families: slices.ContainsFunc(cfg.Stages, func(s controller.Stage) bool { return s.Changeover > 0 }),
+	}
 	if f.export != "" {
-		visitor.Task = export.add
+		visitor.Task, visitor.Origin = export.add, func(origin time.Time) { export.origin = origin }
 	}
 	summary, err := daemon.Replay(cmd.Context(), settings, line.Name, visitor)
 	if err = errors.Join(err, export.close(), out.Flush()); err != nil {
@@ -104,12 +109,15 @@ func printReplay(w io.Writer, s daemon.ReplaySummary) error {
 // traceExport writes tasks as `takt sim` reads them. It creates its file at the
 // first task, so a failed replay leaves an earlier export alone.
 type traceExport struct {
-	path    string
-	stages  []string
-	file    *os.File
-	rows    *csv.Writer
-	uses    map[string]int // an id may come again once the line has forgotten it
-	skipped int
+	path     string
+	stages   []string
+	families bool // the line has changeovers
+	dated    bool // the line has shifts, so times are instants
+	origin   time.Time
+	file     *os.File
+	rows     *csv.Writer
+	uses     map[string]int // an id may come again once the line has forgotten it
+	skipped  int
 }
 
 func (e *traceExport) add(task controller.Arrival, stages []string) (err error) {
@@ -122,7 +130,7 @@ func (e *traceExport) add(task controller.Arrival, stages []string) (err error) 
 			return err
 		}
 		e.rows, e.uses = csv.NewWriter(e.file), map[string]int{}
-		if err := e.rows.Write(append([]string{"id", "arrival", "deadline"}, stages...)); err != nil {
+		if err := e.write(append([]string{"id", "arrival", "deadline"}, stages...), "family"); err != nil {
 			return err
 		}
 	}
@@ -130,9 +138,23 @@ func (e *traceExport) add(task controller.Arrival, stages []string) (err error) 
 	if e.uses[id]++; e.uses[id] > 1 {
 		id += "#" + strconv.Itoa(e.uses[id])
 	}
-	row := []string{trace.SafeCell(id)}
-	for _, number := range append([]float64{task.At, task.Deadline}, task.Work...) {
-		row = append(row, strconv.FormatFloat(number, 'g', -1, 64))
+	row := []string{trace.SafeCell(id), e.time(task.At), e.time(task.Deadline)}
+	for _, work := range task.Work {
+		row = append(row, strconv.FormatFloat(work, 'g', -1, 64))
+	}
+	return e.write(row, trace.SafeCell(task.Family))
+}
+
+func (e *traceExport) time(seconds float64) string {
+	if e.dated {
+		return e.origin.Add(time.Duration(seconds * float64(time.Second))).Format(time.RFC3339Nano)
+	}
+	return strconv.FormatFloat(seconds, 'g', -1, 64)
+}
+
+func (e *traceExport) write(row []string, family string) error {
+	if e.families {
+		row = append(row, family)
 	}
 	return e.rows.Write(row)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/client"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -110,7 +111,24 @@ func printStatus(w io.Writer, s wire.Status) error {
 		}
 		fmt.Fprintf(table, "%s\t%s\t%.4g\t%.4g\t%d\t%.6g\n", text.Plain(stage.Name), task, stage.Rate, stage.TopRate, stage.Queue, stage.Cost)
 	}
-	return errors.Join(table.Flush(), printDevices(w, s))
+	return errors.Join(table.Flush(), printMachines(w, s), printDevices(w, s))
+}
+
+// printMachines leaves out a plain line, whose stages say it all.
+func printMachines(w io.Writer, s wire.Status) error {
+	if s.Order == "" || s.Order == string(controller.Strict) {
+		return nil
+	}
+	table := newTable(w)
+	fmt.Fprintln(table, "\nMACHINE\tSTATE\tTASK\tRATE\tTOP RATE\tCOST")
+	for _, m := range s.Machines {
+		task := "-"
+		if m.Task != nil {
+			task = text.Plain(*m.Task)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%.4g\t%.4g\t%.6g\n", text.Plain(wire.MachineKey(m.Stage, m.Machine)), text.Plain(m.State), task, m.Rate, m.TopRate, m.Cost)
+	}
+	return table.Flush()
 }
 
 func printPending(w io.Writer, tasks []wire.PlannedTask) error {

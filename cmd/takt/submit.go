@@ -43,6 +43,7 @@ The same --id with the same content gets the first answer again. A rejected task
 	flags.DurationVar(&f.due, "due", 0, "the deadline, as a `SPAN` from the arrival")
 	flags.TimeVar(&f.task.Deadline, "deadline", time.Time{}, formats, "the deadline, as an RFC 3339 `TIME`")
 	flags.TimeVar(&f.task.Arrival, "arrival", time.Time{}, formats, "announce a task that arrives at this RFC 3339 `TIME`")
+	flags.StringVar(&f.task.Family, "family", "", "the task's `FAMILY`; tasks of one family need no changeover between them")
 	flags.BoolVar(&f.quote, "quote", false, "only ask when it would finish, and at what extra cost")
 	flags.BoolVar(&f.asJSON, "json", false, "print the answer as JSON")
 	flags.Lookup("work").DefValue = ""

@@ -11,6 +11,7 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -41,6 +42,9 @@ func Settings(s *config.Settings) []Verdict {
 		verdicts = append(verdicts, Verdict{OK, line.Name, describeLine(line)})
 		for j := range line.Stages {
 			verdicts = append(verdicts, stage(line.Name+"/"+line.Stages[j].Name, &line.Stages[j])...)
+		}
+		if cfg := s.Controller(line); cfg.Overload == controller.Reject {
+			verdicts = append(verdicts, admission(line.Name+" admission", cfg.Dispatch()))
 		}
 		if line.Envelope != nil {
 			verdicts = append(verdicts, envelope(s, line))
@@ -123,6 +127,14 @@ func stage(subject string, s *config.Stage) []Verdict {
 func belowIdle(s *solver.Stage) bool {
 	// With no slowest rate, any tiny one shows the limit.
 	return s.BusyPower(max(s.EconomicRate(), 1e-9*min(s.TopRate(), 1))) < 0
+}
+
+// admission says what an acceptance is worth. Only the strict order keeps a later task from delaying an earlier.
+func admission(subject string, order controller.Order) Verdict {
+	if order == controller.Strict {
+		return Verdict{OK, subject, "a task is accepted only if it can be on time without making another late"}
+	}
+	return Verdict{Warn, subject, fmt.Sprintf("under order %s, an acceptance is a forecast and no guarantee: tasks overtake, and the plant may choose other machines than takt expects", order)}
 }
 
 func envelope(s *config.Settings, line *config.Line) Verdict {

@@ -65,6 +65,8 @@ func taskOf(event wire.Event) (id string) {
 		id = event.ID
 	case wire.Report:
 		id = event.Task
+	case wire.Update:
+		id = event.Task
 	case wire.Cancel:
 		id = event.Task
 	}
@@ -84,14 +86,19 @@ func (t *term) convert(event wire.Event, stored float64, now moment) (controller
 		return arrival, err
 	case wire.Report:
 		stage, err := event.Stage.Index(t.spec.stages)
-		report := controller.Report{Task: event.Task, Stage: stage, State: controller.Progress(event.State), At: stored, Remaining: event.Remaining}
+		report := controller.Report{
+			Task: event.Task, Stage: stage, Machine: string(event.Machine),
+			State: controller.Progress(event.State), At: stored, Remaining: event.Remaining,
+		}
 		if err == nil && !event.At.IsZero() {
 			report.At = t.dateReport(report, now.seconds(event.At), stored)
 		}
 		return report, err
+	case wire.Update:
+		return t.convertUpdate(event, stored, now)
 	case wire.StageChange:
 		stage, err := event.Stage.Index(t.spec.stages)
-		change := controller.StageChange{Stage: stage, Down: event.State == wire.Down}
+		change := controller.StageChange{Stage: stage, Machine: string(event.Machine), Down: event.State == wire.Down}
 		if event.MaxRate != nil {
 			change.MaxRate = *event.MaxRate
 		}
@@ -111,7 +118,7 @@ func (t *term) convertArrival(a wire.Arrival, stored float64, now moment) (contr
 	if err != nil {
 		return controller.Arrival{}, err
 	}
-	arrival := controller.Arrival{ID: a.ID, At: stored, Work: a.Work, Digest: sent}
+	arrival := controller.Arrival{ID: a.ID, At: stored, Work: a.Work, Family: a.Family, Digest: sent}
 	if !a.Arrival.IsZero() {
 		arrival.At = now.seconds(a.Arrival)
 	}
@@ -121,6 +128,23 @@ func (t *term) convertArrival(a wire.Arrival, stored float64, now moment) (contr
 		arrival.Deadline = now.seconds(a.Deadline)
 	}
 	return arrival, errors.Join(checkInstant("arrival", a.Arrival, now), checkInstant("deadline", a.Deadline, now))
+}
+
+func (t *term) convertUpdate(u wire.Update, stored float64, now moment) (controller.Update, error) {
+	update := controller.Update{Task: u.Task, Work: u.Work}
+	if u.DueIn != nil {
+		update.Deadline = new(stored + *u.DueIn)
+	} else if !u.Deadline.IsZero() {
+		update.Deadline = new(now.seconds(u.Deadline))
+	}
+	if u.Stage != "" {
+		stage, err := u.Stage.Index(t.spec.stages)
+		if err != nil {
+			return update, err
+		}
+		update.Stage = &stage
+	}
+	return update, checkInstant("deadline", u.Deadline, now)
 }
 
 func checkInstant(field string, instant time.Time, now moment) error {
@@ -142,6 +166,9 @@ func digest(a wire.Arrival) uint64 {
 	}
 	for _, work := range a.Work {
 		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(math.Abs(work))) // -0 is 0
+	}
+	if a.Family != "" { // without one, the digest is that of format 1
+		data = append(append(data, a.Family...), 0)
 	}
 	hash := fnv.New64a()
 	_, _ = hash.Write(data) // never fails

@@ -3,10 +3,8 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -16,8 +14,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
-	"github.com/takt-control/takt/config"
-	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
@@ -42,21 +38,6 @@ var (
 	errReloaded = errors.New("the settings were reloaded")
 	errHandover = errors.New("handing the line to a daemon that has fewer")
 )
-
-// spec is the settings of one line.
-type spec struct {
-	*config.Line
-	core   controller.Config
-	stages []string
-	digest uint32 // of core
-}
-
-func specOf(settings *config.Settings, line *config.Line) *spec {
-	s := &spec{Line: line, core: settings.Controller(line), stages: line.StageNames()}
-	data, _ := json.Marshal(s.core) // as in each checkpoint
-	s.digest = crc32.ChecksumIEEE(data)
-	return s
-}
 
 // line is this daemon's part in one line, through all its terms.
 type line struct {

@@ -42,7 +42,7 @@ func (t *term) notices(now moment, fromCore []controller.Notice) []wire.Notice {
 	notices := slices.Grow(t.remarks, len(fromCore))
 	t.remarks = nil
 	for _, n := range fromCore {
-		notices = append(notices, wire.Notice{Kind: string(n.Kind), Task: n.Task, Code: string(n.Code), Message: n.Message})
+		notices = append(notices, wire.Notice{Kind: string(n.Kind), Task: n.Task, Code: string(n.Code), Message: n.Message, Late: n.Late})
 	}
 	for i := range notices {
 		notices[i].Line, notices[i].At = t.line.name, now.wall

@@ -16,18 +16,22 @@ func (t *term) command(now moment, commands []controller.Command) {
 	}
 	for _, command := range commands {
 		t.seq++
-		message := wireCommand(command, t.spec.stages[command.Stage])
+		message := wireCommand(command, &t.spec.core)
 		message.Epoch, message.Seq = t.epoch, t.seq
 		message.Issued, message.ValidUntil = now.wall, now.wall.Add(t.spec.CommandTTL)
 		t.line.devices.inputs.keepTurning(t, command, &message)
-		t.outbox.put(command.Stage, &message)
+		t.outbox.put(t.spec.firstMachine[command.Stage]+command.Machine, &message)
 		t.line.devices.apply(t, message)
 	}
 }
 
 // wireCommand copies a command out of the core's memory.
-func wireCommand(command controller.Command, stage string) wire.Command {
-	message := wire.Command{Stage: stage, Task: optionalID(command.Task), Rate: command.Rate, Next: make([]wire.Setpoint, len(command.Next))}
+func wireCommand(command controller.Command, line *controller.Config) wire.Command {
+	stage := &line.Stages[command.Stage]
+	message := wire.Command{
+		Stage: stage.Name, Machine: machineName(stage, command.Machine),
+		Task: optionalID(command.Task), Rate: command.Rate, Next: make([]wire.Setpoint, len(command.Next)),
+	}
 	for i, next := range command.Next {
 		message.Next[i] = wire.Setpoint(next)
 	}
@@ -42,7 +46,7 @@ func optionalID(id string) *string {
 }
 
 // outbox publishes commands on a goroutine of its own, since publishing can
-// block. A command is a whole setpoint, so only each stage's newest waits.
+// block. A command is a whole setpoint, so only each machine's newest waits.
 type outbox struct {
 	term     *term
 	subjects []string
@@ -53,16 +57,20 @@ type outbox struct {
 }
 
 func newOutbox(t *term) *outbox {
-	o := &outbox{term: t, filled: make(chan struct{}, 1), newest: make([]*wire.Command, len(t.spec.stages))}
-	for _, stage := range t.spec.stages {
-		o.subjects = append(o.subjects, wire.CommandSubject(t.line.name, stage))
+	o := &outbox{term: t, filled: make(chan struct{}, 1)}
+	for j := range t.spec.core.Stages {
+		stage := &t.spec.core.Stages[j]
+		for k := range stage.MachineCount() {
+			o.subjects = append(o.subjects, wire.MachineCommandSubject(t.line.name, stage.Name, machineName(stage, k)))
+		}
 	}
+	o.newest = make([]*wire.Command, len(o.subjects))
 	return o
 }
 
-func (o *outbox) put(stage int, command *wire.Command) {
+func (o *outbox) put(machine int, command *wire.Command) {
 	o.mu.Lock()
-	o.newest[stage] = command
+	o.newest[machine] = command
 	o.mu.Unlock()
 	select {
 	case o.filled <- struct{}{}:
@@ -81,9 +89,9 @@ func (o *outbox) run() {
 		o.mu.Lock()
 		taken, o.newest = o.newest, taken
 		o.mu.Unlock()
-		for stage, command := range taken {
+		for machine, command := range taken {
 			if command != nil && o.term.lease.Held() {
-				o.term.publish(o.subjects[stage], command)
+				o.term.publish(o.subjects[machine], command)
 			}
 		}
 		clear(taken)

@@ -15,7 +15,7 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// ReplayVisitor is told what a replay comes to, in order. Either may be nil.
+// ReplayVisitor is told what a replay comes to, in order. Any may be nil.
 type ReplayVisitor struct {
 	// Command sees each change of command. Repeats are not stored, so Seq and
 	// ValidUntil are left zero.
@@ -23,6 +23,8 @@ type ReplayVisitor struct {
 	// Task sees each task once, when it is accepted or rejected. Its times are
 	// seconds since the line first started.
 	Task func(task controller.Arrival, stages []string) error
+	// Origin is told, before each Task, from when by the wall clock its times count.
+	Origin func(time.Time)
 }
 
 // ReplaySummary describes a whole replay.
@@ -81,6 +83,9 @@ func (v ReplayVisitor) visit(state *journal.State, step *journal.Step, out *cont
 		if !isArrival || out.Answers[i].Refusal != nil || out.Answers[i].Repeat {
 			continue
 		}
+		if v.Origin != nil {
+			v.Origin(step.Wall.Add(-duration(step.Now)))
+		}
 		if summary.Tasks++; v.Task != nil {
 			if err := v.Task(task, stages); err != nil {
 				return err
@@ -88,7 +93,7 @@ func (v ReplayVisitor) visit(state *journal.State, step *journal.Step, out *cont
 		}
 	}
 	for i := 0; v.Command != nil && i < len(out.Commands); i++ {
-		command := wireCommand(out.Commands[i], stages[out.Commands[i].Stage])
+		command := wireCommand(out.Commands[i], &state.Config)
 		command.Epoch, command.Issued = state.Epoch, step.Wall
 		if err := v.Command(command); err != nil {
 			return err

@@ -216,8 +216,11 @@ func (t *term) answerPlan(data []byte) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The most JSON that a task can take, with every byte of its id escaped.
-	taskBytes := 6*wire.MaxIDBytes + 600 + 90*len(t.spec.stages)
+	// The most JSON that a task can take, with every byte of its id and family escaped.
+	taskBytes := 2*6*wire.MaxIDBytes + 600 + 90*len(t.spec.stages)
+	if t.spec.core.Dispatch() != controller.Strict {
+		taskBytes += (wire.MaxNameBytes + 3) * len(t.spec.stages)
+	}
 	fit := min(wire.MaxPlanPage, max(1, int(t.link.conn.MaxPayload())/taskBytes))
 	if page.Limit == 0 || page.Limit > fit {
 		page.Limit = fit
@@ -249,10 +252,25 @@ func (t *term) plan(ctx context.Context, page wire.PlanRequest) (wire.Plan, erro
 			ID: task.ID, Arrival: at.origin.Add(duration(task.Arrival)), Deadline: at.origin.Add(duration(task.Deadline)),
 			Stage:  t.spec.stages[min(task.Stage, len(t.spec.stages)-1)],
 			Starts: instants(task.Start), VirtualDeadlines: instants(task.Finish), Rates: task.Rate, Price: task.Price, Risk: task.Risk,
+			Family: task.Family, Machines: t.spec.expectedMachines(task.Machine),
 		}
 	}
 	if next := page.Offset + len(tasks); len(tasks) > 0 && next < plan.Total {
 		plan.NextOffset = next
 	}
 	return plan, nil
+}
+
+// expectedMachines names a task's machines as wire.PlannedTask does.
+func (s *spec) expectedMachines(machines []int) []*string {
+	if s.core.Dispatch() == controller.Strict {
+		return nil
+	}
+	names := make([]*string, len(machines))
+	for j, k := range machines {
+		if k >= 0 {
+			names[j] = new(machineName(&s.core.Stages[j], k))
+		}
+	}
+	return names
 }

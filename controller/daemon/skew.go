@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash/maphash"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/takt-control/takt/controller"
@@ -18,7 +19,7 @@ import (
 const (
 	// skewMemory is how long a skewed clock stays in the status, and how often it is noticed.
 	skewMemory = time.Minute
-	// behindMemory is how long a stage's reports are corrected without fresh proof, in seconds.
+	// behindMemory is how long a machine's reports are corrected without fresh proof, in seconds.
 	behindMemory = 600
 	// longestHold is how long past its deadline an arrival may have been held up, in seconds.
 	longestHold = 60
@@ -34,7 +35,7 @@ type producerClocks struct {
 		id uint64
 		at float64
 	}
-	behind map[int]offset // by stage
+	behind map[int]offset // by machine
 
 	skew               float64 // the last found
 	foundAt, noticedAt time.Time
@@ -74,14 +75,15 @@ func (p *producerClocks) recentSkew() float64 {
 // dateReport returns when a report that is dated at, and was stored later, was true.
 func (t *term) dateReport(report controller.Report, at, stored float64) float64 {
 	p, lag, tolerance := &t.producers, stored-at, clockTolerance.Seconds()
-	known, isBehind := p.behind[report.Stage]
+	machine := t.spec.firstMachine[report.Stage] + max(0, slices.Index(t.spec.core.Stages[report.Stage].Machines, report.Machine))
+	known, isBehind := p.behind[machine]
 	isBehind = isBehind && stored-known.shownAt < behindMemory
 	switch {
 	case lag < -tolerance:
 		t.noteSkew(-lag, report.Task, "report is dated %.1f s after it reached the broker: the producer's clock is ahead")
 		return stored
 	case lag <= tolerance:
-		delete(p.behind, report.Stage)
+		delete(p.behind, machine)
 		return min(at, stored)
 	case at < p.arrivedAt(report.Task)-tolerance && !t.absence.explains(at, stored):
 		if known.shownAt = stored; !isBehind {
@@ -94,7 +96,7 @@ func (t *term) dateReport(report controller.Report, at, stored float64) float64 
 		p.behind = map[int]offset{}
 	}
 	known.seconds = min(known.seconds, lag)
-	p.behind[report.Stage] = known
+	p.behind[machine] = known
 	t.noteSkew(-known.seconds, report.Task, "report is dated %.1f s before it reached the broker, and one was dated before its task arrived: the producer's clock is behind")
 	return at + known.seconds
 }

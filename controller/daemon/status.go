@@ -12,7 +12,7 @@ func (t *term) status(ctx context.Context) (status wire.Status, err error) {
 		s := t.core.Status()
 		status = wire.Status{
 			Line: t.line.name, At: now.wall, Mode: string(s.Mode), Shadow: t.spec.Shadow, Leader: t.line.daemon.self.Name, Epoch: t.epoch,
-			Pending: s.Pending, AtRisk: s.AtRisk, Margin: s.Margin,
+			Order: string(t.spec.core.Dispatch()), Pending: s.Pending, AtRisk: s.AtRisk, Margin: s.Margin,
 			Totals: wire.Totals{
 				Events: t.position.Events, Accepted: s.Totals.Accepted, Done: s.Totals.Done, Late: s.Totals.Late,
 				Rejected: s.Totals.Rejected, Cancelled: s.Totals.Cancelled, Invalid: s.Totals.Invalid,
@@ -25,6 +25,12 @@ func (t *term) status(ctx context.Context) (status wire.Status, err error) {
 			status.Stages = append(status.Stages, wire.StageStatus{
 				Name: t.spec.stages[j], Task: optionalID(stage.Task), Rate: stage.Rate, MinRate: t.spec.core.Stages[j].MinRate,
 				TopRate: stage.TopRate, Down: stage.Down, Queue: stage.Queue, Cost: stage.Cost, Pace: stage.Pace,
+			})
+		}
+		for _, m := range s.Machines {
+			status.Machines = append(status.Machines, wire.MachineStatus{
+				Stage: t.spec.stages[m.Stage], Machine: machineName(&t.spec.core.Stages[m.Stage], m.Machine),
+				State: string(m.State), Task: optionalID(m.Task), Rate: m.Rate, TopRate: m.TopRate, Cost: m.Cost,
 			})
 		}
 		t.line.devices.describe(t, &status)

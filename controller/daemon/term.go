@@ -58,6 +58,7 @@ type term struct {
 	// The rest belongs to the line's goroutine.
 	core      *controller.Controller
 	clock     lineClock
+	origin    time.Time // of the clock, as the core was last told
 	position  journal.Position
 	wake      float64 // when the core wants its next step
 	stepTook  time.Duration
@@ -229,7 +230,7 @@ func (t *term) loop() {
 			return
 		}
 		now := t.readClock()
-		if len(t.batch)+len(t.remarks) > 0 || now.now >= t.wake || t.swept.dueWhenQuiet(t.position, now.now) {
+		if len(t.batch)+len(t.remarks) > 0 || now.now >= t.wake || !now.origin.Equal(t.origin) || t.swept.dueWhenQuiet(t.position, now.now) {
 			t.step(now)
 		}
 		if now.now >= t.repeatAt {
@@ -342,6 +343,10 @@ func (t *term) step(now moment) {
 		if in.carriesEvent() {
 			step.Events = append(step.Events, t.translate(in, now))
 		}
+	}
+	if !now.origin.Equal(t.origin) {
+		// Shifts follow the wall clock. This comes last, so that answers pair with the batch.
+		step.Events, t.origin = append(step.Events, controller.ClockOrigin{Time: now.origin}), now.origin
 	}
 	if t.line.trials > 0 && len(step.Events) > 0 {
 		t.setAsideCrashes(now, step.Events)

@@ -79,6 +79,7 @@ const (
 	ModeOverload  = "overload"   // on a checked plan in which some task is late
 	ModeStageDown = "stage_down" // a stage has stopped
 	ModeFullSpeed = "full_speed" // there is no checked plan
+	ModeInexact   = "inexact"    // as optimal, but the plan's cost is not proven the least
 	ModeOffShift  = "off_shift"  // outside the calendar's working hours
 )
 
@@ -90,6 +91,7 @@ type Status struct {
 	Shadow  bool      `json:"shadow"` // the line plans, and commands nothing
 	Leader  string    `json:"leader"`
 	Epoch   uint64    `json:"epoch"`
+	Order   string    `json:"order,omitempty"` // in force: strict, fifo or deadline
 	Pending int       `json:"pending"`
 	AtRisk  int       `json:"at_risk"`
 	Margin  float64   `json:"margin"` // seconds by which plans aim early

@@ -38,6 +38,8 @@ type block struct {
 	id   string
 	data []byte
 	due  time.Time
+	// uncommanded has the stages that did most of its work at their fallback rate.
+	uncommanded []string
 }
 
 func main() {
@@ -76,7 +78,11 @@ func run(ctx context.Context, url string, blocks int, out io.Writer) error {
 		err = produce(ctx, line, blocks, arrived)
 	}()
 	for b := range serve(serve(arrived, first, second), checksum) {
-		fmt.Fprintf(out, "%s  %.2f MB  left with %.2f s to spare\n", b.id, megabytes(b.data), time.Until(b.due).Seconds())
+		fmt.Fprintf(out, "%s  %.2f MB  left with %.2f s to spare", b.id, megabytes(b.data), time.Until(b.due).Seconds())
+		for _, stage := range b.uncommanded {
+			fmt.Fprintf(out, "; %s ran at its fallback rate", stage)
+		}
+		fmt.Fprintln(out)
 	}
 	return errors.Join(err, conn.Flush()) // the last report must not stay in a buffer
 }
@@ -86,7 +92,7 @@ func produce(ctx context.Context, line *client.Client, blocks int, arrived chan<
 	batch := rand.Text()[:6] // takt remembers ids, so each run needs new ones
 	for i := range blocks {
 		at := time.Now().Add(gap)
-		b := block{fmt.Sprintf("%s-%02d", batch, i), []byte(strings.Repeat(rand.Text(), 4000*(1+i%4))), at.Add(dueIn * time.Second)}
+		b := block{id: fmt.Sprintf("%s-%02d", batch, i), data: []byte(strings.Repeat(rand.Text(), 4000*(1+i%4))), due: at.Add(dueIn * time.Second)}
 		size := megabytes(b.data)
 		answer, err := line.Submit(ctx, wire.Arrival{ID: b.id, Work: wire.Work{size, size}, Arrival: at, DueIn: new(dueIn)})
 		if err != nil {

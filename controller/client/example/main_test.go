@@ -29,6 +29,12 @@ func TestEveryBlockPassesTheLine(t *testing.T) {
 	defer func() { check(d.Stop()) }()
 	var out strings.Builder
 	check(run(ctx, d.NATSURL(), 4, &out))
+	// On a busy host, a command can come too late for a block or two.
+	for _, stage := range []string{"compress", "checksum"} {
+		if strings.Count(out.String(), stage+" ran at its fallback rate") > 2 {
+			t.Errorf("%s was not commanded:\n%s", stage, &out)
+		}
+	}
 
 	conn, err := daemon.Dial(config.NATS{URL: d.NATSURL()}, nats.Timeout(time.Minute))
 	check(err)

@@ -43,13 +43,13 @@ func (w *worker) listen() error {
 }
 
 // rate is in MB a second. A block that no live command names runs at the fallback.
-func (w *worker) rate(task string) float64 {
+func (w *worker) rate(task string) (rate float64, commanded bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if rate, named := w.command.RateFor(task); named && rate > 0 && time.Now().Before(w.expires) {
-		return rate
+		return rate, true
 	}
-	return w.fallback
+	return w.fallback, false
 }
 
 // serve gives each block in turn to whichever of a stage's workers is free. Its
@@ -60,7 +60,7 @@ func serve(in <-chan block, pool ...*worker) <-chan block {
 	for _, w := range pool {
 		running.Go(func() {
 			for b := range in {
-				w.process(b)
+				w.process(&b)
 				out <- b
 			}
 		})
@@ -72,19 +72,27 @@ func serve(in <-chan block, pool ...*worker) <-chan block {
 	return out
 }
 
-func (w *worker) process(b block) {
+func (w *worker) process(b *block) {
 	w.report(b, wire.Started)
 	sink, paced := w.open(), time.Now()
+	atFallback := 0
 	for chunk := range slices.Chunk(b.data, chunkBytes) {
 		_, _ = sink.Write(chunk) // neither sink can fail
-		paced = paced.Add(time.Duration(megabytes(chunk) / w.rate(b.id) * float64(time.Second)))
+		rate, commanded := w.rate(b.id)
+		if !commanded {
+			atFallback += len(chunk)
+		}
+		paced = paced.Add(time.Duration(megabytes(chunk) / rate * float64(time.Second)))
 		time.Sleep(time.Until(paced))
 	}
 	w.report(b, wire.Finished)
+	if 2*atFallback > len(b.data) {
+		b.uncommanded = append(b.uncommanded, w.stage)
+	}
 }
 
 // report carries on after a failure: takt copes with a missing report.
-func (w *worker) report(b block, state string) {
+func (w *worker) report(b *block, state string) {
 	if err := w.line.Publish(wire.Report{Task: b.id, Stage: wire.StageRef(w.stage), Machine: wire.MachineRef(w.machine), State: state}); err != nil {
 		log.Printf("%s: %v", w.stage, err)
 	}

@@ -51,9 +51,16 @@ type Step struct {
 	Rejected []int
 }
 
-// Advance moves the position past a step.
+// Advance moves the position past a step. The daemon's own events are not counted.
 func (p *Position) Advance(step *Step) {
-	*p = Position{p.Steps + 1, p.Events + uint64(len(step.Events)), step.Now, step.Wall, step.Cursor}
+	*p = Position{p.Steps + 1, p.Events, step.Now, step.Wall, step.Cursor}
+	for _, event := range step.Events {
+		switch event.(type) {
+		case controller.ClockOrigin, controller.FullSpeed:
+		default:
+			p.Events++
+		}
+	}
 }
 
 // Checkpoint is a line's whole state.

@@ -19,8 +19,9 @@ import (
 const scrapePatience = 3 * time.Second
 
 var (
-	allRoles = []Role{Leader, Standby, Waiting, Blocked}
-	allModes = []controller.Mode{controller.ModeOptimal, controller.ModeOverload, controller.ModeStageDown, controller.ModeFullSpeed, controller.ModeInexact, controller.ModeOffShift}
+	allRoles         = []Role{Leader, Standby, Waiting, Blocked}
+	allMachineStates = []string{wire.MachineIdle, wire.MachineSetup, wire.MachineWorking, wire.MachineBlocked, wire.MachineDown, wire.MachineOffShift}
+	allModes         = []controller.Mode{controller.ModeOptimal, controller.ModeOverload, controller.ModeStageDown, controller.ModeFullSpeed, controller.ModeInexact, controller.ModeOffShift}
 )
 
 // NewStepTimes records how long each of a line's steps that solved took.
@@ -133,11 +134,16 @@ func (s samples) status(status *wire.Status) {
 	for j := range status.Stages {
 		s.with("stage", status.Stages[j].Name).stage(&status.Stages[j])
 	}
+	if status.Order != string(controller.Strict) { // or else the stages say it all
+		for i, m := range status.Machines {
+			s.with("stage", m.Stage).with("machine", m.Machine).machine(&status.Machines[i])
+		}
+	}
 	if inputs := status.Inputs; inputs != nil {
 		s.gauge("inputs_up", "1 unless the line's input tags cannot be read, or their counts do not add up.", oneIf(inputs.State == wire.InputsOK || inputs.State == wire.InputsWaiting))
 	}
 	if h := status.Heartbeat; h != nil {
-		s.gauge("heartbeat_up", "1 if the heartbeat is being written, or waiting for the first command.", oneIf(h.State == wire.ActuatorOK || h.State == wire.ActuatorWaiting))
+		s.gauge("heartbeat_up", "1 if the heartbeat is being written, or waiting for the first command.", oneIfWell(h))
 	}
 	for _, meter := range status.Energy {
 		if meter.Measured != nil && len(meter.Stages) > 0 {
@@ -158,10 +164,26 @@ func (s samples) stage(stage *wire.StageStatus) {
 	s.counter("stage_cost", "The stage's part of takt_cost_total.", stage.Cost)
 	if a := stage.Actuator; a != nil {
 		// An agent chooses the state's name, so it is no label.
-		s.gauge("actuator_up", "1 if the stage's device is ok, or waiting for its first command.", oneIf(a.State == wire.ActuatorOK || a.State == wire.ActuatorWaiting))
+		s.gauge("actuator_up", "1 if the stage's device is ok, or waiting for its first command.", oneIfWell(a))
 		s.counter("actuator_writes", "Writes to the stage's device.", float64(a.Writes))
 		s.counter("actuator_failures", "Failures of the stage's device.", float64(a.Failures))
 	}
+}
+
+func (s samples) machine(m *wire.MachineStatus) {
+	for _, state := range allMachineStates {
+		s.with("state", state).gauge("machine_state", "1 for what the machine is doing.", oneIf(state == m.State))
+	}
+	s.gauge("machine_rate", "The machine's commanded rate, in work per second.", m.Rate)
+	s.gauge("machine_top_rate", "The greatest rate at which the machine may run, as derated.", m.TopRate)
+	s.counter("machine_cost", "The machine's part of takt_stage_cost_total.", m.Cost)
+	if m.Actuator != nil {
+		s.gauge("machine_actuator_up", "1 if the machine's device is ok, or waiting for its first command.", oneIfWell(m.Actuator))
+	}
+}
+
+func oneIfWell(a *wire.ActuatorStatus) float64 {
+	return oneIf(a.State == wire.ActuatorOK || a.State == wire.ActuatorWaiting)
 }
 
 func oneIf(condition bool) float64 {

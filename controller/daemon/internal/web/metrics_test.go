@@ -31,8 +31,9 @@ func (fullDaemon) StepTimes() prometheus.Metric { return NewStepTimes("press") }
 
 func (fullDaemon) OwnStatus(context.Context) (wire.Status, bool) {
 	return wire.Status{
-		Stages: []wire.StageStatus{{Name: "cut", Actuator: &wire.ActuatorStatus{State: wire.ActuatorOK}}},
-		Inputs: &wire.InputsStatus{}, Heartbeat: &wire.ActuatorStatus{},
+		Stages:   []wire.StageStatus{{Name: "cut", Actuator: &wire.ActuatorStatus{State: wire.ActuatorOK}}},
+		Machines: []wire.MachineStatus{{Stage: "cut", Machine: "1", Actuator: &wire.ActuatorStatus{}}},
+		Inputs:   &wire.InputsStatus{}, Heartbeat: &wire.ActuatorStatus{},
 		Energy: []wire.Energy{{Stages: []string{"cut"}, Measured: new(1.0)}},
 	}, true
 }
