@@ -104,8 +104,11 @@ func (s *interior) step(cautious bool) bool {
 // linearise builds the Laplacian, and the predictor's right-hand side.
 func (s *interior) linearise() {
 	clear(s.band.rows)
-	cost, _ := s.levels.linearise(s.products / s.pairs)
-	size := 0.0
+	var cost, size float64
+	for k, mu := 0, s.products/s.pairs; k < len(s.levels); k++ {
+		s.levels[k].linearise(mu)
+		cost += s.levels[k].spent()
+	}
 	nodes := s.nodes
 	for k := range nodes {
 		n := &nodes[k]

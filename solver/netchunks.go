@@ -1,9 +1,6 @@
 package solver
 
-import (
-	"cmp"
-	"slices"
-)
+import "math"
 
 // chunk is a stretch of a part's nodes. A long part is solved a chunk at a time,
 // for the reasons that a long line is: see chunks.
@@ -100,22 +97,39 @@ func (r *reduced) sortByTime(members []int32) {
 			}
 		}
 	}
-	r.timed = resize(r.timed, len(members))
-	for k, id := range members {
-		r.timed[k] = timedNode{nodes[id].time, id}
+	first := math.Inf(1)
+	for _, id := range members {
+		first = smaller(first, nodes[id].time)
 	}
-	slices.SortFunc(r.timed, func(a, b timedNode) int {
-		if a.time != b.time {
-			return cmp.Compare(a.time, b.time)
+	r.timed = resize(r.timed, 2*len(members))
+	from, to := r.timed[:len(members)], r.timed[len(members):]
+	for k, id := range members {
+		from[k] = timedNode{math.Float32bits(float32(nodes[id].time - first)), id}
+	}
+	// A radix sort is linear, and keeps nodes of equal times in order.
+	const digit, mask = 11, 1<<11 - 1
+	for shift := 0; shift < 32; shift += digit {
+		var places [mask + 1]int
+		for _, n := range from {
+			places[n.time>>shift&mask]++
 		}
-		return int(a.id - b.id)
-	})
+		sum := 0
+		for k, count := range places {
+			places[k], sum = sum, sum+count
+		}
+		for _, n := range from {
+			place := &places[n.time>>shift&mask]
+			to[*place] = n
+			*place++
+		}
+		from, to = to, from
+	}
 	for k := range members {
-		members[k] = r.timed[k].id
+		members[k] = from[k].id
 	}
 }
 
 type timedNode struct {
-	time float64
+	time uint32 // the bits of a float32 that is not negative, which sort as it does
 	id   int32
 }

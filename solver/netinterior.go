@@ -75,9 +75,13 @@ type steppedService struct {
 // run takes steps until the gap seems small enough, and returns their number.
 func (s *netInterior) run(how *attempt, tolerance float64) (steps int) {
 	for ; steps < how.budget; steps++ {
-		if s.estimate = s.linearise(); !(s.estimate.gap > how.accuracy*tolerance*s.estimate.scale()) {
-			break
+		// The products are part of the gap, so there is no need to look until they are small.
+		if goal := how.accuracy * tolerance; steps%4 == 0 || s.products < 2*goal*s.estimate.scale() {
+			if s.estimate = s.measure(); !(s.estimate.gap > goal*s.estimate.scale()) {
+				break
+			}
 		}
+		s.linearise()
 		s.laplacian.factor()
 		s.laplacian.solve(s.shift)
 		left := s.predict().remaining(s.products)
@@ -100,49 +104,65 @@ func (s *netInterior) run(how *attempt, tolerance float64) (steps int) {
 	return steps
 }
 
-// linearise builds the Laplacian and the predictor's right-hand side, and
-// estimates the cost and the gap.
-func (s *netInterior) linearise() certificate {
-	weights, delay, fed := s.laplacian.weights, s.delay, s.shift
-	clear(weights)
-	clear(fed)
+// measure estimates the cost and the gap.
+func (s *netInterior) measure() certificate {
 	var cost, size float64
 	gap := s.products + s.imbalance
 	for k := range s.waits {
 		w := &s.waits[k]
-		w.residual = delay[w.to] - delay[w.from] + w.offset - w.x
-		gap += w.z * math.Abs(w.residual)
+		gap += w.z * math.Abs(w.growth(s.delay)+w.offset-w.x)
+	}
+	for k := range s.smooth {
+		v := &s.smooth[k]
+		cv, sigma := v.curve, v.least+v.lo.x
+		onCurve := cv.steepness(v.work / sigma)
+		size += onCurve * sigma * cv.perSlope
+		cost += cv.overhead * sigma
+		off, conductance := v.saving-onCurve, cv.bend(v.saving, onCurve)/sigma+v.lo.conductance+v.hi.conductance
+		gap += off*off/conductance + (onCurve+v.lo.z)*math.Abs(v.growth(s.delay)+v.offset-v.lo.x)
+	}
+	for k := range s.stepped {
+		v, levels := &s.stepped[k], &s.levels[k]
+		cost += levels.spent()
+		gap += math.Abs(v.base * (v.growth(s.delay) + v.offset - levels.extra()))
+		if v.base > levels.most || v.base < levels.least { // it has yet to slide
+			gap += levels.work * math.Abs(levels.corners[0].cost-levels.corners[1].cost)
+		}
+	}
+	return certificate{cost: s.rigidCost + cost + size, gap: gap, size: math.Abs(s.rigidCost) + math.Abs(cost) + size}
+}
+
+// linearise builds the Laplacian, and the predictor's right-hand side.
+func (s *netInterior) linearise() {
+	weights, delay, fed := s.laplacian.weights, s.delay, s.shift[:len(s.delay)]
+	clear(weights)
+	clear(fed)
+	for k := range s.waits {
+		w := &s.waits[k]
+		w.residual = w.growth(delay) + w.offset - w.x
 		weights[w.slot] += w.conductance
 		w.feed(fed, -w.conductance*w.residual)
 	}
 	for k := range s.smooth {
 		v := &s.smooth[k]
-		cv, sigma := v.curve, v.least+v.lo.x
-		inverse := 1 / sigma
+		cv, inverse := v.curve, 1/(v.least+v.lo.x)
 		v.onCurve = cv.steepness(v.work * inverse)
 		v.curvature = cv.bend(v.saving, v.onCurve) * inverse
 		v.conductance = v.curvature + v.lo.conductance + v.hi.conductance
-		v.residual = delay[v.to] - delay[v.from] + v.offset - v.lo.x
+		v.residual = v.growth(delay) + v.offset - v.lo.x
 		v.flow = v.onCurve - cv.overhead - v.conductance*v.residual
 		weights[v.slot] += v.conductance
 		v.feed(fed, v.flow)
-		size += v.onCurve * sigma * cv.perSlope
-		cost += cv.overhead * sigma
-		off := v.saving - v.onCurve
-		gap += off*off/v.conductance + (v.onCurve+v.lo.z)*math.Abs(v.residual)
 	}
-	levelCost, jumps := s.levels.linearise(s.products / s.pairs)
-	cost += levelCost
-	gap += jumps
+	mu, levels := s.products/s.pairs, s.levels[:len(s.stepped)]
 	for k := range s.stepped {
-		v, st := &s.stepped[k], &s.levels[k]
+		v, own := &s.stepped[k], &levels[k]
+		own.linearise(mu)
 		v.conductance = 1 / v.resistance
-		v.residual = delay[v.to] - delay[v.from] + v.offset - (st.extra() - st.jump)
+		v.residual = v.growth(delay) + v.offset - (own.extra() - own.jump)
 		weights[v.slot] += v.conductance
 		v.feed(fed, v.base+v.conductance*(v.stretch-v.residual))
-		gap += math.Abs(v.base * v.residual)
 	}
-	return certificate{cost: s.rigidCost + cost + size, gap: gap, size: math.Abs(s.rigidCost) + math.Abs(cost) + size}
 }
 
 // feed adds to the right-hand side what would flow if no node moved.
@@ -151,7 +171,7 @@ func (b *branch) feed(fed []float64, flow float64) {
 	fed[b.from] -= flow
 }
 
-// growth is the step in a branch's length.
+// growth is how much longer a branch gets when its nodes move.
 func (b *branch) growth(shift []float64) float64 { return shift[b.to] - shift[b.from] }
 
 // predict derives the predictor's steps from those of the nodes.

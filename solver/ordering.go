@@ -66,7 +66,8 @@ func (o *ordering) load(nodes int, branches []*branch) {
 		}
 	}
 	for k := range last {
-		o.enqueue(k, int32(len(o.tidy(k))))
+		vertices[k].untidy = 1 // edges may be repeated
+		o.enqueue(k, min(vertices[k].length, last-1))
 	}
 }
 

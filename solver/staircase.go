@@ -132,22 +132,21 @@ func (s *staircase) slide(mu float64) {
 	s.jump += s.extra() - extra
 }
 
-// linearise sets each response, after sliding to segments with products of mu
-// where the flow has moved on. It returns the cost, and the gap of the jumps.
-func (all staircases) linearise(mu float64) (cost, gap float64) {
-	for k := range all {
-		s := &all[k]
-		r, a, b := s.response, &s.live[0], &s.live[1]
-		if r.base > s.most || r.base < s.least {
-			s.slide(mu)
-		}
-		a.linearise(r.base)
-		b.linearise(r.base)
-		r.stretch, r.resistance = s.jump+a.stretch+b.stretch, a.resistance+b.resistance
-		cost += s.cost - a.saving*a.lo.x - b.saving*b.lo.x
-		gap += math.Abs(r.base * s.jump)
+// linearise sets the response, after sliding to segments with products of mu
+// if the flow has moved on.
+func (s *staircase) linearise(mu float64) {
+	r, a, b := s.response, &s.live[0], &s.live[1]
+	if r.base > s.most || r.base < s.least {
+		s.slide(mu)
 	}
-	return cost, gap
+	a.linearise(r.base)
+	b.linearise(r.base)
+	r.stretch, r.resistance = s.jump+a.stretch+b.stretch, a.resistance+b.resistance
+}
+
+// spent is the cost of the service.
+func (s *staircase) spent() float64 {
+	return s.cost - s.live[0].saving*s.live[0].lo.x - s.live[1].saving*s.live[1].lo.x
 }
 
 func (seg *segment) linearise(flow float64) {

@@ -94,7 +94,7 @@ const (
 	// Steps from the last solve, and from an interior point, before giving up.
 	warmBudget, polishBudget = 150, 30
 	// With levels, more steps than this cost about as much as resuming the interior ones.
-	levelsBudget = 36
+	levelsBudget = 30
 	// After an arrival, so many tasks before it (and half a task for each stage)
 	// are solved alone first, for so many steps. With levels, where a step makes
 	// only one change, that takes most of the steps off the whole grid.

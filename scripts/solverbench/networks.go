@@ -36,7 +36,7 @@ func (b *bench) networks() error {
 			return fmt.Errorf("run this from the root of the repository: %w", err)
 		}
 		n := &file.Network
-		t, repeats := newTimer(solver.Options{}), 1+3000/len(n.Operations)
+		t, repeats := newTimer(solver.Options{}), 2+6000/len(n.Operations)
 		own := math.Inf(1)
 		ecos := peer{command: []string{"Rscript", script}, seconds: own}
 		var result solver.Result

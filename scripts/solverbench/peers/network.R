@@ -41,15 +41,15 @@ cone_limits <- c(zero, zero, 2 * sqrt(operations[own, 1]), zero + 1, zero - 1, z
 
 G <- drop0(rbind(linear, cone_rows))
 control <- ecos.control(feastol = 1e-6, reltol = 1e-6, abstol = 1e-6)
-seconds <- Inf
+times <- c()
+began <- proc.time()
 for (round in seq_len(repeats)) {
-  began <- proc.time()
   answer <- ECOS_csolve(c = c(rep(0, 2 * n), rep(1, n), zero), G = G, h = c(limits, cone_limits),
                         dims = list(l = nrow(linear), q = if (cones > 0) rep(3L, 2 * cones), e = 0L), control = control)
   if (answer$retcodes[["exitFlag"]] != 0) stop(answer$infostring)
-  # ECOS reads the wall clock. Where R's coarser clock can tell, leave out what other programs took.
-  took <- proc.time() - began
-  share <- if (took[["elapsed"]] > 0.02) min(1, (took[["user.self"]] + took[["sys.self"]]) / took[["elapsed"]]) else 1
-  seconds <- min(seconds, share * answer$timing[["tsolve"]])
+  times <- c(times, answer$timing[["tsolve"]])
 }
+# ECOS reads the wall clock. If other programs held up every round, take out their share of the mean.
+took <- proc.time() - began
+seconds <- min(times, mean(times) * (took[["user.self"]] + took[["sys.self"]]) / took[["elapsed"]])
 cat(sprintf("%.17g %.9g\n", sum(answer$x[cost]), seconds))
