@@ -119,14 +119,14 @@ const (
 	minOverlap, overlapWindows = 16, 6
 
 	// A network's chunks first overlap by this many nodes, about two for each operation.
-	chunkOverlap = 2048
+	chunkOverlap = 1536
 	// Each keeps so many overlaps, so that an eighth of the work is done twice.
 	overlapsInChunk = 8
 	// Its lead is one over this of the first overlap: wider than a front, and
 	// far from where the chunk before ended.
 	leadsInOverlap = 8
 	// Two chunks may disagree by this share of the tolerance.
-	seamShare = 0.1
+	seamShare = 0.3
 )
 
 // Elimination on a network.

@@ -32,19 +32,26 @@ func (b *bench) scaleNetwork() error {
 // growth times the jobs of each size; the last size is the total for every one.
 func (b *bench) growth(unit string, sizes []int, draw func(size, k int) job) error {
 	t, total := newTimer(solver.Options{}), sizes[len(sizes)-1]
-	best, steps := slices.Repeat([]float64{math.Inf(1)}, len(sizes)), make([]int, len(sizes))
+	seconds, steps := make([][]float64, len(sizes)), make([]int, len(sizes))
+	for s, n := range sizes {
+		seconds[s] = slices.Repeat([]float64{math.Inf(1)}, total/n)
+	}
 	for range b.rounds {
 		for s, n := range sizes {
-			sum := 0.0
-			for k := range total / n {
-				result, seconds, err := t.proven(draw(n, k))
+			runtime.GC() // so that the peak is not of the last size's input
+			for k := range seconds[s] {
+				result, took, err := t.proven(draw(n, k))
 				if err != nil {
 					return err
 				}
-				sum += seconds
-				steps[s] = max(steps[s], result.Iterations)
+				seconds[s][k], steps[s] = min(seconds[s][k], took), max(steps[s], result.Iterations)
 			}
-			best[s] = min(best[s], sum*float64(n)/float64(total))
+		}
+	}
+	best := make([]float64, len(sizes)) // the mean of each job's fastest
+	for s := range best {
+		for _, took := range seconds[s] {
+			best[s] += took / float64(len(seconds[s]))
 		}
 	}
 
