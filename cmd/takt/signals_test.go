@@ -3,8 +3,10 @@
 package main
 
 import (
+	"fmt"
 	"io"
 	"maps"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -45,5 +47,25 @@ func TestEverySignalLeavesDevicesSafe(t *testing.T) {
 				t.Errorf("it ended with %v", ended)
 			}
 		})
+	}
+}
+
+func TestTwoQuickSignalsLeaveADriveAtItsFallbackRate(t *testing.T) {
+	t.Parallel()
+	needPymodbus(t)
+	server := startBackground(t, python, "testdata/pymodbus_plc.py")
+	settings := devicesSettings(t, t.TempDir(), "", "command_ttl: 1m", fmt.Sprintf(
+		"name: cut, fallback_rate: 1, actuator: {type: modbus, address: %q, unit: 7, timeout: 1m, register: 1, scale: 10000}", server.expect(`listening on (\S+)`)))
+	for stop := range 6 {
+		daemon, reach := startRun(t, "-c", settings)
+		succeed(t, "submit", reach, "--line=press", "--id=a", "--work=1000", "--due=10h")
+		server.expect(`wrote 1 5000$`)
+		_ = daemon.cmd.Process.Signal(syscall.SIGTERM)
+		time.Sleep(time.Millisecond)
+		daemon.end(syscall.SIGTERM)
+		if stdout, _, _ := takt(t, "check", "-c", settings); !strings.Contains(stdout, "holds 10000, a rate of 1;") {
+			t.Fatalf("stop %d left the drive running:\n%s", stop, stdout)
+		}
+		server.expect(`wrote 1 10000$`)
 	}
 }
