@@ -56,7 +56,7 @@ type networkAfter struct {
 type afterEvent string
 
 // expand lets an id stand for {"operation": id}.
-func (*networkAfter) expand(n *decode.Node) (*decode.Node, error) {
+func (*networkAfter) expand(n *decode.Node) (*decode.Node, error) { //nolint:unparam // it is an expander
 	if n.Kind != decode.Scalar {
 		return n, nil
 	}

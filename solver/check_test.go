@@ -114,6 +114,11 @@ func checkPlan(p *Problem, plan *Plan, res Result) error {
 		}
 		late = late || plan.Lateness[i] > 0
 	}
+	return checkResult(res, cost, size, late)
+}
+
+// checkResult checks a result against what its plan costs, of terms of some size.
+func checkResult(res Result, cost, size float64, late bool) error {
 	switch {
 	case !(math.Abs(cost-res.Cost) <= 1e-11*size):
 		return fmt.Errorf("cost is %v, but the services cost %v", res.Cost, cost)

@@ -161,17 +161,10 @@ func checkNetworkPlan(n *Network, plan *NetworkPlan, res Result) error {
 		size += service * (math.Abs(stage.BusyPower(rate)) + stage.IdlePower)
 		late = late || plan.Lateness[i] > 0
 	}
-	switch {
-	case !(math.Abs(cost-res.Cost) <= 1e-11*size):
-		return fmt.Errorf("cost is %v, but the services cost %v", res.Cost, cost)
-	case !(res.LowerBound <= res.Cost):
-		return fmt.Errorf("lower bound %v is above cost %v", res.LowerBound, res.Cost)
-	case res.Status == Inexact:
+	if res.Status == Inexact {
 		return fmt.Errorf("the gap is not proven: %+v", res)
-	case late != (res.Status == Late):
-		return fmt.Errorf("status is %s, but late is %v", res.Status, late)
 	}
-	return nil
+	return checkResult(res, cost, size, late)
 }
 
 // mustSolveNetwork returns a checked plan whose gap is proven.

@@ -50,7 +50,7 @@ func reachesDeadline(n *Network, i int, seen map[int]bool) bool {
 	first := len(seen) == 0
 	seen[i] = true
 	return finite(n.Operations[i].Deadline) || slices.ContainsFunc(n.Precedences, func(p Precedence) bool {
-		return p.Before == i && !(first && p.FromStart) && !seen[p.After] && reachesDeadline(n, p.After, seen)
+		return p.Before == i && (!first || !p.FromStart) && !seen[p.After] && reachesDeadline(n, p.After, seen)
 	})
 }
 
