@@ -61,10 +61,10 @@ func (p *NetworkPlan) resize(n int) {
 	p.Lateness, p.Price = resize(p.Lateness, n), resize(p.Price, n)
 }
 
-// finite reports whether the times are, and so the rest.
+// finite reports whether nothing has overflowed. Starts and services lie within the finishes.
 func (p *NetworkPlan) finite() bool {
 	for i, finish := range p.Finish {
-		if !finite(finish) || !finite(p.Lateness[i]) {
+		if !finite(finish) || !finite(p.Rate[i]) || !finite(p.Lateness[i]) || !finite(p.Price[i]) {
 			return false
 		}
 	}
