@@ -27,7 +27,8 @@ func TestSkewIsToldFromDelay(t *testing.T) {
 		"behind at another stage":  {reports: []report{{"a", 0, 71, 101, 101}, {"a", 1, 170, 200, 170}}, skew: -30},
 		"behind, and then set":     {reports: []report{{"a", 0, 71, 101, 101}, {"a", 0, 150, 150, 150}, {"a", 0, 170, 200, 170}}, skew: -30},
 	} {
-		var running term
+		settings := settingsOf(t, "unused", "")
+		running := term{spec: specOf(settings, &settings.Lines[0])}
 		running.producers.noteArrivals([]controller.Event{controller.Arrival{ID: "a", At: 100}}, []controller.Answer{{Accepted: true}}, 100)
 		for i, r := range c.reports {
 			if got := running.dateReport(controller.Report{Task: r.task, Stage: r.stage}, r.at, r.stored); got != r.want {
