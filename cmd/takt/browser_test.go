@@ -124,7 +124,7 @@ func TestPagesInABrowser(t *testing.T) {
 	for _, step := range []struct {
 		name string
 		run  func(*browser, string)
-	}{{"reports", browseReports}, {"lanes", browseLanes}, {"dashboard", browseDashboard}} {
+	}{{"reports", browseReports}, {"lanes", browseLanes}, {"dashboard", browseDashboard}, {"machines", browseMachines}} {
 		t.Run(step.name, func(t *testing.T) {
 			b.t = t
 			step.run(b, settings)
@@ -195,4 +195,43 @@ func browseDashboard(b *browser, settings string) {
 
 	daemon.end(syscall.SIGKILL)
 	b.awaitText(".verdict", "Daemon lost")
+}
+
+// awaitInLanes waits until the lanes have a pixel that a test of red, green and blue picks out.
+func (b *browser) awaitInLanes(colour string) {
+	b.t.Helper()
+	b.await(`[document.querySelectorAll('canvas')[1]].some(c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data
+		.some((red, i, rgba) => i %% 4 == 0 && rgba[i + 3] > 80 && ((r, g, b) => %s)(red, rgba[i + 1], rgba[i + 2])))`, colour)
+}
+
+func browseMachines(b *browser, _ string) {
+	dir, s := b.t.TempDir(), &site{T: b.t}
+	settings := poolSettings(b.t, dir, "", "buffer: 0, setup: 5m,")
+	d := s.run(settings).ready()
+	s.connect(d.nats)
+	b.visit(d.http)
+	b.awaitText(".caption", "weld right\nidle")
+	for _, id := range []string{"a", "b", "c"} {
+		s.submit(wire.Arrival{ID: id, Work: wire.Work{100, 100}, DueIn: new(4e5)})
+		s.publish(wire.Report{Task: id, Stage: "cut", Machine: "1", State: wire.Finished})
+	}
+	b.awaitText(".caption", "weld left\nsetup")
+	b.awaitText(".caption", "cut 1\n▲\u00a0blocked")
+	s.submit(wire.Arrival{ID: "d", Work: wire.Work{100, 100}, DueIn: new(4e5)})
+	b.awaitMarks(2)
+
+	s.publish(wire.StageChange{Stage: "cut", Machine: "3", State: wire.Down})
+	b.awaitText(".verdict", "1 machine down")
+	b.awaitInLanes("r > 150 && g < 60 && b < 60") // the red of the hatching
+	s.publish(wire.StageChange{Stage: "cut", Machine: "3", State: wire.Up})
+
+	later := func(hours time.Duration) string { return time.Now().UTC().Add(hours * time.Hour).Format("15:04") }
+	if err := os.Rename(poolSettings(b.t, dir, fmt.Sprintf("calendar: {shifts: [{from: %q, to: %q}]}", later(2), later(20)), "buffer: 0, setup: 5m,"), settings); err != nil {
+		b.t.Fatal(err)
+	}
+	_ = d.cmd.Process.Signal(syscall.SIGHUP)
+	b.awaitText(".verdict", "Outside the shifts\nWork resumes in")
+	b.awaitText(".caption", "weld left\noff shift")
+	b.awaitText(".legend", "shaded times")
+	b.assertQuiet()
 }

@@ -35,9 +35,9 @@ func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch takt control a simulated line; needs no files",
-		Long: `Run a NATS broker, the daemon and a simulated line of three machines, which
-talk over loopback as they would in a plant. It ends with the energy used,
-against full speed and against the best that hindsight allows.`,
+		Long: `Run a NATS broker, the daemon and a simulated line, which talk over loopback
+as they would in a plant. The line has three stages, one with three machines.
+It ends with the energy used, against full speed and against hindsight.`,
 		Example: "  takt demo\n  takt demo --duration 10m",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },

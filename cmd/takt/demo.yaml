@@ -13,8 +13,11 @@ lines:
         min_rate: 0.2
         max_rate: 2.5
         idle_power: 25
+        machines: 3
+        setup: 100ms
       - name: polish
         cost: {model: power, k: 35, alpha: 2, base: 6}
         min_rate: 0.2
         max_rate: 2
         idle_power: 5
+        buffer: 1

@@ -7,6 +7,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/client"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/internal/failsafe"
@@ -32,6 +33,7 @@ func (v view) Lines() (lines []web.Line) {
 // The rest makes a line a web.Line.
 
 func (l *line) Name() string                 { return l.name }
+func (l *line) Config() *controller.Config   { return &l.spec.Load().core }
 func (l *line) StepTimes() prometheus.Metric { return l.stepSeconds }
 
 func (l *line) OwnStatus(ctx context.Context) (wire.Status, bool) {

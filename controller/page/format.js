@@ -72,3 +72,8 @@ function greatest(values, atLeast = 0) {
   for (const value of values) if (value !== null && value > atLeast) atLeast = value;
   return atLeast;
 }
+
+/** A share that may be far below 1%. @param {number} share */
+function finePercent(share) {
+  return `${Number((100 * share).toPrecision(3))}%`;
+}

@@ -10,9 +10,12 @@
  * @property {(number | null)[]} start
  * @property {(number | null)[]} finish the virtual deadlines
  * @property {number[]} rate
+ * @property {(string | null)[]} [machines] by name, or null where it passes the stage by
+ * @property {string} [family]
  * @property {number} price
  * @property {string} [risk] why it is, or may be, late
  * @property {string} [outcome] what became of it, once it has left
+ * @property {boolean} [onTime] whether it is known to have left by its deadline
  */
 /** @typedef {{name: string, min_rate: number, top_rate: number}} Limits top_rate is 0 if there is none */
 /**
@@ -38,9 +41,10 @@ function describeTask(task, stages) {
   const legs = stages.slice(0, 12).map(({ name }, j) => {
     const [start, finish] = [task.start[j], task.finish[j]];
     if (start === null || finish === null) return `${name}: no known finish`;
-    return task.rate[j] ? `${name}: ${span(finish - start)} at rate ${figure(task.rate[j])}` : `${name}: no work`;
+    const machine = task.machines?.[j];
+    return task.rate[j] ? `${name}${machine ? ` ${machine}` : ''}: ${span(finish - start)} at rate ${figure(task.rate[j])}` : `${name}: no work`;
   });
-  return present([task.id, `Due ${span(task.deadline - task.arrival)} after arrival; ${outlook(task)}`, task.risk, ...legs,
+  return present([task.id, task.family && `Family ${task.family}`, `Due ${span(task.deadline - task.arrival)} after arrival; ${outlook(task)}`, task.risk, ...legs,
     task.price > 0 && `A second more would save ${figure(task.price)}`]).join('\n');
 }
 
@@ -69,7 +73,7 @@ function drawTask(chart, task, stages, y, now) {
   const half = 0.52 * rem;
   const marks = stageMarks(stages);
   const [due, end] = [chart.x(task.deadline), chart.x(departure(task))];
-  const sign = task.risk ? `${signs[task.outcome ? 'bad' : 'warn']} ` : task.outcome === 'left on time' ? `${signs.good} ` : '';
+  const sign = task.risk ? `${signs[task.outcome ? 'bad' : 'warn']} ` : task.onTime ? `${signs.good} ` : '';
   const colour = task.risk ? 'bad' : task.outcome ? 'soft' : 'ink';
   chart.text(sign, 0, y, { colour: sign && !task.risk ? 'good' : colour });
   chart.text(task.id, 1.1 * rem, y, { colour, bold: !task.outcome, room: chart.left - 1.8 * rem });
@@ -105,6 +109,38 @@ function taskLegend(stages) {
     'a bar ends at its virtual deadline', '◆ real deadline', '▨ late');
 }
 
+/** Shades the times outside the shifts. @param {Chart} chart @param {number[][]} closed each from and to */
+function drawClosures(chart, closed = []) {
+  chart.clipped(() => closed.forEach(([from, to]) => {
+    if (to < chart.view.from || from > chart.view.to) return;
+    chart.box(chart.x(from), chart.x(to), 0, chart.height, 'soft', 0.13);
+    chart.explain(chart.x(from), chart.x(to), 0, chart.height, () => `Outside the shifts for ${span(to - from)}`);
+  }));
+}
+
+/**
+ * One of a chart's lanes of machines, with a line under it that is stronger where a stage ends.
+ * @param {Chart} chart @param {number} index @param {number} lanes @param {number} high the rate that fills it @param {boolean} endsStage
+ * @returns {Lane}
+ */
+function machineLane(chart, index, lanes, high, endsStage) {
+  const height = chart.height / lanes;
+  const [top, bottom] = [index * height + 3, (index + 1) * height - 3];
+  chart.rule(bottom + 2, endsStage ? 'edge' : 'grid');
+  return { top, bottom, y: (rate) => bottom - (bottom - top) * Math.min(1, rate / high) };
+}
+
+/** Why a machine may hold a task and not work on it. @type {Record<string, string>} */
+const pauseMeanings = { setup: 'of setup or changeover', blocked: 'blocked, with no place in the next buffer', down: 'stopped' };
+
+/** @param {Chart} chart @param {Lane} lane @param {number} x0 @param {number} x1 @param {string} state one of pauseMeanings */
+function drawPause(chart, lane, x0, x1, state) {
+  const middle = (lane.top + lane.bottom) / 2;
+  if (state === 'setup') chart.box(x0, x1, middle, lane.bottom, 'soft', 0.55);
+  else if (state === 'blocked') chart.box(x0, x1, middle - 2, middle + 2, 'warn');
+  else chart.hatch(x0, x1, lane.top, lane.bottom);
+}
+
 /** A lane for rates, with the stage's limits marked. @param {Chart} chart @param {number} index @param {number} lanes @param {Limits} stage @param {number} fastest */
 function rateLane(chart, index, lanes, stage, fastest) {
   const high = Math.max(stage.top_rate, fastest) || 1;
@@ -121,9 +157,9 @@ function rateLane(chart, index, lanes, stage, fastest) {
 /**
  * A block for each task at stage j: as long as its service, and as high as its rate.
  * @param {Chart} chart @param {Lane} lane @param {Task[]} tasks @param {Limits[]} stages @param {number} j @param {number} now
- * @param {(task: Task) => string} label
+ * @param {(task: Task) => string} label @param {boolean} above whether a block that is too low for its label has it above
  */
-function drawBlocks(chart, lane, tasks, stages, j, now, label) {
+function drawBlocks(chart, lane, tasks, stages, j, now, label, above = false) {
   chart.clipped(() => {
     for (const task of tasks) {
       const [start, finish] = [task.start[j], task.finish[j]];
@@ -135,6 +171,7 @@ function drawBlocks(chart, lane, tasks, stages, j, now, label) {
       chart.box(x0, Math.max(x1, x0 + 0.5), y - 1, y + 1, seriesColour(j));
       if (task.risk && wide) chart.hatch(x0, x1, lane.bottom - 4, lane.bottom);
       if (wide && lane.bottom - y > 0.9 * chart.rem) labelIfRoom(chart, label(task), x0, x1, (y + lane.bottom) / 2 + 1);
+      else if (wide && above) labelIfRoom(chart, label(task), x0, x1, y - 0.6 * chart.rem);
       chart.explain(x0 - 1, x1 + 1, lane.top, lane.bottom, () => describeTask(task, stages));
     }
   });

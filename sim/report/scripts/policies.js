@@ -70,7 +70,7 @@ function ratesCard(zoom, { policies, runs, plant }, stages) {
   let shown = 0;
   const chart = zoom.chart('The rate of one stage over time, under each policy.', () => {
     const fastest = greatest(policies.map(({ name }) => greatest(runs[name].rates[shown].high)));
-    drawClosures(chart, plant);
+    drawClosures(chart, plant?.closed);
     policies.forEach(({ name }, i) => {
       drawSeries(chart, rateLane(chart, i, policies.length, stages[shown], fastest), runs[name].rates[shown], policyColour(name), figure);
     });

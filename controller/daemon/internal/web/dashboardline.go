@@ -33,16 +33,26 @@ type lineDetail struct {
 	Tasks []shownTask   `json:"tasks,omitempty"` // the first that are pending
 	Risks []shownTask   `json:"risks,omitempty"` // the first that are at risk
 	Exits []wire.Notice `json:"exits,omitempty"` // the last done notices
+	// Closed has the times outside the shifts, around now.
+	Closed [][2]float64 `json:"closed,omitempty"`
+	Setups []setupTimes `json:"setups,omitempty"` // for each stage
+}
+
+type setupTimes struct {
+	Setup      float64 `json:"setup"`
+	Changeover float64 `json:"changeover"`
 }
 
 type shownTask struct {
 	ID       string     `json:"id"`
 	Stage    string     `json:"stage"`
+	Family   string     `json:"family,omitempty"`
 	Arrival  float64    `json:"arrival"`
 	Deadline float64    `json:"deadline"`
 	Start    []*float64 `json:"start"`
 	Finish   []*float64 `json:"finish"`
 	Rate     []float64  `json:"rate"`
+	Machines []*string  `json:"machines,omitempty"`
 	Price    float64    `json:"price"`
 	Risk     string     `json:"risk,omitempty"`
 }
@@ -54,6 +64,7 @@ type watch struct {
 	expiry   *time.Timer
 	latest   cached[*lineDetail]
 	farRisks cached[[]shownTask]
+	shifts   shifts // guarded by latest
 
 	mu             sync.Mutex
 	subscription   *nats.Subscription
@@ -124,6 +135,11 @@ func (w *watch) detail(ctx context.Context) *lineDetail {
 			return d
 		}
 		d.At, d.Risks = unixSeconds(plan.At), appendRisks(nil, plan.Tasks)
+		cfg := w.line.Config()
+		d.Closed = w.shifts.closedAround(cfg.Calendar, plan.At)
+		for j := range cfg.Stages {
+			d.Setups = append(d.Setups, setupTimes{cfg.Stages[j].Setup, cfg.Stages[j].Changeover})
+		}
 		for i := range plan.Tasks {
 			d.Tasks = append(d.Tasks, show(&plan.Tasks[i]))
 		}
@@ -167,8 +183,8 @@ func show(t *wire.PlannedTask) shownTask {
 		return seconds
 	}
 	return shownTask{
-		ID: t.ID, Stage: t.Stage, Arrival: unixSeconds(t.Arrival), Deadline: unixSeconds(t.Deadline),
-		Start: instants(t.Starts), Finish: instants(t.VirtualDeadlines), Rate: t.Rates, Price: t.Price, Risk: t.Risk,
+		ID: t.ID, Stage: t.Stage, Family: t.Family, Arrival: unixSeconds(t.Arrival), Deadline: unixSeconds(t.Deadline),
+		Start: instants(t.Starts), Finish: instants(t.VirtualDeadlines), Rate: t.Rates, Machines: t.Machines, Price: t.Price, Risk: t.Risk,
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -39,6 +40,8 @@ type Line interface {
 	Notices() []wire.Notice
 	// FollowNotices hears the leader's notices until the connection is replaced.
 	FollowNotices(hear func(wire.Notice)) (*nats.Subscription, error)
+	// Config is this daemon's settings of the line, and must not be changed.
+	Config() *controller.Config
 	// StepTimes is the histogram that NewStepTimes made for the line.
 	StepTimes() prometheus.Metric
 }

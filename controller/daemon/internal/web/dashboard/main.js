@@ -15,13 +15,16 @@ class Dashboard {
     this.summary = el('.summary', this.verdict);
     this.rowsNote = el('span.soft.small');
     this.legend = el('');
+    this.lanesTitle = el('h2');
+    this.lanesLegend = el('');
     this.side = el('aside.stack');
     this.table = el('');
     this.details = /** @type {HTMLDetailsElement} */ (el('details.card', el('summary', 'Tasks as a table'), this.table));
     const timeline = this.timeline = new Timeline();
     this.body = el('.columns', el('main.stack',
       el('section.card', el('.heading', el('h2', 'Tasks'), this.rowsNote, timeline.controls), timeline.tasks.element, this.legend),
-      card('Stages', 'a block is one task: its height is the rate, and pale is planned', timeline.rates.element),
+      el('section.card', el('.heading', this.lanesTitle, el('span.soft.small', 'a block is one task: its height is the rate, and pale is planned')),
+        timeline.rates.element, this.lanesLegend),
       this.details), this.side);
     this.lineName = '';
     this.heardAt = 0;
@@ -64,7 +67,11 @@ class Dashboard {
     if (status) {
       this.body.hidden = false;
       this.setTiles(statusTiles(line, status, daemon));
-      this.timeline.rates.setLanes(status.stages.length > 4 ? 4.6 : 5.8, status.stages.map(stageCaption));
+      const byMachine = lanedMachines(status).length > 0;
+      fill(this.lanesTitle, byMachine ? 'Machines' : 'Stages');
+      fill(this.lanesLegend, laneLegend(status, line));
+      if (byMachine) setMachineLanes(this.timeline.rates, status);
+      else this.timeline.rates.setLanes(status.stages.length > 4 ? 4.6 : 5.8, status.stages.map(stageCaption));
       this.timeline.update(line, status);
       const drawn = this.timeline.rows.filter((task) => !task.outcome).length;
       fill(this.rowsNote, this.timeline.paused ? flagged('warn', 'paused') : drawn < status.pending && `the first ${drawn} of ${figure(status.pending)} pending`);

@@ -43,8 +43,19 @@ function riskCard({ risks = [] }, status) {
 }
 
 /** @param {Status} status */
-function actuatorCard({ stages, energy = [], inputs, heartbeat }) {
-  const devices = stages.flatMap(({ name, actuator }) => (!actuator ? [] : el('li',
+function budgetCard({ budget, totals: { extra_late: extra, done } }) {
+  if (!budget) return null;
+  const share = done ? extra / done : 0;
+  const spent = `${figure(extra)} of ${figure(done)}${extra ? ` (${finePercent(share)})` : ''}`;
+  return card('Extra late tasks', 'on time at full speed',
+    el('.row', share > budget.share ? flagged('warn', spent) : el('b', spent), el('span.soft', `budget ${finePercent(budget.share)}`)),
+    el('p.small.soft', budget.holding_back ? 'Holding back: running faster than the known deadlines need.' : 'The budget is not holding back any saving.'));
+}
+
+/** @param {Status} status */
+function actuatorCard({ stages, machines, energy = [], inputs, heartbeat }) {
+  const driven = machines?.map((machine) => ({ name: machineTitle(machine), actuator: machine.actuator })) ?? stages;
+  const devices = driven.flatMap(({ name, actuator }) => (!actuator ? [] : el('li',
     el('.row', named(name), flagged(actuatorTone(actuator), words(actuator.state))),
     el('.small.soft', present([actuator.type, actuator.device, actuator.host && `on ${actuator.host}`]).join(' '), actuator.message && `: ${actuator.message}`))));
   const meters = energy.map(({ host, device, seconds, measured, modelled, problem }) => el('li.small.soft', `${device ?? 'CPU'} energy${host ? ` on ${host}` : ''}: `,
@@ -70,6 +81,7 @@ function noticeCard({ notices = [], status }) {
 function sideCards(line, status) {
   return [
     riskCard(line, status),
+    budgetCard(status),
     card('Cost by stage', 'energy above idle', costBars(status.stages)),
     card('Most expensive deadlines', 'saved by 1 s more', priceBars(line.tasks ?? [])),
     actuatorCard(status),

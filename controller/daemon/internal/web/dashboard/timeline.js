@@ -20,6 +20,13 @@ class Timeline {
     this.view = { from: 0, to: 1 };
     /** @type {Stage[]} */
     this.stages = [];
+    /** Those with lanes. @type {Machine[]} */
+    this.machines = [];
+    this.pauses = new Pauses();
+    /** @type {number[][]} */
+    this.closed = [];
+    /** @type {SetupTimes[]} */
+    this.setups = [];
     /** @type {Task[]} */
     this.pending = [];
     /** The tasks that this page has seen leave. @type {PastTask[]} */
@@ -38,7 +45,7 @@ class Timeline {
 
     this.tasks = new Chart('Each task across the stages, with its deadline. A table below has the same.', this.view, (chart) => this.paintTasks(chart));
     this.tasks.setHeight(timelineRows * taskRowHeight);
-    this.rates = new Chart('The rate of each stage over time, against its limits.', this.view, (chart) => this.paintRates(chart));
+    this.rates = new Chart('The rate of each stage or machine over time, against its limits.', this.view, (chart) => this.paintRates(chart));
     this.pause = button('Pause', 'Hold the timeline still', () => this.hold(!this.paused));
     this.controls = el('.buttons.push', button('−', 'Show more time', () => this.rescale(2 * this.zoom)),
       button('Fit', 'Fit the axis to the tasks', () => this.rescale(1)), button('+', 'Show less time', () => this.rescale(this.zoom / 2)), this.pause);
@@ -47,6 +54,7 @@ class Timeline {
   /** Forgets one line, for another. */
   clear() {
     [this.stages, this.pending, this.past, this.rows] = [[], [], [], []];
+    [this.machines, this.closed, this.pauses] = [[], [], new Pauses()];
     [this.at, this.neededSpan, this.fittedSpan, this.zoom] = [0, 0, 10, 1];
     this.hold(false);
   }
@@ -69,6 +77,8 @@ class Timeline {
     const fresh = !(Math.abs(line.at - this.at) < longestGuess) || status.stages.length !== this.stages.length;
     if (status.stages.length !== this.stages.length) this.past = [];
     this.remember(line, fresh ? [] : this.pending);
+    [this.machines, this.closed, this.setups] = [lanedMachines(status), line.closed ?? [], line.setups ?? []];
+    this.pauses.note(this.machines, line.at, fresh ? line.at : this.at);
     [this.pending, this.stages, this.at] = [line.tasks ?? [], status.stages, line.at];
     // The greatest offset comes from the quickest answer.
     const offset = line.at - performance.now() / 1000;
@@ -99,14 +109,16 @@ class Timeline {
     for (const [i, task] of this.past.entries()) {
       const exit = !task.confirmed && exits.get(task.id);
       if (!exit) continue;
-      const late = exit.message.endsWith('late');
+      const { late } = exit;
       // A report may be held up, so the notice only bounds the finish of a task that was on time.
       const left = late ? timeOf(exit) : Math.min(timeOf(exit), task.deadline, departure(task));
-      Object.assign(task, { confirmed: true, outcome: exit.message, risk: late ? task.risk ?? 'it missed its deadline' : undefined });
+      Object.assign(task, { confirmed: true, outcome: exit.message, onTime: !late, risk: late ? task.risk ?? 'it missed its deadline' : undefined });
       endBy(task, left);
-      const last = task.finish.length - 1;
-      task.start[last] = Math.min(left, Math.max(task.start[last] ?? 0, this.past[i - 1]?.finish[last] ?? 0));
-      task.finish[last] = left;
+      const last = task.machines ? Math.max(0, task.machines.findLastIndex((name) => name !== null)) : task.finish.length - 1;
+      const ahead = this.past.slice(0, i).findLast((other) => other.machines?.[last] === task.machines?.[last]);
+      task.start[last] = Math.min(left, Math.max(task.start[last] ?? 0, ahead?.finish[last] ?? 0));
+      task.start.fill(left, last + 1);
+      task.finish.fill(left, last);
     }
     this.past = this.past.filter((task) => task.confirmed || (line.at - task.goneAt < exitPatience && !still.has(task.id))).slice(-keptPastTasks);
   }
@@ -168,6 +180,7 @@ class Timeline {
   /** @param {Chart} chart */
   paintTasks(chart) {
     chart.timeAxis(this.now, true);
+    drawClosures(chart, this.closed);
     chart.clipped(() => this.rows.forEach((task, i) => {
       drawTask(chart, task, this.stages, (i + 0.5 + this.slide) * taskRowHeight * chart.rem, this.now);
     }), 0);
@@ -181,11 +194,33 @@ class Timeline {
   paintRates(chart) {
     chart.timeAxis(this.now, true);
     const tasks = [...this.past, ...this.pending].filter((task) => departure(task) > this.view.from);
+    if (this.machines.length) this.paintMachines(chart, tasks);
+    else this.paintStages(chart, tasks);
+    // Nothing runs outside the shifts, so a block that crosses them is broken there.
+    chart.clipped(() => this.closed.forEach(([from, to]) => chart.box(chart.x(from), chart.x(to), 0, chart.height, 'card', 0.7)));
+    drawClosures(chart, this.closed);
+    this.paintNow(chart);
+  }
+
+  /** @param {Chart} chart @param {Task[]} tasks */
+  paintMachines(chart, tasks) {
+    this.machines.forEach((machine, k, all) => {
+      const j = this.stages.findIndex(({ name }) => name === machine.stage);
+      const own = tasks.filter((task) => task.machines?.[j] === (machine.machine ?? ''));
+      const high = greatest(tasks.map((task) => task.rate[j]), this.stages[j].top_rate) || 1;
+      const lane = machineLane(chart, k, all.length, high, all[k + 1]?.stage !== machine.stage);
+      if (all[k - 1]?.stage !== machine.stage) chart.text(`max ${shortFigure(high)}`, chart.left - 0.4 * chart.rem, lane.top + 0.5 * chart.rem, { align: 'right' });
+      drawBlocks(chart, lane, own, this.stages, j, this.now, (task) => task.id, true);
+      drawPauses(chart, lane, this.pauses.of(machine, own, j, this.setups[j] ?? { setup: 0, changeover: 0 }, this.closed, this.now), this.now);
+    });
+  }
+
+  /** @param {Chart} chart @param {Task[]} tasks */
+  paintStages(chart, tasks) {
     this.stages.forEach((stage, j) => {
       const lane = rateLane(chart, j, this.stages.length, stage, greatest(tasks.map((task) => task.rate[j])));
       drawBlocks(chart, lane, tasks, this.stages, j, this.now, (task) => task.id);
       if (stage.down) chart.hatch(chart.x(this.now), chart.right, lane.top, lane.bottom);
     });
-    this.paintNow(chart);
   }
 }

@@ -10,22 +10,25 @@
  * @property {string} mode
  * @property {boolean} shadow
  * @property {string} leader
+ * @property {string} [order]
  * @property {number} pending
  * @property {number} at_risk
  * @property {number} margin
  * @property {number} [clock_skew]
  * @property {string[]} [losses]
  * @property {string[]} [warnings]
- * @property {Record<'accepted' | 'done' | 'late' | 'rejected' | 'invalid' | 'cost' | 'full_speed_cost' | 'saved', number>} totals
+ * @property {Record<'accepted' | 'done' | 'late' | 'extra_late' | 'rejected' | 'invalid' | 'cost' | 'full_speed_cost' | 'saved', number>} totals
  * @property {Stage[]} stages
+ * @property {Machine[]} [machines]
+ * @property {{share: number, allowed_lag: number | null, holding_back: boolean}} [budget]
  * @property {Meter[]} [energy]
  * @property {{state: string, message?: string}} [inputs]
  * @property {Actuator} [heartbeat]
  */
-/** @typedef {{at: string, kind: string, task?: string, message: string}} Notice */
-/** @typedef {{name: string, role: string, problem?: string, status: Status | null, notices?: Notice[]}} LineSummary */
+/** @typedef {{at: string, kind: string, task?: string, message: string, late?: boolean}} Notice */
+/** @typedef {{name: string, role: string, problem?: string, status: Status | null, notices?: Notice[], closed?: number[][]}} LineSummary */
 /** @typedef {Task & {stage: string}} PendingTask */
-/** @typedef {LineSummary & {at: number, tasks?: PendingTask[], risks?: PendingTask[], exits?: Notice[]}} LineDetail */
+/** @typedef {LineSummary & {at: number, tasks?: PendingTask[], risks?: PendingTask[], exits?: Notice[], setups?: SetupTimes[]}} LineDetail */
 /** @typedef {{daemon: string, version: string, lines: LineSummary[], line: LineDetail | null}} State */
 
 /** A miss or a refusal colours the verdict for this many seconds, so that a glance catches it. */
@@ -52,7 +55,7 @@ function actuatorTone({ state }) {
 }
 
 /** The gravest thing that is true of a line. @param {LineSummary} line @returns {Verdict} */
-function judge({ status, problem, notices = [] }) {
+function judge({ status, problem, notices = [], closed = [] }) {
   if (!status) return { tone: 'bad', title: 'Not under control', detail: `${capitalised(problem ?? '')}. Stages run at their fallback rates once their commands expire.` };
   const atRisk = `${figure(status.at_risk)} of ${count(status.pending, 'pending task')}`;
   const stopped = status.stages.filter((stage) => stage.down).map((stage) => stage.name);
@@ -60,6 +63,11 @@ function judge({ status, problem, notices = [] }) {
   if (status.inputs && actuatorTone(status.inputs) === 'bad') return { tone: 'bad', title: `Inputs: ${words(status.inputs.state)}`, detail: `${capitalised(status.inputs.message ?? '')}.` };
   for (const { name, actuator } of status.stages) {
     if (actuator && actuatorTone(actuator) === 'bad') return { tone: 'bad', title: `Actuator: ${words(actuator.state)}`, detail: `${name} may not be running at its commanded rate.` };
+  }
+  const down = (status.machines ?? []).filter(({ state }) => state === 'down').map(machineTitle);
+  if (down.length) {
+    const names = `${down.slice(0, 6).join(', ')}${down.length > 6 ? ' and more' : ''}`;
+    return { tone: status.at_risk ? 'bad' : 'warn', title: `${count(down.length, 'machine')} down`, detail: `${names} stopped, with ${atRisk} at risk.` };
   }
   if (status.at_risk) return { tone: 'bad', title: `${count(status.at_risk, 'task')} at risk`, detail: `${atRisk} ${status.at_risk === 1 ? 'is' : 'are'} expected to be late.` };
   if (status.mode === 'full_speed') return { tone: 'warn', title: 'At full speed', detail: 'There is no checked plan, so no energy is being saved.' };
@@ -70,6 +78,11 @@ function judge({ status, problem, notices = [] }) {
   if (status.warnings?.length) return { tone: 'warn', title: 'Check the broker', detail: `${capitalised(status.warnings.join('; '))}.` };
   if (status.clock_skew) return { tone: 'warn', title: 'Clocks disagree', detail: `A producer's clock is ${span(Math.abs(status.clock_skew))} ${status.clock_skew > 0 ? 'ahead' : 'behind'}.` };
   const shadow = status.shadow ? ' In shadow: no commands are sent.' : '';
+  if (status.mode === 'off_shift') {
+    const opens = closed.find(([, to]) => to > timeOf(status))?.[1];
+    return { tone: 'good', title: 'Outside the shifts', detail: `${opens ? `Work resumes in ${span(opens - timeOf(status))}. ` : ''}No pending task is at risk.${shadow}` };
+  }
   if (!status.pending) return { tone: 'good', title: 'Idle', detail: `Ready, with no task pending.${shadow}` };
-  return { tone: 'good', title: 'On time', detail: `Every pending task is planned to meet its deadline.${shadow}` };
+  const holding = status.budget?.holding_back ? ' Saving less than it could, to keep the budget of late tasks.' : '';
+  return { tone: 'good', title: 'On time', detail: `Every pending task is planned to meet its deadline.${holding}${shadow}` };
 }
