@@ -160,6 +160,13 @@ func browseLanes(b *browser, _ string) {
 	b.awaitText(".legend", "a block is one task")
 	b.awaitMarks(1)
 	b.assertQuiet()
+
+	takt(b.t, "solve", "--config", "../../examples/carton-plant.yaml", "--trace", "../../examples/carton-orders.csv", "--report", report)
+	b.visit("file://" + report)
+	b.awaitText("header", "plan")
+	b.awaitText(".caption", "print flexo-2")
+	b.await("document.querySelector('canvas').width > 300")
+	b.assertQuiet()
 }
 
 func browseDashboard(b *browser, settings string) {

@@ -88,7 +88,7 @@ function taskCard(zoom, plan, tasks, stages, plant) {
     const due = greatest(rows.map((task) => task.deadline)) - from;
     Object.assign(chart.view, { from, to: from + (1.12 * Math.max(work, Math.min(due, 2 * work)) || 1) });
     chart.timeAxis();
-    drawClosures(chart, plant);
+    drawClosures(chart, plant?.closed);
     rows.forEach((task, i) => drawTask(chart, task, stages, (i + 0.5) * taskRowHeight * chart.rem, Infinity));
   });
   chart.setHeight(Math.min(planRows, plan.tasks) * taskRowHeight);
