@@ -124,7 +124,7 @@ func TestPagesInABrowser(t *testing.T) {
 	for _, step := range []struct {
 		name string
 		run  func(*browser, string)
-	}{{"reports", browseReports}, {"lanes", browseLanes}, {"dashboard", browseDashboard}, {"machines", browseMachines}} {
+	}{{"reports", browseReports}, {"lanes", browseLanes}, {"machines", browseMachines}, {"dashboard", browseDashboard}} {
 		t.Run(step.name, func(t *testing.T) {
 			b.t = t
 			step.run(b, settings)
@@ -241,4 +241,5 @@ func browseMachines(b *browser, _ string) {
 	b.awaitText(".caption", "weld left\noff shift")
 	b.awaitText(".legend", "shaded times")
 	b.assertQuiet()
+	b.visit("about:blank") // or the page would complain of losing its daemon
 }
