@@ -65,8 +65,8 @@ type Config struct {
 	Margin *float64
 	// Forecast plans with expected tasks as well as known ones.
 	Forecast bool
-	// Reserve scales the headroom that the forecast keeps for bursts near a
-	// rate limit: 0 keeps none, and more is safer and takes more energy.
+	// Reserve scales the caution with which LateBudget is kept: more is safer and
+	// takes more energy, and 0 keeps no reserve, so that the budget is only counted.
 	Reserve  float64
 	Envelope *Envelope
 	// LateBudget is the share of tasks that may be late where full speed would

@@ -63,8 +63,8 @@ func newController(cfg Config) *Controller {
 // With no events, a call before the last Output's Wake changes nothing, and nor
 // does one at a time that is not finite, such as an idle line's Wake.
 func (c *Controller) Step(now float64, events []Event) *Output {
-	c.out = Output{Answers: c.out.Answers[:0], Commands: c.out.Commands[:0], Wake: c.wake}
-	c.monitor.notices = c.monitor.notices[:0]
+	c.out = Output{Answers: reuse(c.out.Answers), Commands: c.out.Commands[:0], Wake: c.wake}
+	c.monitor.notices = reuse(c.monitor.notices)
 	if len(events) == 0 && !(now >= c.wake && now < never) {
 		return &c.out
 	}
@@ -96,6 +96,15 @@ func (c *Controller) Step(now float64, events []Event) *Output {
 
 	c.out.Notices, c.out.Wake, c.out.Solves = c.monitor.notices, c.wake, int(c.monitor.totals.Solves-solves)
 	return &c.out
+}
+
+// reuse empties a step's list. Room that one large step needed is let go, since
+// a daemon may run hundreds of lines.
+func reuse[T any](list []T) []T {
+	if cap(list) > 4*max(len(list), 16) {
+		return nil
+	}
+	return list[:0]
 }
 
 // setOrigin takes a ClockOrigin before all else, since it says what the time is.

@@ -24,8 +24,11 @@ type taskList struct {
 
 func byKey(a, b *task) int   { return cmp.Compare(a.key, b.key) }
 func byEntry(a, b *task) int { return cmp.Or(cmp.Compare(a.entered, b.entered), byKey(a, b)) }
+
+// byDeadline goes by the caller's clock, since deadlines between two shifts are
+// all the same in working time.
 func byDeadline(a, b *task) int {
-	return cmp.Or(cmp.Compare(a.deadline, b.deadline), byEntry(a, b))
+	return cmp.Or(cmp.Compare(a.elapsed.deadline, b.elapsed.deadline), byEntry(a, b))
 }
 
 func insertSorted(tasks []*task, t *task, compare func(a, b *task) int) []*task {

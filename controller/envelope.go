@@ -31,7 +31,7 @@ func (cfg Config) CheckEnvelope() error {
 // envelopeLine states the line as it now is, for the envelope's largest task.
 func (p *planner) envelopeLine() envelope.Line {
 	e := p.cfg.Envelope
-	line := envelope.Line{Allowed: p.plant.aim(&task{deadline: e.MinDeadline, work: e.MaxWork}), Longest: p.perMachine}
+	line := envelope.Line{Allowed: p.plant.aim(&task{deadline: e.MinDeadline, work: e.MaxWork}), Longest: p.perStage}
 	for j, s := range p.plant.stages {
 		line.Longest[j] = e.MaxWork[j] * s.ratio.Mean() / s.top()
 	}

@@ -17,13 +17,14 @@ type gridMethod struct {
 	grid        gridProblem
 	work        []float64 // the rows of grid's real tasks
 	free, other []float64 // scratch for passes
+	clear       []float64 // when each stage can, and then must, be through with the tasks that have arrived
 	fullRates   []float64 // +Inf for each stage
 }
 
 func newGridMethod(p *planner) *gridMethod {
 	m := len(p.cfg.Stages)
 	row := func() []float64 { return make([]float64, m) }
-	g := &gridMethod{planner: p, order: strictOrder{p.plant}, free: row(), other: row(), fullRates: slices.Repeat([]float64{never}, m)}
+	g := &gridMethod{planner: p, order: strictOrder{p.plant}, free: row(), other: row(), clear: row(), fullRates: slices.Repeat([]float64{never}, m)}
 	g.tail = gridTail{freeBy: row(), rates: row(), steady: row(), rushed: row(), earliest: row()}
 	g.grid.Stages, g.grid.FreeFrom = make([]solver.Stage, m), row()
 	return g
@@ -88,7 +89,12 @@ func (g *gridMethod) fullSpeedPass(free []float64, t *task) float64 {
 
 func (g *gridMethod) solve(lookAhead bool) {
 	short := g.buildProblem()
+	last := g.limitLastArrival()
 	g.addAdvice(lookAhead)
+	g.grid.Trailing = 0
+	if last >= 0 {
+		g.grid.Trailing = len(g.grid.Tasks) - 1 - last
+	}
 	g.solved(g.optimize())
 
 	// The first stage may have run on into the tail.
@@ -98,6 +104,30 @@ func (g *gridMethod) solve(lookAhead bool) {
 	for _, t := range g.horizon() {
 		g.pass(free, t, t.rate, true)
 	}
+	for j := 0; last >= 0 && j < len(g.clear); j++ {
+		if t := queue[last]; j >= t.stage && g.clear[j] < t.deadline && g.binds(t.finish[j], g.clear[j]) {
+			g.holdBack()
+		}
+	}
+}
+
+// limitLastArrival has the last task that has arrived leave each stage as soon as
+// the budget of late tasks calls for. It returns that task's row, or -1 if there
+// is no such limit. In a deep backlog the summary sees to it.
+func (g *gridMethod) limitLastArrival() int {
+	last := g.order.firstAnnounced() - 1
+	switch {
+	case last < 0 || last >= g.planned:
+		return -1
+	case g.hasTail(): // of announced tasks, which have FreeBy
+		row := &g.grid.Tasks[last]
+		row.Deadline = g.limitBacklog(g.clear, g.plant.queue[last].earliest, row.Deadline)
+		return -1
+	case !g.limitLag(g.clear):
+		return -1
+	}
+	g.grid.FreeBy = g.clear
+	return last
 }
 
 // buildProblem states the horizon for the solver. It returns how many tasks at
@@ -118,6 +148,9 @@ func (g *gridMethod) buildProblem() (short int) {
 			g.work = append(g.work, g.plant.left(t, j))
 		}
 		t.earliest = g.fullSpeedPass(free, t)
+		if t.arrived {
+			copy(g.clear, free)
+		}
 		aim, isShort := g.target(t)
 		if isShort {
 			short = i + 1

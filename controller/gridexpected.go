@@ -8,31 +8,17 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
-// addAdvice adds what the forecast expects, and the reserve, to the grid.
+// addAdvice adds what the forecast expects to the grid.
 func (g *gridMethod) addAdvice(lookAhead bool) {
 	now, queue := g.plant.now, g.plant.queue
-	if !lookAhead {
-		g.forecast.Abstain(now)
+	advice := g.advise(lookAhead)
+	if advice.Trust == 0 {
 		return
 	}
-	line := forecast.Line{Reserve: g.cfg.Reserve, Capacity: g.perMachine}
-	for j, s := range g.plant.stages {
-		line.Capacity[j] = s.top() / s.ratio.Mean()
+	g.addExpectedTasks(&advice)
+	if last := g.order.firstAnnounced() - 1; last >= 0 {
+		g.reviewBy(now + advice.ReviewIn(queue[0].earliest-now, now-queue[last].arrival))
 	}
-	last := g.order.firstAnnounced() - 1
-	if last >= 0 {
-		line.Busy, line.BusyFor, line.QuietFor = true, queue[0].earliest-now, now-queue[last].arrival
-		line.Fastest, line.Allowed = queue[last].earliest-now, g.grid.Tasks[last].Deadline-now
-	}
-	advice := g.forecast.Advise(now, &line)
-	if advice.ClearIn < never {
-		row := &g.grid.Tasks[last]
-		row.Deadline = min(row.Deadline, g.reachable(queue[last], now+advice.ClearIn))
-	}
-	if advice.Trust > 0 {
-		g.addExpectedTasks(&advice)
-	}
-	g.reviewBy(now + advice.ReviewIn)
 }
 
 // addExpectedTasks adds one task for each coming bin, in order of arrival.

@@ -57,6 +57,7 @@ func (g *gridMethod) planSteadily(t *task) {
 func (g *gridMethod) summarise() {
 	s, queue := &g.tail, g.plant.queue
 	limits, load := make([]float64, len(queue)), make([]float64, len(s.rates))
+	lastArrived := g.order.firstAnnounced() - 1
 	g.startPass(s.earliest)
 	for i, t := range queue {
 		for j := range load {
@@ -65,6 +66,9 @@ func (g *gridMethod) summarise() {
 		t.inHorizon = i < g.planned
 		t.earliest = g.fullSpeedPass(s.earliest, t)
 		limits[i] = g.limit(t)
+		if i == lastArrived && i >= g.planned {
+			limits[i] = g.limitBacklog(s.earliest, t.earliest, limits[i])
+		}
 		if i == g.planned-1 {
 			copy(s.rushed, s.earliest)
 		}

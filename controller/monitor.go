@@ -30,6 +30,8 @@ func (m *monitor) refused(id string, r *Refusal) {
 }
 
 func (m *monitor) accepted()  { m.totals.Accepted++ }
+func (m *monitor) extraLate() { m.totals.ExtraLate++ }
+func (m *monitor) heldBack()  { m.totals.HeldBack++ }
 func (m *monitor) cancelled() { m.totals.Cancelled++ }
 
 func (m *monitor) rejected(t *task, reason string) {
@@ -143,6 +145,10 @@ func (m *monitor) undone(t *task) {
 	m.totals.Done--
 	if t.saidLate {
 		m.totals.Late--
+	}
+	if t.extraLate {
+		m.totals.ExtraLate--
+		t.extraLate = false
 	}
 }
 

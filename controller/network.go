@@ -130,7 +130,7 @@ func (n *networkMethod) describe(tasks []*task, whole bool) {
 	}
 	for _, t := range tasks {
 		state := sequence.Task{
-			Deadline: t.deadline, Family: t.family, Stage: t.stage, Ready: t.entered,
+			Deadline: t.elapsed.deadline, Family: t.family, Stage: t.stage, Ready: t.entered,
 			Placed: t.placed, Serving: n.number(t.on), Blocks: n.number(t.blocks),
 		}
 		if t.on != nil {
@@ -171,14 +171,22 @@ func (n *networkMethod) setLimits() (short bool) {
 func (n *networkMethod) solve(lookAhead bool) {
 	n.describe(n.horizon(), !n.hasTail())
 	short := n.setLimits()
-	advice := n.advise(lookAhead)
 	n.guessRates()
 	n.predict()
-	n.addExpectedWork(&advice)
+	var limited []int
+	if !n.hasTail() || !n.tail.hasArrived {
+		limited = n.limitLag()
+	}
+	n.addAdvice(lookAhead)
 	n.solved(n.optimize())
 	n.keepRates(n.rates)
 	if n.failure == "" {
 		n.keepPrices()
+		for _, op := range limited {
+			if n.binds(n.network.planned[op], n.network.Operations[op].Deadline) {
+				n.holdBack()
+			}
+		}
 	}
 
 	share := 0.0

@@ -9,24 +9,20 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
-// advise asks the forecast what to expect.
-func (n *networkMethod) advise(lookAhead bool) forecast.Advice {
-	now := n.plant.now
-	if !lookAhead {
-		return n.forecast.Abstain(now)
+// addAdvice adds what the forecast expects to the network.
+func (n *networkMethod) addAdvice(lookAhead bool) {
+	advice := n.advise(lookAhead)
+	if advice.Trust == 0 {
+		return
 	}
-	line := forecast.Line{Capacity: n.perMachine, BusyFor: never, QuietFor: never}
-	for j, s := range n.plant.stages {
-		line.Capacity[j] = s.top() / s.ratio.Mean()
-	}
+	n.addExpectedWork(&advice)
+	now, busyFor, quietFor := n.plant.now, never, never
 	for _, t := range n.tasks {
 		if t.arrived {
-			line.Busy, line.BusyFor, line.QuietFor = true, min(line.BusyFor, t.earliest-now), min(line.QuietFor, now-t.arrival)
+			busyFor, quietFor = min(busyFor, t.earliest-now), min(quietFor, now-t.arrival)
 		}
 	}
-	advice := n.forecast.Advise(now, &line)
-	n.reviewBy(now + advice.ReviewIn)
-	return advice
+	n.reviewBy(now + advice.ReviewIn(busyFor, quietFor))
 }
 
 // addExpectedWork puts each coming bin's work behind the tasks that have
@@ -37,9 +33,6 @@ func (n *networkMethod) advise(lookAhead bool) forecast.Advice {
 //	machine 2:  real ──────── bin 0 ┤ bin 1 ┤ …
 //	next stage: real ─ real ─────── bin 0 ─ bin 1 …
 func (n *networkMethod) addExpectedWork(advice *forecast.Advice) {
-	if advice.Trust == 0 {
-		return
-	}
 	network, m := &n.network, len(n.line.Stages)
 	seq := sequence.Sequence{Line: &n.line, Schedule: &n.predicted}
 	lastCell, overhead := n.lastCells(), n.overheads()
@@ -133,4 +126,39 @@ func (n *networkMethod) overheads() []float64 {
 		}
 	}
 	return seconds
+}
+
+// limitLag gives each machine's last operation of a task that has arrived the
+// deadline that the budget of late tasks calls for. It returns those operations.
+func (n *networkMethod) limitLag() (limited []int) {
+	now, network := n.plant.now, &n.network
+	lastCell, fastest := n.lastCells(), network.atFullSpeed()
+	earliest := func(k int) float64 {
+		if lastCell[k] == sequence.None {
+			return now
+		}
+		return fastest[network.operation[lastCell[k]]]
+	}
+	clear := make([]float64, len(n.line.Stages))
+	for j, stage := range n.line.Stages {
+		for k := stage.First; k < stage.First+stage.Count; k++ {
+			clear[j] += (earliest(k) - now) / float64(stage.Count)
+		}
+		clear[j] += now
+	}
+	by := slices.Clone(clear)
+	if !n.planner.limitLag(by) {
+		return nil
+	}
+	for k, cell := range lastCell {
+		j := n.line.Machines[k].Stage
+		if cell == sequence.None || by[j] == never {
+			continue
+		}
+		op := network.operation[cell]
+		if deadline := now + (earliest(k)-now)*(by[j]-now)/(clear[j]-now); deadline < network.Operations[op].Deadline {
+			network.Operations[op].Deadline, limited = deadline, append(limited, op)
+		}
+	}
+	return limited
 }

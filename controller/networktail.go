@@ -12,9 +12,10 @@ import (
 // first. Each of their operations then gets the latest finish that lets the
 // others, at those rates, meet every deadline that they can.
 type networkTail struct {
-	horizon []*task // by key
-	rest    []*task // the others, by departure; some may have left since
-	rates   []float64
+	horizon    []*task // by key
+	rest       []*task // the others, by departure; some may have left since
+	rates      []float64
+	hasArrived bool // some task of rest had, when the summary was made
 
 	// When each stage's machines are through with the last task, on average: at
 	// the steady rates, and at full speed.
@@ -48,7 +49,7 @@ func (n *networkMethod) summarise() {
 	last, load := -never, make([]float64, m)
 	for rank, i := range ranks {
 		t := queue[i]
-		t.inHorizon, s.due = rank < n.planned, max(s.due, t.deadline)
+		t.inHorizon, s.due = rank < n.planned, max(s.due, t.elapsed.deadline)
 		if t.inHorizon {
 			s.horizon, s.horizonDue = append(s.horizon, t), s.due
 		} else {
@@ -59,6 +60,10 @@ func (n *networkMethod) summarise() {
 		}
 	}
 	slices.SortFunc(s.horizon, byKey)
+	s.hasArrived = slices.ContainsFunc(s.rest, func(t *task) bool { return t.arrived })
+	if i := ranks[len(ranks)-1]; queue[i].arrived {
+		n.limits[i] = n.limitBacklog(s.earliest, queue[i].earliest, n.limits[i])
+	}
 
 	s.rates = make([]float64, m)
 	playSteadily := func() (worst float64) {
@@ -156,7 +161,7 @@ func (n *networkMethod) refill(count int) bool {
 func (n *networkMethod) promote(t *task) {
 	s := &n.tail
 	n.addToHorizon(t)
-	s.horizon, s.horizonDue = insertSorted(s.horizon, t, byKey), max(s.horizonDue, t.deadline)
+	s.horizon, s.horizonDue = insertSorted(s.horizon, t, byKey), max(s.horizonDue, t.elapsed.deadline)
 }
 
 // pooledPass takes t through the line behind tasks that hold each stage until
@@ -195,7 +200,7 @@ func (n *networkMethod) goesLast(t *task) bool {
 	} else if !n.joinsBacklog(t) {
 		return false
 	}
-	return !n.line.ByDeadline || t.deadline >= n.tail.due
+	return !n.line.ByDeadline || t.elapsed.deadline >= n.tail.due
 }
 
 // joinsBacklog reports whether t needs a stage at which much of the queue waits.
@@ -222,7 +227,7 @@ func (n *networkMethod) tailHasRoom(t *task) bool {
 func (n *networkMethod) extend(t *task, _ bool) bool {
 	s := &n.tail
 	last := n.goesLast(t)
-	if soon := !n.joinsBacklog(t) || n.line.ByDeadline && t.deadline < s.horizonDue; !last && soon && t.arrival <= n.plant.now {
+	if soon := !n.joinsBacklog(t) || n.line.ByDeadline && t.elapsed.deadline < s.horizonDue; !last && soon && t.arrival <= n.plant.now {
 		if n.planned >= 2*n.cfg.Horizon {
 			return false
 		}
@@ -248,7 +253,7 @@ func (n *networkMethod) extend(t *task, _ bool) bool {
 		n.strain()
 		n.holdTo(t, max(aim, t.earliest))
 	}
-	s.rest, s.due = append(s.rest, t), max(s.due, t.deadline)
+	s.rest, s.due = append(s.rest, t), max(s.due, t.elapsed.deadline)
 	n.assess(t, t.earliest)
 	return true
 }

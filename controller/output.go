@@ -118,8 +118,19 @@ type Status struct {
 	Margin  float64 // seconds by which plans aim early
 	Totals  Totals
 	Stages  []StageStatus
+	Budget  BudgetStatus
 	// Machines has every machine, in order of stage.
 	Machines []MachineStatus
+}
+
+// BudgetStatus is how the line stands against Config.LateBudget.
+type BudgetStatus struct {
+	Share float64 // of tasks, that may be late where full speed would not be
+	// AllowedLag is the seconds by which a stage may be behind a line that has
+	// always run at full speed; +Inf if there is no limit.
+	AllowedLag float64
+	// HoldingBack says that the plan is faster than its deadlines need, for that reason.
+	HoldingBack bool
 }
 
 // MachineState says what a machine is doing.
@@ -152,6 +163,11 @@ type Totals struct {
 	Cost                                               float64 // modelled energy above idle so far
 	FullSpeedCost                                      float64 // of the same work at the top rates
 	Inexact                                            uint64  // solves whose cost was not proven the least
+	// ExtraLate counts the late tasks that full speed would have had on time, by
+	// the controller's own model of that.
+	ExtraLate uint64
+	// HeldBack counts the solves in which the budget of late tasks held back a saving.
+	HeldBack uint64
 }
 
 // StageStatus is one stage's part of a Status.

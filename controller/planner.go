@@ -3,6 +3,7 @@ package controller
 import (
 	"slices"
 
+	"github.com/takt-control/takt/controller/internal/budget"
 	"github.com/takt-control/takt/controller/internal/envelope"
 	"github.com/takt-control/takt/controller/internal/forecast"
 	"github.com/takt-control/takt/solver"
@@ -23,18 +24,23 @@ type planner struct {
 
 	forecast *forecast.Forecast
 	bucket   envelope.Bucket
+	budget   *budget.Budget
+	stopped  float64 // seconds of stops so far, each as a share of its stage
 	summary  summary
 
 	stale     bool          // this step must solve again
 	reviewAt  float64       // when the plan goes stale by itself
 	planned   int           // tasks in the horizon
 	urgent    bool          // some rates are above the solver's, so each departure calls for a solve
+	holding   bool          // the plan is faster than its deadlines need, to keep within the budget
 	fullSpeed bool          // the caller has asked for it
 	failure   string        // why there is no checked plan, if there is none
 	result    solver.Result // of the last solve; scratch
 	inexact   bool          // the plan is checked, but its cost is not proven the least
 
-	perMachine []float64 // scratch, for each stage
+	// Scratch, for each stage.
+	perStage []float64
+	visits   []bool
 }
 
 // optimizer is the part of solver.Solver that the planner uses.
@@ -74,6 +80,7 @@ type method interface {
 type summary struct {
 	valid    bool
 	strained bool // a task has joined that needs more than the steady rates
+	holding  bool // its rates are higher for the sake of the budget of late tasks
 	age      int  // changes since it was made
 
 	work float64 // declared, of all the tasks at the time
@@ -91,9 +98,12 @@ func newPlanner(cfg *Config, plant *plant, monitor *monitor) *planner {
 	}
 	return &planner{
 		cfg: cfg, plant: plant, monitor: monitor, solver: solver.New(cfg.Solver), forecast: forecast.New(stages),
-		unlimited:  slices.ContainsFunc(stages, func(s solver.Stage) bool { return s.TopRate() == never }),
-		reviewAt:   never,
-		perMachine: make([]float64, len(stages)),
+		unlimited: slices.ContainsFunc(stages, func(s solver.Stage) bool { return s.TopRate() == never }),
+		reviewAt:  never,
+		budget:    newBudget(cfg),
+		bucket:    envelope.NewBucket(),
+		visits:    make([]bool, len(stages)),
+		perStage:  make([]float64, len(stages)),
 	}
 }
 
@@ -126,15 +136,16 @@ func (p *planner) joined(t *task, last bool) {
 }
 
 func (p *planner) arrived(t *task, announced bool) {
+	p.shadow(t, announced)
 	if p.cfg.Envelope != nil {
 		p.countInEnvelope(t)
 		p.drifted()
 	}
 	if p.cfg.Forecast && !announced { // an announced task was in the plan already
 		for j, s := range p.plant.stages {
-			p.perMachine[j] = t.work[j] / float64(len(s.stations))
+			p.perStage[j] = t.work[j] / float64(len(s.stations))
 		}
-		p.forecast.Observe(t.arrival, t.deadline, p.perMachine)
+		p.forecast.Observe(t.arrival, t.deadline, p.perStage)
 	}
 }
 
@@ -162,6 +173,7 @@ func (p *planner) inNetworkTail(t *task) bool {
 }
 
 func (p *planner) exiting(t *task) {
+	p.countLateness(t)
 	if p.cfg.Forecast {
 		p.forecast.LearnWindow(p.method.usableWindow(t))
 	}
@@ -229,10 +241,13 @@ func (p *planner) refresh() {
 
 func (p *planner) replan(lookAhead bool) {
 	p.stale, p.reviewAt = false, never
-	p.urgent, p.failure, p.inexact = false, "", false
+	p.urgent, p.holding, p.failure, p.inexact = false, false, "", false
 	p.chooseHorizon()
 	if len(p.plant.queue) == 0 {
 		return
+	}
+	if p.summary.holding {
+		p.holdBack()
 	}
 	p.method.solve(lookAhead && !p.hasTail())
 	for _, t := range p.method.horizon() {
@@ -280,6 +295,14 @@ func (p *planner) markUrgent() { p.urgent = true }
 
 // strain records that a task in the tail needs more than the steady rates.
 func (p *planner) strain() { p.summary.strained = true }
+
+// advise asks the forecast what to expect, or tells it that it is not followed.
+func (p *planner) advise(lookAhead bool) forecast.Advice {
+	if lookAhead {
+		return p.forecast.Advise(p.plant.now)
+	}
+	return p.forecast.Abstain(p.plant.now)
+}
 
 // solved records how a solve ended. After a failure the next starts cold.
 func (p *planner) solved(result solver.Result, err error) {

@@ -50,6 +50,8 @@ type planWatcher interface {
 	eased(t *task)
 	// drifted tells that a time or an amount of work is not as planned.
 	drifted()
+	// stalled tells that a machine was stopped between two times.
+	stalled(st *station, from, to float64)
 	// disrupted tells that the order of the tasks, or the line itself, has changed.
 	disrupted()
 }
@@ -139,6 +141,9 @@ func (p *plant) runTo(now float64) {
 			from = min(max(from, st.since), now) // a setup does no work
 		}
 		st.Run(from, now)
+		if st.Down() {
+			p.plan.stalled(st, p.now, now)
+		}
 	}
 	p.now = now
 }

@@ -103,7 +103,7 @@ func (c *Controller) transferHistory(x *codec.Codec) {
 	x.Counts(&t.Accepted, &t.Done, &t.Late, &t.Rejected, &t.Cancelled, &t.Invalid, &t.Solves, &t.Fallbacks)
 	x.Floats(&t.Cost, &t.FullSpeedCost)
 	if x.Since(2) {
-		x.Counts(&t.Inexact)
+		x.Counts(&t.Inexact, &t.ExtraLate, &t.HeldBack)
 	}
 	c.plant.past.Transfer(x)
 }

@@ -44,7 +44,10 @@ type schedule struct {
 	machine             []uint8 // among the stage's; nil under the strict order
 	earliest            float64 // its departure with every stage at full speed
 	price               float64
-	inHorizon           bool // the last solve covered it
+	// fullSpeedAt is when it would leave a line that had always run at full
+	// speed, less the stops before its arrival.
+	fullSpeedAt float64
+	inHorizon   bool // the last solve covered it
 	// latest has the finishes that the tail needs of it, where machines choose
 	// their tasks. It is part of the summary, and so of no snapshot.
 	latest []float64
@@ -53,6 +56,7 @@ type schedule struct {
 type alerts struct {
 	risk             string
 	warned, saidLate bool
+	extraLate        bool // it has left late, where full speed would not have
 }
 
 // window is the time that the task was given, or its planned passage where

@@ -23,7 +23,9 @@ func (c *workClock) transfer(x *codec.Codec) {
 
 // transfer covers the fields that format 2 added.
 func (p *planner) transfer(x *codec.Codec) {
-	x.Flags(&p.fullSpeed, &p.inexact)
+	x.Flags(&p.fullSpeed, &p.inexact, &p.holding)
+	p.budget.Transfer(x)
+	x.Floats(&p.stopped, &p.bucket.ResumesAt)
 	codec.Integer(x, &p.summary.eased)
 	x.Floats(&p.summary.renewAt)
 }
@@ -75,13 +77,14 @@ func (t *task) transfer(x *codec.Codec, lastStage int) {
 	x.Floats(&t.first.ExpectedFinish)
 	if !x.Since(2) {
 		t.elapsed.arrival, t.elapsed.deadline = t.arrival, t.deadline
+		t.fullSpeedAt = t.earliest
 		return
 	}
 	x.Texts(&t.family)
-	x.Floats(&t.elapsed.arrival, &t.elapsed.deadline, &t.heardAt, &t.reworkedAt)
+	x.Floats(&t.elapsed.arrival, &t.elapsed.deadline, &t.heardAt, &t.reworkedAt, &t.fullSpeedAt)
 	codec.Integer(x, &t.heard)
 	inferred := t.inferredAt != nil
-	x.Flags(&t.inHorizon, &t.placed, &inferred)
+	x.Flags(&t.inHorizon, &t.placed, &t.extraLate, &inferred)
 	if inferred && x.Reading() {
 		t.inferredAt = make([]float64, len(t.work))
 	}

@@ -10,6 +10,7 @@ func (c *Controller) Status() Status {
 		status.Margin = *c.cfg.Margin
 	}
 	status.Margin += p.responseTime(0)
+	status.Budget = BudgetStatus{c.cfg.lateBudget(), c.planner.budget.AllowedLag(p.now), c.planner.holding}
 	for _, s := range p.stages {
 		stage := StageStatus{Down: s.all((*station).Down), TopRate: s.top(), Queue: p.order.waiting(s.index), Pace: s.ratio.Mean()}
 		for _, st := range s.stations {

@@ -23,6 +23,10 @@ const (
 	// at again no sooner than these shares of MinDeadline, so that the line rests.
 	brokenReview = 1.0 / 64
 	refillReview = 1.0 / 1024
+	// The guarantee is void once arrivals break the limits, and keeping to its
+	// floor would only cost energy. The floor returns once they have kept the
+	// limits for this many times MinDeadline plus the time to refill the bucket.
+	resumeAfter = 8
 )
 
 // Limits bound the arrivals. controller.Envelope explains them.
@@ -54,7 +58,15 @@ type Bucket struct {
 	Spent   float64 // tokens missing from a full bucket
 	At      float64 // when that was so
 	Outside bool    // the last arrival broke the limits
+	// ResumesAt is when the guarantee is taken up again, after the limits were broken.
+	ResumesAt float64
 }
+
+// NewBucket returns a full bucket.
+func NewBucket() Bucket { return Bucket{ResumesAt: math.Inf(-1)} }
+
+// Suspended reports whether arrivals have broken the limits too lately for the guarantee to hold.
+func (b *Bucket) Suspended(now float64) bool { return now < b.ResumesAt }
 
 func (b *Bucket) spentAt(e *Limits, now float64) float64 {
 	if b.Spent == 0 {
@@ -85,6 +97,9 @@ func (b *Bucket) Count(e *Limits, arrival, deadline float64, work []float64, sta
 	}
 	wasOutside := b.Outside
 	b.Outside = breach != ""
+	if b.Outside {
+		b.ResumesAt = arrival + resumeAfter*(e.MinDeadline+float64(e.Burst)/e.Rate)
+	}
 	if wasOutside {
 		return ""
 	}
@@ -96,6 +111,9 @@ func (b *Bucket) Count(e *Limits, arrival, deadline float64, work []float64, sta
 // time to clear falls by σ a second, while room[j] falls by Rate·P[j] a second
 // until the bucket is full.
 func (b *Bucket) Floor(e *Limits, line Line, now float64, cleared []float64) (share, reviewAt float64) {
+	if b.Suspended(now) {
+		return 0, b.ResumesAt
+	}
 	reviewAt = math.Inf(1)
 	spent := b.spentAt(e, now)
 	refill := spent / e.Rate

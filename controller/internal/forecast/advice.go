@@ -1,16 +1,5 @@
 package forecast
 
-// Line is the state of the line, as far as advice depends on it. Spans are seconds.
-type Line struct {
-	Reserve  float64
-	Capacity []float64 // declared work a second that each stage does at full speed
-
-	Busy             bool    // some task has arrived; the rest is about those that have
-	Fastest, Allowed float64 // until the last leaves at full speed, and until its deadline
-	BusyFor          float64 // until the first leaves at full speed
-	QuietFor         float64 // since the last arrived
-}
-
 // Advice is what to add to the known tasks. The next call reuses its memory.
 type Advice struct {
 	// Trust, from 0 to 1, scales the expected work. At 0 there is none.
@@ -19,10 +8,15 @@ type Advice struct {
 	Work []float64
 	// Bin is the length of a bin, and Window the time that a task usually has.
 	Bin, Window float64
-	// ClearIn is the time to give the tasks that have arrived, or +Inf.
-	ClearIn float64
-	// ReviewIn is when to ask again if nothing arrives, or +Inf.
-	ReviewIn float64
+}
+
+// ReviewIn is when to ask again if nothing arrives, or +Inf. busyFor is the time
+// until the first task leaves at full speed, and quietFor that since the last arrived.
+func (a *Advice) ReviewIn(busyFor, quietFor float64) float64 {
+	if a.Trust == 0 {
+		return never
+	}
+	return max(a.Bin*reviewBins, busyFor*reviewBusyShare, quietFor*reviewQuietShare)
 }
 
 // ArrivesIn is the time until a coming bin's work arrives.
@@ -32,35 +26,29 @@ func (a *Advice) ArrivesIn(lead int) float64 { return (float64(lead) + firstLead
 func (f *Forecast) Abstain(now float64) Advice {
 	if f.window > 0 {
 		f.advance(now)
-		f.commit(0, never)
+		f.commit(0)
 	}
-	return Advice{ClearIn: never, ReviewIn: never}
+	return Advice{}
 }
 
 // Advise says what to plan for, and records that the line follows it from now on.
-func (f *Forecast) Advise(now float64, line *Line) Advice {
+func (f *Forecast) Advise(now float64) Advice {
 	if f.window > 0 {
 		f.advance(now)
 	}
 	if f.window == 0 || f.at-f.began < f.binLength()*warmUpBins {
 		return f.Abstain(now)
 	}
-	advice := Advice{Work: f.expected, Bin: f.binLength(), Window: f.window, ReviewIn: never}
-	extra, headroom := f.reserve(line)
-	account := f.account(allowance * max(line.Reserve*line.Reserve, 1))
-	advice.ClearIn = f.clearIn(line, headroom, account)
-	if f.expect(inflation + extra) {
-		advice.Trust = account.affordable(commitBins*advice.Bin, f.floorsFor(1, advice.ClearIn))
+	advice := Advice{Work: f.expected, Bin: f.binLength(), Window: f.window}
+	if f.expect() {
+		advice.Trust = f.affordable(commitBins*advice.Bin, f.floorsFor(1))
 	}
-	f.commit(advice.Trust, advice.ClearIn)
-	if line.Busy && (advice.Trust > 0 || advice.ClearIn < never) {
-		advice.ReviewIn = max(advice.Bin*reviewBins, line.BusyFor*reviewBusyShare, line.QuietFor*reviewQuietShare)
-	}
+	f.commit(advice.Trust)
 	return advice
 }
 
 // expect works out each coming bin's work, and reports whether it is enough to matter.
-func (f *Forecast) expect(scale float64) (matters bool) {
+func (f *Forecast) expect() (matters bool) {
 	m := len(f.stages)
 	age := (f.at - f.began) / f.binLength()
 	for j := range f.stages {
@@ -69,7 +57,7 @@ func (f *Forecast) expect(scale float64) (matters bool) {
 			// A stream that has only just begun may as soon end. The square is
 			// empirical: it keeps a single burst from being taken for a stream.
 			lasts := age / (age + float64(lead) + firstLead)
-			work := f.mix.predict(lead, flows) * f.binLength() * scale * lasts * lasts
+			work := f.mix.predict(lead, flows) * f.binLength() * inflation * lasts * lasts
 			if !(work >= minWork && work <= maxWork) {
 				work = 0
 			}
@@ -81,13 +69,11 @@ func (f *Forecast) expect(scale float64) (matters bool) {
 	return matters
 }
 
-// floorsFor is each stage's rate if a share of the expected work comes, and the
-// queue is cleared in so many seconds.
-func (f *Forecast) floorsFor(trust, clearIn float64) []float64 {
+// floorsFor is each stage's rate if a share of the expected work comes.
+func (f *Forecast) floorsFor(trust float64) []float64 {
 	m := len(f.stages)
 	for j := range f.stages {
-		work := f.stages[j].ledger.backlog()
-		floor := work / clearIn
+		work, floor := f.stages[j].ledger.backlog(), 0.0
 		for lead := 0; trust > 0 && lead < Leads; lead++ {
 			work += trust * f.expected[lead*m+j]
 			floor = max(floor, work/((float64(lead)+firstLead)*f.binLength()+f.window))
@@ -98,8 +84,8 @@ func (f *Forecast) floorsFor(trust, clearIn float64) []float64 {
 }
 
 // commit has the ledgers follow the advice that is given.
-func (f *Forecast) commit(trust, clearIn float64) {
-	for j, floor := range f.floorsFor(trust, clearIn) {
+func (f *Forecast) commit(trust float64) {
+	for j, floor := range f.floorsFor(trust) {
 		f.stages[j].ledger.floor = floor
 	}
 }

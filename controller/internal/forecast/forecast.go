@@ -39,12 +39,9 @@ type Forecast struct {
 }
 
 type stageFlow struct {
-	averages  vector  // work per second
-	inBin     float64 // work in the open bin
-	predicted float64 // work per second, for the open bin
-	// Fading sums over bins. Their ratio is the flow's variance over its mean.
-	squaredMiss, work float64
-	ledger            ledger
+	averages vector  // work per second
+	inBin    float64 // work in the open bin
+	ledger   ledger
 }
 
 // bin has flows as multiples of the long-run flow, averaged over the stages.
@@ -133,20 +130,17 @@ func (f *Forecast) flows(j int) (flows vector) {
 }
 
 func (f *Forecast) closeBin() {
-	const keep = 1 - 1.0/dispersionBins
 	closing, length := &f.bins[0], f.at-f.bins[0].start
 	var features vector
 	for j := range f.stages {
 		s, flows := &f.stages[j], f.flows(j)
-		miss := s.inBin - s.predicted*length
-		s.squaredMiss, s.work = keep*s.squaredMiss+miss*miss, keep*s.work+s.inBin
 		if unit := flows[overAllTime] * float64(len(f.stages)); unit > minWork*minWork {
 			closing.flow += s.inBin / length / unit
 			for k := range features {
 				features[k] += flows[k] / unit
 			}
 		}
-		s.inBin, s.predicted = 0, f.mix.predict(0, flows)
+		s.inBin = 0
 	}
 	copy(f.bins[1:], f.bins[:])
 	f.openBin(features)
@@ -196,7 +190,10 @@ func (f *Forecast) Transfer(x *codec.Codec) {
 	for j := range f.stages {
 		s := &f.stages[j]
 		x.Rows(s.averages[:])
-		x.Floats(&s.inBin, &s.predicted, &s.squaredMiss, &s.work)
+		x.Floats(&s.inBin)
+		if !x.Since(2) {
+			x.Rows(make([]float64, 3)) // the errors that format 1 kept for its reserve
+		}
 		l := &s.ledger
 		x.Floats(&l.plain.done, &l.plain.cost, &l.ahead.done, &l.ahead.cost, &l.floor)
 		codec.List(x, &l.due, func(d *demand) { x.Floats(&d.by, &d.work) })

@@ -8,7 +8,7 @@ import (
 
 // ledger measures whether working ahead pays. It runs two fluid models of one
 // stage on the same arrivals: plain does only what the deadlines call for, and
-// ahead also keeps to the floor that the forecast and the reserve set.
+// ahead also keeps to the floor that the forecast sets.
 type ledger struct {
 	law           *solver.Stage
 	economic, top float64
@@ -108,39 +108,23 @@ func (l *ledger) costIfNoMore(f fluid, now, seconds, floor float64) float64 {
 	return l.run(l.run(f, now, now+seconds, floor), now+seconds, never, 0).cost
 }
 
-// account is the ledgers of all the stages, at one moment.
-type account struct {
-	*Forecast
-	committed float64 // the total cost of ahead, if from now it only met deadlines
-	balance   float64 // how much more than that it may come to
-}
-
-// account allows ahead to cost a given share more than plain.
-func (f *Forecast) account(allowance float64) account {
-	a := account{Forecast: f}
+// affordable is the share, from 0 to 1, of each stage's floor that the savings so
+// far and the allowance cover for so many seconds. The loss, should nothing
+// arrive, grows as the square of the speed added.
+func (f *Forecast) affordable(seconds float64, floors []float64) float64 {
+	var balance, loss float64
 	for j := range f.stages {
 		l := &f.stages[j].ledger
-		a.committed += l.costIfNoMore(l.ahead, f.at, 0, 0)
-		a.balance += (1 + allowance) * l.costIfNoMore(l.plain, f.at, 0, 0)
-	}
-	a.balance -= a.committed
-	return a
-}
-
-// affordable is the share, from 0 to 1, of each stage's floor that the balance
-// covers for so many seconds. The loss, should nothing arrive, grows as the
-// square of the speed added.
-func (a account) affordable(seconds float64, floors []float64) float64 {
-	loss := -a.committed
-	for j := range a.stages {
-		l := &a.stages[j].ledger
-		loss += l.costIfNoMore(l.ahead, a.at, seconds, floors[j])
+		// The total cost of ahead, if from now it only met deadlines.
+		committed := l.costIfNoMore(l.ahead, f.at, 0, 0)
+		balance += (1+allowance)*l.costIfNoMore(l.plain, f.at, 0, 0) - committed
+		loss += l.costIfNoMore(l.ahead, f.at, seconds, floors[j]) - committed
 	}
 	switch {
-	case loss <= a.balance:
+	case loss <= balance:
 		return 1
-	case a.balance > 0 && loss < never:
-		return math.Sqrt(a.balance / loss)
+	case balance > 0 && loss < never:
+		return math.Sqrt(balance / loss)
 	}
 	return 0
 }

@@ -16,7 +16,6 @@ var scaleBins = vector{0.5, 2, 8, 32, 128, 512}
 const (
 	overHalfWindow = 1
 	overTwoWindows = 2
-	overLongSpell  = 3
 	overAllTime    = scales - 1
 )
 
@@ -66,17 +65,4 @@ const (
 	// A negative weight says that a lull follows a burst. leastWeight keeps
 	// near-equal averages from being played off against each other.
 	leastWeight = -1
-
-	// dispersionBins is the memory of each stage's forecast errors.
-	dispersionBins = 128
-	// burstSigmas is the size of the burst that the reserve is kept for.
-	burstSigmas = 1.2
-	// Near the limit the forecast is inflated, which keeps the queue short at
-	// little cost: by reserveInflation times a burst's share of the window.
-	reserveInflation    = 4
-	maxReserveInflation = 0.12
-	// In a surge the recent rise in flow is expected to go on surgeTrend times
-	// as far, and up to maxHeadroom of the window is kept clear for it.
-	surgeTrend  = 2
-	maxHeadroom = 0.3
 )

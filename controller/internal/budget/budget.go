@@ -1,0 +1,187 @@
+// Package budget limits how far a line may fall behind full speed, so that few
+// tasks are late which full speed would have had on time.
+//
+// Time that is given away cannot be won back while a line at full speed would
+// be busy too. So that line, the shadow, is run alongside on the same arrivals.
+// A stage's lag is how much later than the shadow it could clear its tasks, if
+// it went to full speed now. A task is late for the lag's sake only if
+//
+//	0 ≤ its slack in the shadow < the lag when it arrives.
+//
+// So the lag may be as much as the slack that the budget's share of recent tasks
+// fell below. The future will bring worse than the past, and lag.go takes off
+// what the line has not yet had the chance to see.
+package budget
+
+import (
+	"math"
+
+	"github.com/takt-control/takt/controller/internal/codec"
+)
+
+var never = math.Inf(1)
+
+// keep is the share of a fading count that is left after a task.
+const keep = 1 - 1.0/memoryTasks
+
+// Task is an arrival, as the shadow needs it.
+type Task struct {
+	Arrival   float64
+	Deadline  float64   // the last departure that is on time
+	Aim       float64   // that, less the margins
+	Seconds   []float64 // of work at each stage, at full speed
+	Visits    []bool    // it has work at that stage
+	Family    string
+	Announced bool // it was in the plan before it came, so it took nobody by surprise
+}
+
+// Budget follows one line.
+type Budget struct {
+	line    Line
+	share   float64 // of tasks
+	caution float64
+	shadow  shadow
+
+	arrivals
+	slack histogram // in the shadow, of the tasks that it has on time
+	// The worst wait in the shadow, fading; and that as of its last idle time.
+	worstWait, pastWait float64
+	// Fading counts of the tasks that have left, and of the extra late ones among them.
+	left, spent float64
+	// eased is the limit as last applied, and easedAt the idle beats until then.
+	eased, easedAt float64
+
+	shadowClear []float64 // scratch, for each stage
+}
+
+// New returns the Budget of a line that has seen nothing. A caution of 1 is
+// the usual, more keeps more in reserve, and 0 sets no limit.
+func New(line Line, share, caution float64) *Budget {
+	b := &Budget{line: line, share: share, caution: caution, shadowClear: make([]float64, len(line.Stages))}
+	b.shadow = newShadow(&b.line)
+	b.seconds, b.passage = make([]float64, len(line.Stages)), make([]float64, len(line.Stages))
+	return b
+}
+
+// Arrive takes a task as it reaches the line, and returns when it would leave
+// the shadow.
+func (b *Budget) Arrive(t *Task) (departure float64) {
+	departure, waited := b.shadow.pass(t)
+	if t.Announced {
+		return departure
+	}
+	allowance := t.Aim - (departure - waited)
+	b.observe(&b.line, t, allowance)
+	b.worstWait = max(waited, keep*b.worstWait)
+	if waited == 0 {
+		b.pastWait = b.worstWait
+	}
+	slack := allowance - waited
+	if b.line.ByDeadline && b.allowance > 0 {
+		// Such a line shares the waiting out, so that tasks run out of slack together.
+		share := min(max(allowance, 0)/b.allowance, 1)
+		departure -= waited * (1 - share)
+		slack = b.allowance - waited
+	}
+	b.slack.fade(keep)
+	if departure <= t.Deadline {
+		b.slack.add(slack, t.Deadline-t.Arrival)
+	}
+	return departure
+}
+
+// Leave counts a task that has left, and whether it was late where the shadow was not.
+func (b *Budget) Leave(extraLate bool) {
+	b.left, b.spent = keep*b.left+1, keep*b.spent
+	if extraLate {
+		b.spent++
+	}
+}
+
+// Stop holds up one of a stage's machines in the shadow, as it was in the plant.
+func (b *Budget) Stop(j, machine int, from, to float64) {
+	free := &b.shadow.stages[j].free[machine]
+	*free = max(*free, from) + to - from
+}
+
+// Limit says how soon each stage must be through with the tasks that have
+// arrived, so that its lag stays within bounds. clear has the times at which full
+// speed would do that, and is overwritten with the limits, or +Inf. Limit returns
+// when to ask again.
+func (b *Budget) Limit(now float64, clear []float64) (reviewAt float64) {
+	worst := 0.0
+	for j, earliest := range clear {
+		// A new task reaches the stage no sooner than its passage from now.
+		reached := now + b.passage[j]
+		b.shadowClear[j] = b.shadow.trim(j, reached, max(earliest, reached))
+		worst = max(worst, earliest-b.shadowClear[j])
+	}
+	allowed, credit := b.lag(now)
+	most := b.ease(now, allowed, worst) + credit
+	reviewAt = never
+	for j, earliest := range clear {
+		clear[j] = never
+		if b.seconds[j] > 0 && earliest > now && most < never {
+			// A lag that only fills machines which would be idle makes nobody wait.
+			spare := float64(b.line.Stages[j].Machines-1) * b.seconds[j] * max(1-b.loadAt(now), 0)
+			var review float64
+			clear[j], review = b.limitStage(now, j, earliest, most+min(spare, most))
+			reviewAt = min(reviewAt, now+max(review, leastReviewBeats*b.beat()))
+		}
+	}
+	return reviewAt
+}
+
+// ease lets the limit fall no faster than a share of the shadow's idle time.
+// Working a lag off at once takes full speed, which a passing dip is not worth.
+// The busier the line, the more of its idle time it must use.
+func (b *Budget) ease(now, allowed, lag float64) float64 {
+	idle, load := b.idleAt(now), min(b.loadAt(now), 1)
+	fall := (idle - b.easedAt) * b.beat() * load * load * load
+	if b.share == 0 {
+		return allowed
+	}
+	b.eased = max(min(b.eased-max(fall, 0), lag+swingBeats*b.beat()*(1-load)), allowed)
+	b.easedAt = idle
+	return b.eased
+}
+
+// limitStage returns the limit for one stage, and the time until it is looked at again.
+func (b *Budget) limitStage(now float64, j int, earliest, most float64) (limit, review float64) {
+	lag, busyFor := earliest-b.shadowClear[j], b.shadowClear[j]-now-b.passage[j]
+	limit = never
+	if !b.mayBeBatch() {
+		limit = max(b.shadowClear[j]+b.delay(most, b.seconds[j]), earliest)
+	}
+	// At a share σ of full speed the lag grows by 1 − σ a second, for as long as
+	// the shadow is busy. After that it cannot grow.
+	share := 1.0
+	switch {
+	case lag+busyFor <= most:
+		return limit, never
+	case b.mayBeBatch() && lag < most-leastReviewBeats*b.beat():
+		return limit, most - lag // a silence may have earned more by then
+	case lag < most:
+		share = 1 - (most-lag)/busyFor
+	}
+	// Look again once the shadow is idle and the lag worked off; or, in a silence,
+	// less and less often.
+	review = min(busyFor, b.silence(now)+reviewBeats*b.beat()) + max(lag-most, 0)
+	return min(limit, now+(earliest-now)/share), review
+}
+
+// delay is how long after the shadow a stage should be through with its tasks.
+// At the allowed lag it would alternate between full speed and slow, so it aims
+// lower. A lag of L, worked off at the usual load ρ, is a delay of L/ρ.
+func (b *Budget) delay(allowed, seconds float64) float64 {
+	usual := max(allowed-swingBeats*b.beat(), leastUsualShare*allowed)
+	return usual * max(b.gap/seconds, 1)
+}
+
+// Transfer writes or reads the state.
+func (b *Budget) Transfer(x *codec.Codec) {
+	b.shadow.transfer(x)
+	b.arrivals.transfer(x)
+	b.slack.transfer(x)
+	x.Floats(&b.worstWait, &b.pastWait, &b.left, &b.spent, &b.eased, &b.easedAt)
+}
