@@ -89,6 +89,7 @@ func (p *planner) holdBack() {
 	if !p.holding {
 		p.holding = true
 		p.monitor.heldBack()
+		p.reviewBy(p.budget.RelaxesAt(p.plant.now))
 	}
 }
 

@@ -110,6 +110,7 @@ func TestForecastPaysAtAnyTimeScale(t *testing.T) {
 	for _, scale := range []float64{1e-5, 1, 1e4} {
 		g := sim.Generator{Kind: sim.Poisson, Seed: 1, Tasks: 800, Rate: 1 / scale, Due: 8 * scale, Work: []float64{scale, scale}}
 		s := generate(t, cubicLine(6, 6), g)
+		s.Line.Reserve = 0
 		ratios = append(ratios, play(t, s, sim.Takt, sim.Observer{}).Cost/play(t, s, sim.Replan, sim.Observer{}).Cost)
 	}
 	if slices.Max(ratios) > 0.98 || slices.Max(ratios)-slices.Min(ratios) > 1e-3 {

@@ -19,11 +19,13 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// The margin is fixed, since one that is learned would follow the host's load.
+// The margin is fixed, since one that is learned would follow the host's load. There
+// is no reserve, since what that costs depends on how often the plan is renewed.
 const liveSettings = `
 lines:
   - name: live
     margin: 200ms
+    reserve: 0
     overload: reject
     stages:
       - {name: a, max_rate: 5, cost: {model: power, k: 1, alpha: 2}}

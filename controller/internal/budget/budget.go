@@ -132,6 +132,12 @@ func (b *Budget) Limit(now float64, clear []float64) (reviewAt float64) {
 	return reviewAt
 }
 
+// RelaxesAt is when a limit that binds is worth asking for again, if nothing
+// arrives. It eases as the shadow stands idle.
+func (b *Budget) RelaxesAt(now float64) float64 {
+	return now + max(relaxGaps*max(b.gap, b.beat()), b.silence(now))
+}
+
 // ease lets the limit fall no faster than a share of the shadow's idle time.
 // Working a lag off at once takes full speed, which a passing dip is not worth.
 // The busier the line, the more of its idle time it must use.

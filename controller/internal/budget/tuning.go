@@ -60,4 +60,6 @@ const (
 	// A limit is looked at again within reviewBeats, and no sooner than leastReviewBeats.
 	reviewBeats      = 8
 	leastReviewBeats = 0.5
+	// One that binds is looked at again after a silence of relaxGaps usual gaps.
+	relaxGaps = 1.5
 )

@@ -1,6 +1,7 @@
 lines:
   - name: shop
     order: fifo
+    reserve: 0 # so that a saving depends on the reading alone
     stages:
       - {name: saw, cost: {model: power, k: 1, alpha: 3, base: 0.3}, min_rate: 0.3, max_rate: 1, idle_power: 0.2}
       - {name: drill, cost: {model: power, k: 1, alpha: 3, base: 0.3}, min_rate: 0.3, max_rate: 1, idle_power: 0.2}
