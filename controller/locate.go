@@ -111,6 +111,8 @@ func (o *dispatchOrder) put(st *station, task lifted) {
 
 // move puts t on st, where the picture had another task or none.
 func (o *dispatchOrder) move(t *task, st *station, r Report) {
+	// Machines are alike, so a start at the planned time on any that is free will do.
+	onPlan := r.State == Started && st.serving == nil && st.Condition().Derated == 0 && t.sameTime(r.At, t.start[t.stage])
 	var own lifted
 	from := t.on
 	if from != nil {
@@ -130,7 +132,7 @@ func (o *dispatchOrder) move(t *task, st *station, r Report) {
 		o.begin(st, t, since)
 		st.untimed = r.State != Started
 	}
-	o.plan.began(t, false)
+	o.plan.began(t, onPlan)
 }
 
 // vacate clears a machine for the task of a report. other is the machine that

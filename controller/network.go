@@ -13,8 +13,8 @@ import (
 //  1. Predict the sequence, by playing the plant's rule at the last plan's rates.
 //  2. Solve the network of that sequence.
 //  3. Play the rule at the new rates, since they may change the sequence. The
-//     plan stands if every task is still on time, or if full speed from the first
-//     change would make it so. Otherwise it is made faster until that holds.
+//     plan stands if every task is still on time, or if full speed from a little
+//     later would make it so. Otherwise it is made faster until that holds.
 //
 // So full speed can always still meet every deadline that it could before.
 type networkMethod struct {
@@ -310,9 +310,7 @@ func (n *networkMethod) confirm() {
 			}
 			return
 		}
-		if share == 0 && !n.urgent && n.recoverable() {
-			n.network.copyTimes(&n.predicted)
-			n.record(&n.predicted)
+		if share == 0 && !n.urgent && n.lastsAWhile() {
 			return
 		}
 	}
@@ -327,24 +325,39 @@ func (n *networkMethod) onTime(s *sequence.Schedule) bool {
 	return true
 }
 
-// recoverable reports whether full speed would keep the limits from the moment
-// at which the played sequence departs from the solved one. If so, the plan is
-// made again at that moment.
-func (n *networkMethod) recoverable() bool {
-	now, m, partAt := n.plant.now, len(n.line.Stages), never
+// lastsAWhile reports whether the plan can stand for a time although the played
+// sequence is late, since full speed from then on would keep the limits. If so it
+// records the plan, and has it made again at that time. Most such plans are
+// replaced sooner, at the next arrival.
+func (n *networkMethod) lastsAWhile() bool {
+	now, m := n.plant.now, len(n.line.Stages)
+	partAt, window := never, never
 	for op, cell := range n.predicted.Order {
-		t, played, solved := n.tasks[cell/m], &n.played.Cells[cell], n.network.plan.Start[op]
+		t, played, solved := n.tasks[cell/m], &n.played.Cells[cell], n.network.start[op]
 		if !t.sameTime(played.Start, solved) {
-			at := min(played.Start-played.Setup, solved-n.predicted.Cells[cell].Setup)
-			partAt = min(partAt, max(at, now+leastReviewShare*t.window()))
+			partAt = min(partAt, played.Start-played.Setup, solved-n.predicted.Cells[cell].Setup)
+			window = min(window, t.window())
 		}
 	}
-	n.player.Play(&n.recovered, &n.line, sequence.Speed{Rates: n.rates, FullFrom: partAt})
-	if !n.onTime(&n.recovered) {
-		return false
+	for _, share := range [...]float64{reviewShare, leastReviewShare} {
+		until := max(partAt, now+share*window)
+		n.player.Play(&n.recovered, &n.line, sequence.Speed{Rates: n.rates, FullFrom: until})
+		if !n.onTime(&n.recovered) {
+			continue
+		}
+		// Until then the plant will do as played, and after that as solved, or near it.
+		n.network.copyTimes(&n.predicted)
+		for _, cell := range n.played.Order {
+			if played := n.played.Cells[cell]; played.Start-played.Setup < until {
+				played.Finish = min(played.Finish, n.limits[cell/m])
+				n.predicted.Cells[cell] = played
+			}
+		}
+		n.record(&n.predicted)
+		n.reviewBy(until)
+		return true
 	}
-	n.reviewBy(partAt)
-	return true
+	return false
 }
 
 // record gives the tasks the machines and times of a schedule.

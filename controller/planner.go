@@ -154,7 +154,7 @@ func (p *planner) began(t *task, onPlan bool) {
 	case p.inNetworkTail(t):
 	case !t.inHorizon && p.summary.strained:
 		p.disrupted()
-	case !onPlan:
+	case !onPlan && p.summary.eased == 0: // after a cancel, tasks begin early
 		p.drifted()
 	}
 }

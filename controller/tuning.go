@@ -76,8 +76,9 @@ const (
 	stopReviewShare    = 1.0 / 32
 	overdueReviewShare = 0.125
 
-	// A plan stands for at least leastReviewShare of a window before a change of
-	// sequence has it made again, so that the line rests.
+	// A plan whose sequence will change stands for reviewShare of a window, if
+	// that is safe, or else for leastReviewShare, so that the line rests.
+	reviewShare      = 1.0 / 16
 	leastReviewShare = 1.0 / 256
 	// Solve tries at most searchRounds sequences, and stops once searchPatience in
 	// a row have gained less than searchGain.
