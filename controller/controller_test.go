@@ -2,9 +2,11 @@ package controller
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -277,6 +279,7 @@ func TestBadEventsAreRefusedAndCounted(t *testing.T) {
 type sabotaged struct {
 	optimizer
 	spoil  func(*solver.Plan) error
+	status solver.Status
 	resets int
 }
 
@@ -285,6 +288,14 @@ func (s *sabotaged) Solve(dst *solver.Plan, p *solver.Problem) (solver.Result, e
 	if s.spoil != nil {
 		err = s.spoil(dst)
 	}
+	result.Status = cmp.Or(s.status, result.Status)
+	return result, err
+}
+
+// SolveNetwork always gives a plan that is a little late.
+func (s *sabotaged) SolveNetwork(dst *solver.NetworkPlan, n *solver.Network) (solver.Result, error) {
+	result, err := s.optimizer.SolveNetwork(dst, n)
+	dst.Rate[0] *= 0.999
 	return result, err
 }
 
@@ -315,6 +326,53 @@ func TestBadPlanFallsBackToFullSpeed(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestInexactPlanIsCountedAndShown(t *testing.T) {
+	l := newLine(t, twoStages())
+	l.planner.solver = &sabotaged{optimizer: l.planner.solver, status: solver.Inexact}
+	l.step(0, job("a", 0, 10, 2, 3))
+	l.wantCommand(0, "a", 0.5)
+	l.wantMode(ModeInexact)
+	if got := l.Status().Totals.Inexact; got != 1 {
+		t.Errorf("%d inexact solves are counted", got)
+	}
+}
+
+func TestStepAtAnIdleLinesWakeChangesNothing(t *testing.T) {
+	l := newLine(t, twoStages())
+	wake := l.step(0, StageChange{Stage: 0}).Wake
+	before := l.Snapshot()
+	for _, now := range []float64{wake, math.NaN()} {
+		if l.step(now); !bytes.Equal(before, l.Snapshot()) {
+			t.Errorf("a step at %g changes the state", now)
+		}
+	}
+}
+
+func TestQueriesChangeNothing(t *testing.T) {
+	for seed := range uint64(20) {
+		w := newWorld(t, seed)
+		w.play(10, 3)
+		before := w.steady.Snapshot()
+		w.steady.Status()
+		w.steady.Plan(0, 100)
+		w.steady.Commands()
+		w.steady.Quote(w.now+1, job("quoted", w.now+1, w.now+9, slices.Repeat([]float64{1}, len(w.cfg.Stages))...))
+		if !bytes.Equal(before, w.steady.Snapshot()) {
+			t.Errorf("seed %d: a query changes the state", seed)
+		}
+	}
+}
+
+func TestBadNetworkPlanFallsBackToFullSpeed(t *testing.T) {
+	cfg := twoStages()
+	cfg.Order = FIFO
+	l := newLine(t, cfg)
+	l.planner.solver = &sabotaged{optimizer: l.planner.solver}
+	l.step(0, job("a", 0, 10, 2, 3))
+	l.wantCommand(0, "a", 4)
+	l.wantMode(ModeFullSpeed)
 }
 
 func TestStopWithKnownEnd(t *testing.T) {
@@ -420,15 +478,20 @@ func TestQuoteForetellsTheAnswerAndChangesNothing(t *testing.T) {
 
 func TestValidateNamesTheKey(t *testing.T) {
 	for key, spoil := range map[string]func(*Config){
-		"stages:":                func(c *Config) { c.Stages = nil },
-		"stages[1].name:":        func(c *Config) { c.Stages[1].Name = "cut" },
-		"stages[0].cost.alpha:":  func(c *Config) { c.Stages[0].Cost.Alpha = 0.5 },
-		"stages[1].min_dwell:":   func(c *Config) { c.Stages[1].MinDwell = 1 },
-		"stages[0].ramp:":        func(c *Config) { c.Stages[0].Ramp, c.Stages[0].MaxRate = 1, 0 },
-		"feedback:":              func(c *Config) { c.Feedback = "some" },
-		"reserve:":               func(c *Config) { c.Reserve = math.NaN() },
-		"envelope.max_work:":     func(c *Config) { c.Envelope = &Envelope{1, 1, []float64{1}, 1} },
-		"envelope.min_deadline:": func(c *Config) { c.Envelope = &Envelope{1, 1, []float64{1, 1}, 0} },
+		"stages:":                       func(c *Config) { c.Stages = nil },
+		"stages[1].name:":               func(c *Config) { c.Stages[1].Name = "cut" },
+		"stages[0].cost.alpha:":         func(c *Config) { c.Stages[0].Cost.Alpha = 0.5 },
+		"stages[1].min_dwell:":          func(c *Config) { c.Stages[1].MinDwell = 1 },
+		"stages[0].ramp:":               func(c *Config) { c.Stages[0].Ramp, c.Stages[0].MaxRate = 1, 0 },
+		"order: strict cannot":          func(c *Config) { c.Order, c.Stages[1].Buffer = Strict, new(2) },
+		"stages[0].machines:":           func(c *Config) { c.Stages[0].Machines = make([]string, MaxMachines+1) },
+		"stages[1].buffer:":             func(c *Config) { c.Stages[1].Buffer = new(MaxBuffer + 1) },
+		"late_budget:":                  func(c *Config) { c.LateBudget = new(2.0) },
+		"envelope: its guarantee needs": func(c *Config) { c.Order, c.Envelope = FIFO, &Envelope{1, 1, []float64{1, 1}, 1} },
+		"feedback:":                     func(c *Config) { c.Feedback = "some" },
+		"reserve:":                      func(c *Config) { c.Reserve = math.NaN() },
+		"envelope.max_work:":            func(c *Config) { c.Envelope = &Envelope{1, 1, []float64{1}, 1} },
+		"envelope.min_deadline:":        func(c *Config) { c.Envelope = &Envelope{1, 1, []float64{1, 1}, 0} },
 	} {
 		cfg := twoStages()
 		spoil(&cfg)

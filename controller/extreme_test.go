@@ -4,22 +4,14 @@ import (
 	"fmt"
 	"math"
 	"testing"
-
-	"github.com/takt-control/takt/solver"
 )
 
 // An event is stored before it is taken, so one that stopped the core would
 // stop it again after every restart.
 func TestExtremeEventsNeverStopTheLine(t *testing.T) {
-	for seed := range uint64(40) {
+	for seed := range uint64(80) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w := newWorld(t, seed)
-			if seed%3 == 0 {
-				w.cfg.Feedback = NoFeedback
-			}
-			if s := &w.cfg.Stages[0]; seed%2 == 0 && s.Cost.Model == solver.Power {
-				s.Ramp = 3
-			}
 			l, rng, now := newLine(t, w.cfg), w.rng, 0.0
 			size := func(powers float64) float64 {
 				return []float64{0, 1, rng.Float64(), math.Pow(10, powers*(2*rng.Float64()-1))}[rng.IntN(4)]
@@ -35,7 +27,8 @@ func TestExtremeEventsNeverStopTheLine(t *testing.T) {
 					arrival, arrival, arrival, Cancel{id}, finished(id, stage, now-size(9)), started(id, stage, now+offset()),
 					Report{Task: id, Stage: stage, State: Underway, At: now, Remaining: new(size(18))},
 					StageChange{Stage: stage, Down: rng.IntN(3) == 0, MaxRate: size(18), Until: []*float64{nil, new(now + offset())}[rng.IntN(2)]},
-				}[rng.IntN(8)]
+					Update{Task: id, Deadline: new(now + offset())}, Update{Task: id, Work: arrival.Work}, Update{Task: id, Stage: &stage},
+				}[rng.IntN(11)]
 				if quote := l.Quote(now, arrival); math.IsNaN(quote.ExtraCost + quote.EarliestFinish) {
 					t.Fatalf("quote %+v", quote)
 				}

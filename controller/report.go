@@ -24,9 +24,7 @@ func progressOf(stage int, state Progress) int {
 // report takes a checked Report, whose time is on the caller's clock.
 func (p *plant) report(r Report) {
 	r.At = min(r.At, p.clock.now)
-	if r.State == Finished {
-		p.stages[r.Stage].unreported = 0
-	}
+	p.stages[r.Stage].unreported = 0
 	if t := p.byID[r.Task]; t != nil {
 		p.applyReport(t, r)
 	} else if i := slices.IndexFunc(p.presumedDone, func(t *task) bool { return t.id == r.Task }); i >= 0 {
@@ -130,10 +128,9 @@ func (p *plant) putBack(t *task, r Report) {
 			others = append(others, other)
 		}
 	}
-	if p.cfg.Order == Strict && !p.unobserved(p.stages[j]) {
+	if p.cfg.Order == Strict {
 		p.noticeOrder(t, fmt.Sprintf("it was taken to have left stage %q, but is reported there, and has been put back", p.stages[j].Name))
 	}
-	p.stages[j].unreported = 0
 	slices.Reverse(others)
 	for _, back := range append(others, t) {
 		if p.byID[back.id] == back {

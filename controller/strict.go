@@ -142,7 +142,10 @@ func (o strictOrder) locate(t *task, r Report) *station {
 			// t is behind it only because word of t's arrival came late.
 			o.sendBack(t, t.stage, t.entered, true)
 			o.serve()
+		case st.serving.arrival > t.arrival && (r.Stage > t.stage || r.State == Finished || r.At < st.heardAt):
+			o.passBy(t, r.At) // likewise, and it has been and gone
 		case t.work[t.stage] == 0:
+			o.noticeOrder(t, fmt.Sprintf("it has passed stage %q by, and the tasks that are there", st.stage.Name))
 			o.passBy(t, r.At)
 		case t.stage == len(o.stages)-1 && o.tooSoon(t, r):
 			o.noticeOrder(t, fmt.Sprintf("it has overtaken task %q, which cannot have left stage %q yet", st.serving.id, st.stage.Name))
@@ -158,11 +161,9 @@ func (o strictOrder) locate(t *task, r Report) *station {
 	return target
 }
 
-// passBy moves t past the tasks at a stage where it has no work. That it has
-// gone on says nothing of them.
+// passBy moves t past the tasks at its stage, and leaves them as they are.
 func (o strictOrder) passBy(t *task, at float64) {
 	j := t.stage
-	o.noticeOrder(t, fmt.Sprintf("it has passed stage %q by, and the tasks that are there", o.stages[j].Name))
 	t.start[j], t.finish[j], t.rate[j] = at, at, 0
 	if j == len(o.stages)-1 {
 		o.exit(t, at)
