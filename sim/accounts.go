@@ -26,6 +26,7 @@ type Result struct {
 	ExtraLate int `json:"extra_late"`
 
 	Solves       int       `json:"solves"`
+	HeldBack     int       `json:"held_back"`     // solves in which the budget of late tasks held back a saving
 	SolveSeconds Quantiles `json:"solve_seconds"` // of the steps that solved
 
 	// LowerBound is the certificate of Optimal: no plan costs less that has the

@@ -12,6 +12,10 @@ type Comparison struct {
 	Seconds  float64     `json:"seconds"` // from the first arrival to the last
 	Stages   []StageLoad `json:"stages"`
 	Policies []Result    `json:"policies"`
+	// LateBudget is the line's KeptBudget, against which Takt's ExtraLate stands.
+	LateBudget *float64 `json:"late_budget"`
+	// Budgets are the caller's, from CompareBudgets.
+	Budgets []BudgetResult `json:"budgets,omitempty"`
 	// Notes are the caller's: what was assumed in reading the tasks, and what may mislead.
 	Notes []string `json:"notes"`
 }
@@ -23,7 +27,7 @@ func (s Scenario) Compare(ctx context.Context, policies []Policy, observe func(P
 	if err := s.Validate(); err != nil {
 		return Comparison{}, err
 	}
-	c := Comparison{Tasks: s.Stream.Len(), Notes: []string{}}
+	c := Comparison{Tasks: s.Stream.Len(), LateBudget: s.Line.KeptBudget(), Notes: []string{}}
 	c.Seconds, c.Stages = s.Loads()
 	late := map[Policy]*taskSet{}
 	run := func(policy Policy, observer Observer) (Result, error) {

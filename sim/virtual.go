@@ -30,7 +30,9 @@ func (s *Scenario) runController(ctx context.Context, observer Observer) (Result
 	if err != nil {
 		return Result{}, err
 	}
-	return s.runCommanded(ctx, core, observer)
+	result, err := s.runCommanded(ctx, core, observer)
+	result.HeldBack = int(core.Status().Totals.HeldBack)
+	return result, err
 }
 
 func (s *Scenario) runCommanded(ctx context.Context, commander commander, observer Observer) (Result, error) {

@@ -135,7 +135,7 @@ func TestPagesInABrowser(t *testing.T) {
 func browseReports(b *browser, settings string) {
 	report := filepath.Join(b.t.TempDir(), "report.html")
 	trace := writeFile(b.t, "<b>.csv", "id,arrival,deadline,cut\n"+markupID+",0,1,4\nsecond,1,20,3\n")
-	for command, want := range map[string]struct{ code, charts int }{"solve": {exitLate, 3}, "sim": {0, 2}} {
+	for command, want := range map[string]struct{ code, charts int }{"solve": {exitLate, 3}, "sim": {0, 3}} {
 		if _, stderr, code := takt(b.t, command, "--config", settings, "--trace", trace, "--report", report); code != want.code {
 			b.t.Fatalf("%s: exit %d: %s", command, code, stderr)
 		}
@@ -144,6 +144,9 @@ func browseReports(b *browser, settings string) {
 		b.awaitText("header", "<b>.csv")
 		b.awaitText(".bars", markupID+"\n1\u00a0s late")
 		b.awaitMarks(want.charts)
+		if command == "sim" {
+			b.awaitText("td", "0.1% (this line)")
+		}
 		b.await("document.querySelector('[title=\"Show less time\"]').click() || true")
 		b.awaitText(".toolbar", " of ")
 		b.assertQuiet()
@@ -226,6 +229,7 @@ func browseMachines(b *browser, _ string) {
 	b.awaitText(".caption", "cut 1\n▲\u00a0blocked")
 	s.submit(wire.Arrival{ID: "d", Work: wire.Work{100, 100}, DueIn: new(4e5)})
 	b.awaitMarks(2)
+	b.awaitText("aside .card", "budget 0.1%")
 
 	s.publish(wire.StageChange{Stage: "cut", Machine: "3", State: wire.Down})
 	b.awaitText(".verdict", "1 machine down")

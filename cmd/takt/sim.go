@@ -19,10 +19,11 @@ import (
 
 type simFlags struct {
 	scenarioFlags
-	policies []string
-	json     bool
-	log      string
-	report   reportFlag
+	policies   []string
+	json       bool
+	log        string
+	report     reportFlag
+	lateBudget float64
 }
 
 func newSimCommand() *cobra.Command {
@@ -39,6 +40,7 @@ func newSimCommand() *cobra.Command {
 	cmd.Flags().StringSliceVar(&f.policies, "policy", nil, "run only these `POLICIES`")
 	offerChoices(cmd, "policy", sim.Policies())
 	cmd.Flags().BoolVar(&f.json, "json", false, "print the results as JSON")
+	cmd.Flags().Var((*share)(&f.lateBudget), "late-budget", "`SHARE` of tasks that takt may make late where full speed would not (default: the line's late_budget)")
 	addLogFlag(cmd, &f.log)
 	f.report.add(cmd)
 	f.add(cmd)
@@ -50,6 +52,14 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	s, err := f.load(cmd)
 	if err != nil {
 		return err
+	}
+	if cmd.Flags().Changed("late-budget") {
+		if !(f.lateBudget >= 0 && f.lateBudget <= 1) {
+			return badInput(errors.New("--late-budget must be from 0 to 100%"))
+		}
+		if s.Line.LateBudget = &f.lateBudget; s.Line.KeptBudget() == nil {
+			return badInput(errors.New("--late-budget needs a line with a reserve above 0, and a top rate at every stage"))
+		}
 	}
 	policies, err := choosePolicies(s.Scenario, f.policies, cmd.ErrOrStderr())
 	if err != nil {
@@ -78,6 +88,10 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 		}
 		return observer
 	})
+	if err == nil && recorder != nil && comparison.Tasks > 0 && slices.Contains(policies, sim.Takt) {
+		progress.describe("other budgets")
+		comparison.Budgets, err = s.CompareBudgets(cmd.Context())
+	}
 	progress.close()
 	if _, unsolvable := errors.AsType[*solver.InputError](err); unsolvable {
 		err = badInput(err)
@@ -159,6 +173,13 @@ func printComparison(w io.Writer, source string, c sim.Comparison, warnings []st
 		fmt.Fprintln(w, " Saving is of energy, against full speed.")
 	} else {
 		fmt.Fprintln(w, " There is no energy at full speed to save on: that needs work, and a top rate at every stage.")
+	}
+	if takt, run := c.Of(sim.Takt); run && c.LateBudget != nil {
+		fmt.Fprintf(w, "takt: extra late tasks are %s", describeBudget(uint64(takt.ExtraLate), uint64(c.Tasks), *c.LateBudget))
+		if takt.HeldBack > 0 {
+			fmt.Fprintf(w, "; to keep it, takt held back a saving in %d of %d solves", takt.HeldBack, takt.Solves)
+		}
+		fmt.Fprintln(w)
 	}
 	if optimal.LowerBound != nil {
 		plans := "no plan"

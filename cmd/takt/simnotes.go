@@ -94,9 +94,14 @@ func warnings(s *sim.Scenario, c sim.Comparison, traced bool) (notes []string) {
 	if s.Line.Calendar == nil && idles && facts.deserted > c.Seconds/4 {
 		notef("idle power is counted through %s in which the line has no tasks; if it is switched off then, as at night, give it a calendar", text.Span(facts.deserted))
 	}
-	if takt, run := c.Of(sim.Takt); run && takt.ExtraLate > 0 && takt.Saving != nil {
+	takt, _ := c.Of(sim.Takt)
+	remedy, allowed := "a reserve above 0", 0.0
+	if c.LateBudget != nil {
+		remedy, allowed = "a lower late_budget or a higher reserve", *c.LateBudget*float64(c.Tasks)
+	}
+	if float64(takt.ExtraLate) > allowed && takt.Saving != nil {
 		notef("takt has %d of %d tasks late that full speed has on time, as it slowed down for the tasks that it knew before others came; "+
-			"a lower late_budget makes it more cautious, and an envelope guarantees the deadlines of arrivals within it", takt.ExtraLate, c.Tasks)
+			"%s makes it more cautious, and on a plain line an envelope guarantees the deadlines of arrivals within it", takt.ExtraLate, c.Tasks, remedy)
 	}
 	return notes
 }

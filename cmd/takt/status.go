@@ -88,8 +88,14 @@ func printStatus(w io.Writer, s wire.Status) error {
 	fmt.Fprintf(table, "pending\t%d, of which %d at risk; aiming %.3g s early\n", s.Pending, s.AtRisk, s.Margin)
 	fmt.Fprintf(table, "tasks\t%d accepted, %d done, %d late, %d rejected, %d cancelled\n",
 		totals.Accepted, totals.Done, totals.Late, totals.Rejected, totals.Cancelled)
+	if s.Budget != nil {
+		fmt.Fprintf(table, "extra late\t%s\n", describeBudget(totals.ExtraLate, totals.Done, s.Budget.Share))
+		if s.Budget.HoldingBack {
+			fmt.Fprintln(table, "holding back\trunning faster than the known deadlines need, to keep that budget")
+		}
+	}
 	fmt.Fprintf(table, "events\t%d, of which %d invalid\n", totals.Events, totals.Invalid)
-	fmt.Fprintf(table, "solves\t%d, of which %d fell back to full speed\n", totals.Solves, totals.Fallbacks)
+	fmt.Fprintf(table, "solves\t%d, of which %d fell back to full speed, %d were inexact and %d held back\n", totals.Solves, totals.Fallbacks, totals.Inexact, totals.HeldBack)
 	if totals.FullSpeedCost > 0 {
 		fmt.Fprintf(table, "cost\t%.6g against %.6g at full speed: %s %.1f%%\n",
 			totals.Cost, totals.FullSpeedCost, saved, 100*totals.Saved/totals.FullSpeedCost)

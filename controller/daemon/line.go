@@ -71,8 +71,8 @@ type line struct {
 	failure error // of the last term, until one commands
 	heir    string
 	recent  recentNotices
-	// mostDone and mostLate are the highest totals that the metrics have had.
-	mostDone, mostLate uint64
+	// mostTotals are the highest counts of done, late and extra late tasks that the metrics have had.
+	mostTotals [3]uint64
 }
 
 func (d *Daemon) startLine(s *spec) {

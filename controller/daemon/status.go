@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/takt-control/takt/controller/wire"
@@ -16,9 +17,13 @@ func (t *term) status(ctx context.Context) (status wire.Status, err error) {
 			Totals: wire.Totals{
 				Events: t.position.Events, Accepted: s.Totals.Accepted, Done: s.Totals.Done, Late: s.Totals.Late,
 				Rejected: s.Totals.Rejected, Cancelled: s.Totals.Cancelled, Invalid: s.Totals.Invalid,
-				Solves: s.Totals.Solves, Fallbacks: s.Totals.Fallbacks,
+				Solves: s.Totals.Solves, Fallbacks: s.Totals.Fallbacks, Inexact: s.Totals.Inexact, HeldBack: s.Totals.HeldBack, ExtraLate: s.Totals.ExtraLate,
 				Cost: s.Totals.Cost, FullSpeedCost: s.Totals.FullSpeedCost, Saved: s.Totals.FullSpeedCost - s.Totals.Cost,
 			},
+		}
+		status.Budget = &wire.Budget{Share: s.Budget.Share, HoldingBack: s.Budget.HoldingBack}
+		if !math.IsInf(s.Budget.AllowedLag, 1) {
+			status.Budget.AllowedLag = &s.Budget.AllowedLag
 		}
 		status.ClockSkew = t.producers.recentSkew()
 		for j, stage := range s.Stages {

@@ -45,8 +45,10 @@ func (l *line) OwnStatus(ctx context.Context) (wire.Status, bool) {
 	// The core's totals fall when a report takes a task back. To Prometheus that would be a restart from 0.
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.mostDone, l.mostLate = max(l.mostDone, status.Totals.Done), max(l.mostLate, status.Totals.Late)
-	status.Totals.Done, status.Totals.Late = l.mostDone, l.mostLate
+	for i, total := range [...]*uint64{&status.Totals.Done, &status.Totals.Late, &status.Totals.ExtraLate} {
+		l.mostTotals[i] = max(l.mostTotals[i], *total)
+		*total = l.mostTotals[i]
+	}
 	return status, err == nil
 }
 

@@ -105,6 +105,7 @@ type Status struct {
 	// Losses tell of what the leader has found missing from the store.
 	Losses []string      `json:"losses,omitempty"`
 	Totals Totals        `json:"totals"`
+	Budget *Budget       `json:"budget,omitempty"` // nil from a release that has none
 	Stages []StageStatus `json:"stages"`
 	// Machines has every machine, in order of stage.
 	Machines []MachineStatus `json:"machines,omitempty"`
@@ -130,6 +131,20 @@ type Totals struct {
 	FullSpeedCost float64 `json:"full_speed_cost"` // of the same work at the top rates
 	// Saved is FullSpeedCost less Cost: in shadow, what would have been saved.
 	Saved float64 `json:"saved"`
+	// ExtraLate counts the late tasks that full speed would have had on time, by takt's model.
+	ExtraLate uint64 `json:"extra_late"`
+	HeldBack  uint64 `json:"held_back"` // solves in which the Budget held back a saving
+	Inexact   uint64 `json:"inexact"`   // solves whose cost was not proven the least
+}
+
+// Budget is how a line stands against its late_budget.
+type Budget struct {
+	Share float64 `json:"share"` // of tasks, that may be late where full speed would not be
+	// AllowedLag is the seconds by which the line may fall behind one that has
+	// always run at full speed; nil if there is no limit.
+	AllowedLag *float64 `json:"allowed_lag"`
+	// HoldingBack says that the plan is faster than its deadlines need, for that reason.
+	HoldingBack bool `json:"holding_back"`
 }
 
 // StageStatus is one stage's part of a Status.

@@ -4,7 +4,7 @@
 /** @typedef {{rates: Series[], overrun: Series, latest: ListedTask[], lanes: Lanes}} Run */
 /**
  * @typedef {{tasks: number, seconds: number, stages: {name: string, machines: number, load: number}[], notes: string[] | null,
- *   policies: Result[], runs: Record<string, Run>, plant?: PlantData}} ComparisonData
+ *   policies: Result[], runs: Record<string, Run>, plant?: PlantData, late_budget: number | null, budgets?: BudgetResult[]}} ComparisonData
  */
 
 /** @type {Record<string, string>} */
@@ -19,13 +19,14 @@ const policyMeanings = {
 };
 
 /** @param {ComparisonData} comparison */
-function comparisonSummary({ tasks, policies }) {
+function comparisonSummary({ tasks, policies, late_budget: budget }) {
   const subject = policies.find(({ name }) => name === 'takt') ?? policies[0];
   const optimal = policies.find(({ name }) => name === 'optimal');
   const { name, late, rejected, saving } = subject;
+  const extra = name === 'takt' && budget !== null ? ` Full speed has ${figure(subject.extra_late)} of them on time: ${finePercent(subject.extra_late / tasks)} of tasks, against a budget of ${finePercent(budget)}.` : '';
   /** @type {Verdict} */
   const verdict = !tasks ? { tone: 'plain', title: 'No tasks', detail: 'The input has none, so there is nothing to compare.' }
-    : late ? { tone: 'bad', title: `${name}: ${figure(late)} late`, detail: `Of ${count(tasks, 'task')}; the worst by ${span(subject.max_lateness)}.${optimal?.late ? ` Even with hindsight, ${figure(optimal.late)} would be.` : ''}` }
+    : late ? { tone: 'bad', title: `${name}: ${figure(late)} late`, detail: `Of ${count(tasks, 'task')}; the worst by ${span(subject.max_lateness)}.${extra}${optimal?.late ? ` Even with hindsight, ${figure(optimal.late)} would be.` : ''}` }
       : rejected ? { tone: 'warn', title: `${name}: ${figure(rejected)} rejected`, detail: 'Every task that it accepted was on time.' }
         : { tone: 'good', title: `${name}: on time`, detail: 'It met every deadline.' };
   return el('.summary', verdictTile(verdict),
@@ -134,6 +135,7 @@ function comparisonReport(comparison, stages) {
     inputCards(comparison),
     card('Energy and lateness', 'cost is the energy above idle; saved is of all the energy at full speed; extra late tasks are on time at full speed', resultTable(policies),
       legend(...policies.map(({ name, note }) => note && `${name}: ${note}.`))),
+    comparison.budgets && budgetsCard(comparison.budgets, tasks),
     zoom.toolbar,
     comparison.plant && machinesCard(zoom, comparison, comparison.plant, stages),
     ratesCard(zoom, comparison, stages),

@@ -119,16 +119,27 @@ func (s samples) status(status *wire.Status) {
 	s.gauge("store_losses", "Losses from the store that this daemon has found since it started, up to 10.", float64(len(status.Losses)))
 	s.gauge("store_warnings", "Settings of the line's streams that work, but should be changed.", float64(len(status.Warnings)))
 
+	if b := status.Budget; b != nil {
+		s.gauge("late_budget_ratio", "The share of tasks that may be late where full speed would not be.", b.Share)
+		s.gauge("holding_back", "1 if the plan is faster than its deadlines need, to keep the budget of late tasks.", oneIf(b.HoldingBack))
+		if b.AllowedLag != nil {
+			s.gauge("allowed_lag_seconds", "How far the line may fall behind one that has always run at full speed.", *b.AllowedLag)
+		}
+	}
+
 	totals := &status.Totals
 	s.counter("tasks_accepted", "Tasks taken on.", float64(totals.Accepted))
 	s.counter("tasks_done", "Tasks that have left the line, on time or not.", float64(totals.Done))
 	s.counter("tasks_late", "Tasks that left after their deadline.", float64(totals.Late))
+	s.counter("tasks_extra_late", "Late tasks that full speed would have had on time, by takt's model.", float64(totals.ExtraLate))
 	s.counter("tasks_rejected", "Tasks that admission turned away.", float64(totals.Rejected))
 	s.counter("tasks_cancelled", "Tasks withdrawn by their producer.", float64(totals.Cancelled))
 	s.counter("events", "Events and submits read.", float64(totals.Events))
 	s.counter("events_invalid", "Events and submits refused.", float64(totals.Invalid))
 	s.counter("solves", "Solves run.", float64(totals.Solves))
 	s.counter("solve_fallbacks", "Solves that gave no checked plan, so that the line ran at full speed.", float64(totals.Fallbacks))
+	s.counter("solves_inexact", "Solves whose cost was not proven the least.", float64(totals.Inexact))
+	s.counter("solves_held_back", "Solves in which the budget of late tasks held back a saving.", float64(totals.HeldBack))
 	s.counter("cost", "Modelled energy above idle, in the settings' unit of power times seconds.", totals.Cost)
 	s.counter("full_speed_cost", "What the same work would have cost at the top rates.", totals.FullSpeedCost)
 	for j := range status.Stages {

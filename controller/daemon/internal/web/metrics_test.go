@@ -33,6 +33,7 @@ func (fullDaemon) OwnStatus(context.Context) (wire.Status, bool) {
 	return wire.Status{
 		Stages:   []wire.StageStatus{{Name: "cut", Actuator: &wire.ActuatorStatus{State: wire.ActuatorOK}}},
 		Machines: []wire.MachineStatus{{Stage: "cut", Machine: "1", Actuator: &wire.ActuatorStatus{}}},
+		Budget:   &wire.Budget{AllowedLag: new(1.0)},
 		Inputs:   &wire.InputsStatus{}, Heartbeat: &wire.ActuatorStatus{},
 		Energy: []wire.Energy{{Stages: []string{"cut"}, Measured: new(1.0)}},
 	}, true
