@@ -184,3 +184,28 @@ func TestCheckSaysWhatAPoolCannotGuarantee(t *testing.T) {
 		t.Errorf("an envelope: exit %d, %s", code, stderr)
 	}
 }
+
+func TestEachMachineOfAPoolHasItsOwnDevice(t *testing.T) {
+	t.Parallel()
+	for driver, keys := range map[string]string{"daemon": "", "agent": "remote: true"} {
+		t.Run(driver, func(t *testing.T) {
+			sysfs, s := newFakeSysfs(t), &site{T: t}
+			pool := fmt.Sprintf("name: cut, machines: [{%s}, {%s}]", sysfs.stage("left", 0, keys), sysfs.stage("right", 4, keys))
+			settings := devicesSettings(t, t.TempDir(), "", "command_ttl: 2s, forecast: false, reserve: 0, margin: 0s", pool)
+			_, reach := startRun(t, "-c", settings)
+			if s.connect(strings.TrimPrefix(reach, "--nats-url=")); driver == "agent" {
+				startBackground(t, binary, "agent", "-c", settings, reach)
+			}
+			s.submit(wire.Arrival{ID: "slow", Work: wire.Work{1000}, DueIn: new(36000.0)})
+			s.submit(wire.Arrival{ID: "fast", Work: wire.Work{1000}, DueIn: new(100.0)})
+			sysfs.await("policy0/scaling_setspeed", "500000")
+			s.publish(wire.Report{Task: "fast", Stage: "cut", Machine: "left", State: wire.Started})
+			s.publish(wire.Report{Task: "slow", Stage: "cut", Machine: "right", State: wire.Started})
+			sysfs.await("policy0/scaling_setspeed", "2000000")
+			sysfs.await("policy4/scaling_max_freq", "500000")
+			eventually(t, "takt status to list both devices", func() bool {
+				return regexp.MustCompile(`cut\.left +cpufreq.* ok\ncut\.right +cpufreq.* ok`).MatchString(succeed(t, "status", "--line=press", reach))
+			})
+		})
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -124,5 +125,26 @@ func TestAPoolInShadowIsOnlyPlanned(t *testing.T) {
 	p.awaitMachines("cut.left working, cut.right working, weld idle")
 	if commands, _ := p.heard(); len(commands) > 0 {
 		t.Errorf("sent %+v", commands)
+	}
+}
+
+func TestShiftsFollowTheWallClockWhenItIsSet(t *testing.T) {
+	t.Parallel()
+	hence := func(hours time.Duration) string { return time.Now().UTC().Add(hours * time.Hour).Format("15:04") }
+	d := started(t, settingsOf(t, t.TempDir(), "", pooledLine("2", fmt.Sprintf("calendar: {shifts: [{from: %q, to: %q}]}", hence(-2), hence(2)))))
+	p, term := connectPlant(t, d.NATSURL(), "press"), d.line("press").leading()
+	// One step is taken by a clock that is six hours slow. The next reading finds it set right.
+	var mode controller.Mode
+	check(t, term.call(patient(t), func(moment) {
+		term.clock.origin = term.clock.origin.Add(-6 * time.Hour)
+		term.step(term.clock.at(time.Now()))
+		mode = term.core.Status().Mode
+	}))
+	if mode != controller.ModeOffShift {
+		t.Errorf("by the slow clock, the mode is %s", mode)
+	}
+	p.awaitStatus("the shift", func(s wire.Status) bool { return s.Mode == wire.ModeOptimal })
+	if events := p.status().Totals.Events; events > 0 {
+		t.Errorf("%d of the daemon's own events were counted", events)
 	}
 }
