@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/takt-control/takt/controller/calendar"
 	"github.com/takt-control/takt/controller/internal/codec"
 	"github.com/takt-control/takt/solver"
 )
@@ -37,11 +39,7 @@ func describe(cfg Config) description {
 	add("remember_for", cfg.RememberFor)
 	add("order", cfg.Order)
 	add("late_budget", cfg.lateBudget())
-	if c := cfg.Calendar; c != nil {
-		add("calendar", fmt.Sprintf("zone %q, shifts %v, closed %v", c.Zone, c.Shifts, c.Closed))
-	} else {
-		add("calendar", "none")
-	}
+	add("calendar", describeCalendar(cfg.Calendar))
 	margin, envelope := "learned", "none"
 	if cfg.Margin != nil {
 		margin = fmt.Sprintf("%gs", *cfg.Margin)
@@ -76,6 +74,20 @@ func describe(cfg Config) description {
 		}
 	}
 	return d
+}
+
+func describeCalendar(c *calendar.Calendar) string {
+	if c == nil {
+		return "none"
+	}
+	parts := []string{cmp.Or(c.Zone, "UTC")}
+	for _, shift := range c.Shifts {
+		parts = append(parts, fmt.Sprintf("%s %s to %s", cmp.Or(shift.Days, "daily"), shift.From, shift.To))
+	}
+	if len(c.Closed) > 0 {
+		parts = append(parts, "closed "+strings.Join(c.Closed, " "))
+	}
+	return "(" + strings.Join(parts, "; ") + ")"
 }
 
 // addVersion2 gives a description of format 1 the values that it implied.

@@ -48,16 +48,16 @@ func (p *planner) countLateness(t *task) {
 // limitLag takes the times at which full speed would clear each stage of the
 // tasks that have arrived, and overwrites them with the times by which the plan
 // must, or +Inf. It reports whether there is any such limit.
-func (p *planner) limitLag(clear []float64) (limited bool) {
+func (p *planner) limitLag(cleared []float64) (limited bool) {
 	now := p.plant.now
 	if p.cfg.Envelope != nil && !p.bucket.Suspended(now) {
 		return false // the envelope makes no task late
 	}
-	earliest := append(p.perStage[:0], clear...)
-	p.reviewBy(p.budget.Limit(now, clear))
-	for j, by := range clear {
+	earliest := append(p.perStage[:0], cleared...)
+	p.reviewBy(p.budget.Limit(now, cleared))
+	for j, by := range cleared {
 		if p.unlimited { // a limit with no slack would take an infinite rate
-			clear[j] = max(by, earliest[j]+(earliest[j]-now)*fallbackShare)
+			cleared[j] = max(by, earliest[j]+(earliest[j]-now)*fallbackShare)
 		}
 		limited = limited || by < never
 	}
@@ -66,14 +66,14 @@ func (p *planner) limitLag(clear []float64) (limited bool) {
 
 // limitBacklog is limitLag for a deep backlog, whose rates are steady. It returns
 // the limit on the last task that has arrived, given its earliest departure.
-func (p *planner) limitBacklog(clear []float64, earliest, limit float64) float64 {
-	now, by := p.plant.now, slices.Clone(clear)
+func (p *planner) limitBacklog(cleared []float64, earliest, limit float64) float64 {
+	now, by := p.plant.now, slices.Clone(cleared)
 	if !p.limitLag(by) {
 		return limit
 	}
 	for j := range by {
-		if clear[j] > now {
-			if needed := now + (earliest-now)*(by[j]-now)/(clear[j]-now); needed < limit {
+		if cleared[j] > now {
+			if needed := now + (earliest-now)*(by[j]-now)/(cleared[j]-now); needed < limit {
 				limit = needed
 				p.holdBackSummary()
 			}

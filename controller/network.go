@@ -171,6 +171,13 @@ func (n *networkMethod) setLimits() (short bool) {
 func (n *networkMethod) solve(lookAhead bool) {
 	n.describe(n.horizon(), !n.hasTail())
 	short := n.setLimits()
+	if n.mostlyLate() {
+		n.advise(false)
+		n.guessRates()
+		n.keepRates(n.speedUp(1))
+		n.record(&n.fastest)
+		return
+	}
 	n.guessRates()
 	n.predict()
 	var limited []int
@@ -196,6 +203,18 @@ func (n *networkMethod) solve(lookAhead bool) {
 	n.raise(n.tasks, 0, share)
 	n.takeRates()
 	n.confirm()
+}
+
+// mostlyLate reports whether so many tasks are late at full speed that any slower
+// operation would make one of them later, and a solve would be wasted.
+func (n *networkMethod) mostlyLate() bool {
+	late := 0
+	for _, t := range n.tasks {
+		if t.earliest > t.lateAfter() {
+			late++
+		}
+	}
+	return !n.unlimited && late > max(len(n.tasks)/2, hopelessTasks)
 }
 
 // takeRates reads the cells' rates from the tasks.
@@ -245,9 +264,12 @@ func (n *networkMethod) speedUp(share float64) []float64 {
 		top := s.top()
 		for cell := j; cell < len(n.trial); cell += m {
 			if rate := n.trial[cell]; n.line.Work[cell] > 0 {
-				if top == never {
+				switch {
+				case top == never:
 					n.trial[cell] = rate / max(1-share, fallbackShare)
-				} else {
+				case share == 1:
+					n.trial[cell] = top
+				default:
 					n.trial[cell] = min(max(1/((1-share)/rate+share/top), rate), top)
 				}
 			}
@@ -305,9 +327,6 @@ func (n *networkMethod) confirm() {
 		if n.onTime(&n.played) || share == 1 {
 			n.keepRates(rates)
 			n.record(&n.played)
-			if share > 0 {
-				n.markUrgent()
-			}
 			return
 		}
 		if share == 0 && !n.urgent && n.lastsAWhile() {

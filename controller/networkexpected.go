@@ -139,14 +139,14 @@ func (n *networkMethod) limitLag() (limited []int) {
 		}
 		return fastest[network.operation[lastCell[k]]]
 	}
-	clear := make([]float64, len(n.line.Stages))
+	cleared := make([]float64, len(n.line.Stages))
 	for j, stage := range n.line.Stages {
 		for k := stage.First; k < stage.First+stage.Count; k++ {
-			clear[j] += (earliest(k) - now) / float64(stage.Count)
+			cleared[j] += (earliest(k) - now) / float64(stage.Count)
 		}
-		clear[j] += now
+		cleared[j] += now
 	}
-	by := slices.Clone(clear)
+	by := slices.Clone(cleared)
 	if !n.planner.limitLag(by) {
 		return nil
 	}
@@ -156,7 +156,7 @@ func (n *networkMethod) limitLag() (limited []int) {
 			continue
 		}
 		op := network.operation[cell]
-		if deadline := now + (earliest(k)-now)*(by[j]-now)/(clear[j]-now); deadline < network.Operations[op].Deadline {
+		if deadline := now + (earliest(k)-now)*(by[j]-now)/(cleared[j]-now); deadline < network.Operations[op].Deadline {
 			network.Operations[op].Deadline, limited = deadline, append(limited, op)
 		}
 	}

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/takt-control/takt/controller/internal/budget"
@@ -290,9 +291,6 @@ func (p *planner) addToHorizon(t *task) {
 	p.planned++
 }
 
-// markUrgent records that some rates are above the solver's.
-func (p *planner) markUrgent() { p.urgent = true }
-
 // strain records that a task in the tail needs more than the steady rates.
 func (p *planner) strain() { p.summary.strained = true }
 
@@ -322,7 +320,7 @@ func (p *planner) raise(tasks []*task, first int, share float64) {
 	if first == 0 && share == 0 {
 		return
 	}
-	p.markUrgent()
+	p.urgent = true
 	for i, t := range tasks {
 		for _, s := range p.plant.stages[t.stage:] {
 			switch j, top := s.index, s.top(); {
@@ -375,9 +373,13 @@ func (p *planner) target(t *task) (aim float64, short bool) {
 
 // mode says how the line is being run, and why.
 func (p *planner) mode() (Mode, string) {
-	down := false
-	for st := range p.plant.stations {
-		down = down || st.Down()
+	stopped := ""
+	for _, s := range p.plant.stages {
+		if up := s.countUp(); up == 0 {
+			stopped = "a stage"
+		} else if up < len(s.stations) {
+			stopped = cmp.Or(stopped, "a machine")
+		}
 	}
 	switch clock := p.plant.clock; {
 	case !clock.isOpen(clock.now):
@@ -386,8 +388,8 @@ func (p *planner) mode() (Mode, string) {
 		return ModeFullSpeed, p.failure
 	case p.fullSpeed:
 		return ModeFullSpeed, "the plant's state is not known well enough to plan"
-	case down:
-		return ModeStageDown, "a stage has stopped"
+	case stopped != "":
+		return ModeStageDown, stopped + " has stopped"
 	case p.monitor.atRisk > 0:
 		return ModeOverload, "some task cannot be on time"
 	case p.inexact:

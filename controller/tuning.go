@@ -80,6 +80,9 @@ const (
 	// that is safe, or else for leastReviewShare, so that the line rests.
 	reviewShare      = 1.0 / 16
 	leastReviewShare = 1.0 / 256
+	// Where machines choose their tasks, more than hopelessTasks late ones, if
+	// they are most of the horizon, have the line run at full speed with no solve.
+	hopelessTasks = 16
 	// Solve tries at most searchRounds sequences, and stops once searchPatience in
 	// a row have gained less than searchGain.
 	searchRounds   = 24

@@ -96,7 +96,7 @@ func (a *arrivals) loadAt(now float64) float64 {
 	return 0
 }
 
-func (a *arrivals) transfer(x *codec.Codec) {
+func (a *arrivals) transferArrivals(x *codec.Codec) {
 	x.Floats(&a.seen, &a.last, &a.gap, &a.allowance, &a.recentWork, &a.recentTime, &a.knownLoad, &a.backlog, &a.idle)
 	x.Rows(a.seconds, a.passage)
 }

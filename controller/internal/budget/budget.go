@@ -105,12 +105,12 @@ func (b *Budget) Stop(j, machine int, from, to float64) {
 }
 
 // Limit says how soon each stage must be through with the tasks that have
-// arrived, so that its lag stays within bounds. clear has the times at which full
+// arrived, so that its lag stays within bounds. cleared has the times at which full
 // speed would do that, and is overwritten with the limits, or +Inf. Limit returns
 // when to ask again.
-func (b *Budget) Limit(now float64, clear []float64) (reviewAt float64) {
+func (b *Budget) Limit(now float64, cleared []float64) (reviewAt float64) {
 	worst := 0.0
-	for j, earliest := range clear {
+	for j, earliest := range cleared {
 		// A new task reaches the stage no sooner than its passage from now.
 		reached := now + b.passage[j]
 		b.shadowClear[j] = b.shadow.trim(j, reached, max(earliest, reached))
@@ -119,13 +119,13 @@ func (b *Budget) Limit(now float64, clear []float64) (reviewAt float64) {
 	allowed, credit := b.lag(now)
 	most := b.ease(now, allowed, worst) + credit
 	reviewAt = never
-	for j, earliest := range clear {
-		clear[j] = never
+	for j, earliest := range cleared {
+		cleared[j] = never
 		if b.seconds[j] > 0 && earliest > now && most < never {
 			// A lag that only fills machines which would be idle makes nobody wait.
 			spare := float64(b.line.Stages[j].Machines-1) * b.seconds[j] * max(1-b.loadAt(now), 0)
 			var review float64
-			clear[j], review = b.limitStage(now, j, earliest, most+min(spare, most))
+			cleared[j], review = b.limitStage(now, j, earliest, most+min(spare, most))
 			reviewAt = min(reviewAt, now+max(review, leastReviewBeats*b.beat()))
 		}
 	}
@@ -143,7 +143,7 @@ func (b *Budget) RelaxesAt(now float64) float64 {
 // The busier the line, the more of its idle time it must use.
 func (b *Budget) ease(now, allowed, lag float64) float64 {
 	idle, load := b.idleAt(now), min(b.loadAt(now), 1)
-	fall := (idle - b.easedAt) * b.beat() * load * load * load
+	fall := (idle - b.easedAt) * b.beat() * min(math.Pow(load/urgentLoad, 4), 1)
 	if b.share == 0 {
 		return allowed
 	}
@@ -187,7 +187,7 @@ func (b *Budget) delay(allowed, seconds float64) float64 {
 // Transfer writes or reads the state.
 func (b *Budget) Transfer(x *codec.Codec) {
 	b.shadow.transfer(x)
-	b.arrivals.transfer(x)
+	b.transferArrivals(x)
 	b.slack.transfer(x)
 	x.Floats(&b.worstWait, &b.pastWait, &b.left, &b.spent, &b.eased, &b.easedAt)
 }

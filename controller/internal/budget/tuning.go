@@ -27,7 +27,7 @@ const (
 	// burstFactor times the worst wait. That brings most of a light line's saving.
 	lightIdle   = 0.6
 	lightBeats  = 2.5
-	burstFactor = 1.5
+	burstFactor = 1.0
 	// That lag is withdrawn as the recent load goes from lightLoad to heavyLoad.
 	lightLoad = 0.35
 	heavyLoad = 0.65
@@ -57,9 +57,11 @@ const (
 	// below the limit, and at no less than leastUsualShare of it.
 	swingBeats      = 2
 	leastUsualShare = 0.5
+	// From urgentLoad on, all idle time goes to working off a lag that is too large.
+	urgentLoad = 0.85
 	// A limit is looked at again within reviewBeats, and no sooner than leastReviewBeats.
 	reviewBeats      = 8
 	leastReviewBeats = 0.5
 	// One that binds is looked at again after a silence of relaxGaps usual gaps.
-	relaxGaps = 1.5
+	relaxGaps = 1.0
 )

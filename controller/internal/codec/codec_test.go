@@ -53,7 +53,7 @@ func TestEachVersionReadsBackWhatItHad(t *testing.T) {
 
 func TestDataCutShortFails(t *testing.T) {
 	data := written(Version)
-	for n := range len(data) {
+	for n := range data {
 		c := NewReader(data[:n], Version)
 		if new(record).transfer(c); !c.Failed() {
 			t.Errorf("%d of %d bytes pass", n, len(data))
