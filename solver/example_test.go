@@ -89,9 +89,9 @@ func ExampleInputError() {
 
 func ExampleStage_UsefulLevels() {
 	cpu := solver.Stage{Cost: solver.Cost{Model: solver.Levels, Levels: []solver.Level{
-		{Rate: 0.5, Power: 0.2}, // dearer than running at 1 for half the time
+		{Rate: 0.5, Power: 0.2}, // costs more than running at 1 for half the time
 		{Rate: 1, Power: 0.3},
-		{Rate: 1.5, Power: 0.9}, // dearer than mixing 1 and 2
+		{Rate: 1.5, Power: 0.9}, // costs more than mixing 1 and 2
 		{Rate: 2, Power: 1.2},
 	}}}
 	fmt.Println(cpu.UsefulLevels(), cpu.EconomicRate(), cpu.BusyPower(1.5))

@@ -33,6 +33,7 @@ func main() {
 	every := flag.Int("every", 1, "play only one stream in so many")
 	tasks := flag.Int("tasks", 3000, "in each stream")
 	pooled := flag.Bool("pooled", false, "give the lines machines, buffers and setups")
+	imperfect := flag.Bool("imperfect", false, "misjudge the work by up to 20%, and delay every message")
 	fixed := flag.Bool("fixed", true, "compare with the best fixed speed")
 	workers := flag.Int("workers", runtime.GOMAXPROCS(0), "streams played at once")
 	verbose := flag.Bool("v", false, "print a row for each stream with extra late tasks")
@@ -45,7 +46,7 @@ func main() {
 		exitOn(err)
 		shares = append(shares, share)
 	}
-	all := streams(*first, *seeds, *every, *tasks, *pooled)
+	all := streams(stream{tasks: *tasks, pooled: *pooled, imperfect: *imperfect}, *first, *seeds, *every)
 	if *only != "" {
 		all = slices.DeleteFunc(all, func(s stream) bool { return !slices.Contains(strings.Split(*only, ","), fmt.Sprint(s.seed)) })
 	}
@@ -111,7 +112,7 @@ func report(share float64, outcomes []outcome, verbose bool) {
 			}
 		}
 		if count > 0 {
-			fmt.Fprintf(table, "%s\t%.0f\t%.3f%%\t%.2f%%\t%.3f\t%.3f\t%.1f\n",
+			fmt.Fprintf(table, "%s\t%.0f\t%.3f%%\t%.2f%%\t%.4f\t%.3f\t%.1f\n",
 				label, count, 100*late/tasks, 100*worst, math.Exp(ofMax/count), math.Exp(ofFixed/count), solves/count)
 		}
 	}

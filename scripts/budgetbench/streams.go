@@ -20,16 +20,18 @@ var (
 // stream is one line and its arrivals. The seed also decides how tight the
 // deadlines are, and whether the stages are equally loaded.
 type stream struct {
-	kind   sim.Kind
-	load   float64 // of the busiest stage at full speed, on average
-	stages int
-	mixed  bool // deadlines vary fourfold
-	pooled bool
-	seed   uint64
-	tasks  int
+	kind      sim.Kind
+	load      float64 // of the busiest stage at full speed, on average
+	stages    int
+	mixed     bool // deadlines vary fourfold
+	pooled    bool
+	imperfect bool
+	seed      uint64
+	tasks     int
 }
 
-func streams(firstSeed uint64, seeds, every, tasks int, pooled bool) (chosen []stream) {
+// streams returns every combination, each with a seed of its own, and otherwise like s.
+func streams(s stream, firstSeed uint64, seeds, every int) (chosen []stream) {
 	count := uint64(0)
 	for round := range uint64(seeds) {
 		for _, kind := range sim.Kinds() {
@@ -38,7 +40,8 @@ func streams(firstSeed uint64, seeds, every, tasks int, pooled bool) (chosen []s
 					for _, mixed := range []bool{false, true} {
 						count++
 						if count%uint64(every) == 0 {
-							chosen = append(chosen, stream{kind, load, stages, mixed, pooled, (firstSeed+round)*1000 + count, tasks})
+							s.kind, s.load, s.stages, s.mixed, s.seed = kind, load, stages, mixed, (firstSeed+round)*1000+count
+							chosen = append(chosen, s)
 						}
 					}
 				}
@@ -77,7 +80,11 @@ func (s stream) scenario() (sim.Scenario, error) {
 		generator.Due, generator.DueMax = 0.6*generator.Due, 2.4*generator.Due
 	}
 	tasks, err := generator.Stream(cfg)
-	return sim.Scenario{Line: sim.Line{Config: cfg}, Stream: tasks}, err
+	scenario := sim.Scenario{Line: sim.Line{Config: cfg}, Stream: tasks}
+	if s.imperfect {
+		scenario.Conditions = sim.Conditions{Seed: s.seed, WorkError: 0.2, CommandDelay: 0.01, ReportDelay: 0.01}
+	}
+	return scenario, err
 }
 
 // pool gives a stage up to three machines, and at times a buffer or a setup. It
