@@ -149,7 +149,7 @@ func (o *dispatchOrder) vacate(st, other *station, r Report) {
 		o.put(other, lift(st))
 	case st.reported || r.State != Finished && st.seemsDone():
 		o.inferFrom(st, r)
-	case o.now > max(t.deadline, t.arrival, t.reworkedAt)+t.window():
+	case o.now > max(t.deadline, t.joinedAt())+t.window():
 		o.giveUp(st)
 	default: // it has not begun after all
 		lift(st)

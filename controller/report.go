@@ -38,7 +38,7 @@ func (p *plant) applyReport(t *task, r Report) {
 	elapsed := r.At
 	r.At = p.clock.working(elapsed)
 	progress := progressOf(r.Stage, r.State)
-	if progress < t.heard || r.At < t.reworkedAt {
+	if progress < t.heard || r.At < t.reworkedAt || r.At == t.reworkedAt && r.State == Finished {
 		return
 	}
 	if !t.arrived {
@@ -110,7 +110,9 @@ func (p *plant) contradicts(t *task, r Report) bool {
 		return false
 	}
 	if r.State != Finished {
-		return t.inferredAt[r.Stage] <= r.At
+		// What another task did on one machine says nothing of a task that was on another.
+		elsewhere := t.machine != nil && r.Machine != "" && p.stages[r.Stage].machineIndex(r.Machine) != int(t.machine[r.Stage])
+		return t.inferredAt[r.Stage] <= r.At || elsewhere && t.inferredAt[r.Stage] < never
 	}
 	// The sensors of one hand-over can report in either order.
 	unseen := t.heard < progressOf(r.Stage, Started)

@@ -144,7 +144,7 @@ func (st *station) timeOf(now, effort float64) float64 {
 // giveUpAt is when a task that nothing is heard of is taken to have left.
 func (st *station) giveUpAt(now float64) float64 {
 	t := st.serving
-	quietSince := max(t.deadline, t.arrival, t.reworkedAt)
+	quietSince := max(t.deadline, t.joinedAt())
 	if st.reported {
 		quietSince = max(quietSince, st.heardAt)
 	}

@@ -138,14 +138,17 @@ func (o strictOrder) locate(t *task, r Report) *station {
 		switch st := o.stages[t.stage].only(); {
 		case st.serving == t:
 			o.inferFrom(st, r)
-		case st.serving.arrival > t.arrival && !st.reported:
+		case st.serving.joinedAt() > t.joinedAt() && !st.reported:
 			// t is behind it only because word of t's arrival came late.
 			o.sendBack(t, t.stage, t.entered, true)
 			o.serve()
-		case st.serving.arrival > t.arrival && (r.Stage > t.stage || r.State == Finished || r.At < st.heardAt):
+		case st.serving.joinedAt() > t.joinedAt() && (r.Stage > t.stage || r.State == Finished || r.At < st.heardAt):
 			o.passBy(t, r.At) // likewise, and it has been and gone
 		case t.work[t.stage] == 0:
 			o.noticeOrder(t, fmt.Sprintf("it has passed stage %q by, and the tasks that are there", st.stage.Name))
+			o.passBy(t, r.At)
+		case st.reported && r.Stage > t.stage && st.Effort() < leastWorkShare*st.needed():
+			o.noticeOrder(t, fmt.Sprintf("it has overtaken task %q, which is reported at stage %q", st.serving.id, st.stage.Name))
 			o.passBy(t, r.At)
 		case t.stage == len(o.stages)-1 && o.tooSoon(t, r):
 			o.noticeOrder(t, fmt.Sprintf("it has overtaken task %q, which cannot have left stage %q yet", st.serving.id, st.stage.Name))

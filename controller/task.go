@@ -74,6 +74,9 @@ func (t *task) lateAfter() float64 { return t.deadline + lateShare*t.window() }
 // sameTime reports whether two of the task's times differ only by rounding.
 func (t *task) sameTime(a, b float64) bool { return math.Abs(a-b) <= sameShare*t.window() }
 
+// joinedAt is when the task last took its place in the line.
+func (t *task) joinedAt() float64 { return max(t.arrival, t.reworkedAt) }
+
 func (t *task) departure() float64 { return t.finish[len(t.finish)-1] }
 
 // expectedAt reports whether the plan has t on st when it reaches that stage.

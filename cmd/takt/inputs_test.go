@@ -68,7 +68,7 @@ func TestFilesGiveTheirRightResult(t *testing.T) {
 		{one + "nights.csv --due 2h", 12, 0, 8.5, unchecked, "give it a calendar"},
 		{one + "no-nights.csv --due 2h", 12, 0, 42.6, 41.7, ""},
 		{"sim --policy takt,max -c mondays.yaml --trace nights.csv --due 2h", 12, 0, 41.5, 38.2, ""},
-		{one + "burst.csv --due 100s", 10, 1, unchecked, unchecked, "takt has 1 of 10 tasks late|late_budget|envelope"},
+		{one + "burst.csv --due 100s", 10, 1, unchecked, unchecked, "takt has 1 of 10 tasks late|a reserve above 0|envelope"},
 		{one + "due-date-only.csv", 12, 0, 25.6, 12.5, "the end of that day"},
 		{one + "span-column.csv --deadline allowed", 12, 0, 43.2, 80, "as spans from the arrival"},
 		{one + "span-column.csv --due-in allowed", 12, 0, 43.2, 80, ""},

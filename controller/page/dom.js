@@ -108,9 +108,9 @@ function costBars(stages) {
 /** The deadlines that cost the most. @param {{id: string, price: number}[]} tasks */
 function priceBars(tasks) {
   const least = 1e-3 * greatest(tasks.map((task) => task.price)); // below it is the solver's tolerance
-  const dearest = tasks.filter((task) => task.price > least).sort((a, b) => b.price - a.price).slice(0, 6);
-  if (!dearest.length) return el('p.soft', 'No deadline is raising the cost.');
-  return bars(dearest.map(({ id, price }) => ({ name: id, value: price, text: figure(price) })));
+  const costliest = tasks.filter((task) => task.price > least).sort((a, b) => b.price - a.price).slice(0, 6);
+  if (!costliest.length) return el('p.soft', 'No deadline is raising the cost.');
+  return bars(costliest.map(({ id, price }) => ({ name: id, value: price, text: figure(price) })));
 }
 
 /** @param {string} name @param {number} index */
