@@ -55,9 +55,7 @@ func (n *networkMethod) summarise() {
 		} else {
 			s.rest, last = append(s.rest, t), max(last, n.limits[i])
 		}
-		for j, work := range n.line.Work[i*m:][:m] {
-			load[j] += work / float64(n.line.Stages[j].Count)
-		}
+		n.addLoad(load, i)
 	}
 	slices.SortFunc(s.horizon, byKey)
 	s.hasArrived = slices.ContainsFunc(s.rest, func(t *task) bool { return t.arrived })
@@ -65,23 +63,7 @@ func (n *networkMethod) summarise() {
 		n.limits[i] = n.limitBacklog(s.earliest, queue[i].earliest, n.limits[i])
 	}
 
-	s.rates = make([]float64, m)
-	playSteadily := func() (worst float64) {
-		n.rates = n.rates[:0]
-		for range queue {
-			n.rates = append(n.rates, s.rates...)
-		}
-		n.play(&n.played, n.rates)
-		worst = -never
-		for i, t := range queue {
-			if !t.inHorizon {
-				worst = max(worst, n.played.Departure[i]-n.limits[i])
-			}
-		}
-		return worst
-	}
-	n.findSteadyRates(s.rates, load, last, playSteadily)
-	playSteadily()
+	s.rates = n.playSteadily(load, last, func(t *task) bool { return !t.inHorizon })
 	s.steady = n.clearTimes(&n.played)
 	n.record(&n.played)
 	n.setLatest()
@@ -90,6 +72,37 @@ func (n *networkMethod) summarise() {
 		n.assess(t, t.earliest)
 	}
 	n.measureLag()
+}
+
+// addLoad adds a task's work to the load of one machine at each stage.
+func (n *networkMethod) addLoad(load []float64, i int) {
+	for j, work := range n.line.Work[i*len(load):][:len(load)] {
+		load[j] += work / float64(n.line.Stages[j].Count)
+	}
+}
+
+// playSteadily returns the slowest steady rates at which the tasks that count
+// keep their limits, of which last is the latest. It leaves those rates in
+// n.rates, and their schedule in n.played.
+func (n *networkMethod) playSteadily(load []float64, last float64, counts func(*task) bool) []float64 {
+	rates := make([]float64, len(load))
+	lateness := func() float64 {
+		n.rates = n.rates[:0]
+		for range n.tasks {
+			n.rates = append(n.rates, rates...)
+		}
+		n.play(&n.played, n.rates)
+		worst := -never
+		for i, t := range n.tasks {
+			if counts(t) {
+				worst = max(worst, n.played.Departure[i]-n.limits[i])
+			}
+		}
+		return worst
+	}
+	n.findSteadyRates(rates, load, last, lateness)
+	lateness()
+	return rates
 }
 
 // clearTimes returns when each stage's machines finish a schedule, on average.

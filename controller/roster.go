@@ -136,9 +136,9 @@ func (p *plant) cancel(t *task) {
 // update applies a checked Update.
 func (p *plant) update(t *task, u Update) {
 	// Where the task waits can depend on its deadline and its work.
-	requeue := t.on == nil && p.cfg.Order != Strict
 	blocks := t.blocks
-	if requeue = requeue && blocks == nil; requeue {
+	requeue := p.cfg.Order != Strict && t.on == nil && blocks == nil
+	if requeue {
 		p.takeOut(t)
 	}
 	if u.Deadline != nil {

@@ -137,21 +137,11 @@ func (n *networkMethod) searchSequences() (best solver.Result, err error) {
 
 // startFromSteadyRates takes the slowest steady rates that keep every limit.
 func (n *networkMethod) startFromSteadyRates() {
-	m := len(n.line.Stages)
-	rates, load := make([]float64, m), make([]float64, m)
-	for cell, work := range n.line.Work {
-		load[cell%m] += work / float64(n.line.Stages[cell%m].Count)
+	load := make([]float64, len(n.line.Stages))
+	for i := range n.tasks {
+		n.addLoad(load, i)
 	}
-	n.findSteadyRates(rates, load, slices.Max(n.limits), func() float64 {
-		n.rates = slices.Repeat(rates, len(n.tasks))
-		n.play(&n.played, n.rates)
-		worst := -never
-		for i, limit := range n.limits {
-			worst = max(worst, n.played.Departure[i]-limit)
-		}
-		return worst
-	})
-	n.rates = slices.Repeat(rates, len(n.tasks))
+	n.playSteadily(load, slices.Max(n.limits), func(*task) bool { return true })
 	for cell, work := range n.line.Work {
 		if work == 0 {
 			n.rates[cell] = 0

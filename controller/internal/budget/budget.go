@@ -142,11 +142,11 @@ func (b *Budget) RelaxesAt(now float64) float64 {
 // Working a lag off at once takes full speed, which a passing dip is not worth.
 // The busier the line, the more of its idle time it must use.
 func (b *Budget) ease(now, allowed, lag float64) float64 {
-	idle, load := b.idleAt(now), min(b.loadAt(now), 1)
-	fall := (idle - b.easedAt) * b.beat() * min(math.Pow(load/urgentLoad, 4), 1)
 	if b.share == 0 {
 		return allowed
 	}
+	idle, load := b.idleAt(now), min(b.loadAt(now), 1)
+	fall := (idle - b.easedAt) * b.beat() * min(math.Pow(load/urgentLoad, 4), 1)
 	b.eased = max(min(b.eased-max(fall, 0), lag+swingBeats*b.beat()*(1-load)), allowed)
 	b.easedAt = idle
 	return b.eased
