@@ -13,6 +13,7 @@ import (
 	"github.com/takt-control/takt/config"
 	checks "github.com/takt-control/takt/config/check"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/devices"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/wire"
@@ -101,7 +102,7 @@ func (c *brokerCheck) jetStream(ctx context.Context, conn *nats.Conn) error {
 	for i, line := range lines {
 		needs := []broker.Stream{eventsStream(line, lines, store), journal.Stream(line, lines, store)}
 		if len(c.settings.Lines[i].InputList()) > 0 {
-			needs = append(needs, countsStream(line, store))
+			needs = append(needs, devices.CountsStream(line, store))
 		}
 		for _, need := range needs {
 			if seen[need.Config.Name] {

@@ -1,13 +1,12 @@
 package daemon
 
 import (
-	"context"
 	"math"
 	"strconv"
 	"testing"
 	"time"
 
-	"github.com/takt-control/takt/controller/daemon/internal/journal"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -16,18 +15,18 @@ func TestSteppedWallClockMovesNoDeadline(t *testing.T) {
 	d := started(t, settingsOf(t, t.TempDir(), ""))
 	p := connectPlant(t, d.NATSURL(), "press")
 	p.submit(task("a", 1000))
-	running := d.line("press").leading()
+	running := d.line("press").leading().driver
 	// To the line, a wall clock that jumps ahead looks like an origin that has fallen back.
 	var before float64
-	check(t, running.call(patient(t), func(moment) {
+	check(t, running.call(patient(t), func(clock.Moment) {
 		before = running.core.Plan(0, 1)[0].Deadline
-		running.clock.origin = running.clock.origin.Add(-time.Hour)
+		running.translator.Clock.Origin = running.translator.Clock.Origin.Add(-time.Hour)
 	}))
 	p.awaitNotice(wire.NoticeClock, "the wall clock has moved")
 	p.submit(wire.Arrival{ID: "b", Work: wire.Work{1, 1}, Deadline: time.Now().Add(2000 * time.Second)})
-	check(t, running.call(patient(t), func(now moment) {
-		if plan := running.core.Plan(0, 2); plan[0].Deadline != before || math.Abs(plan[1].Deadline-now.now-2000) > 100 {
-			t.Errorf("at %g the deadlines are %g, which was %g, and %g", now.now, plan[0].Deadline, before, plan[1].Deadline)
+	check(t, running.call(patient(t), func(now clock.Moment) {
+		if plan := running.core.Plan(0, 2); plan[0].Deadline != before || math.Abs(plan[1].Deadline-now.Now-2000) > 100 {
+			t.Errorf("at %g the deadlines are %g, which was %g, and %g", now.Now, plan[0].Deadline, before, plan[1].Deadline)
 		}
 	}))
 	if s := p.status(); s.Totals.Late > 0 || s.AtRisk > 0 {
@@ -47,25 +46,6 @@ func TestTasksAnnouncedForOneInstantKeepTheirOrder(t *testing.T) {
 	for i, planned := range must(p.Plan(patient(t))) {
 		if planned.ID != strconv.Itoa(i) || planned.Arrival.Sub(instant).Abs() > time.Microsecond {
 			t.Errorf("place %d has task %s, at %v", i, planned.ID, planned.Arrival)
-		}
-	}
-}
-
-func TestClockResumesAndNeverGoesBack(t *testing.T) {
-	now := time.Now()
-	for down, want := range map[time.Duration]float64{time.Minute: 160, -time.Hour: 100} {
-		if got := resumeClock(journal.Position{Now: 100, Wall: now.UTC().Add(-down)}, now).at(now).now; got != want {
-			t.Errorf("after %v: %g", down, got)
-		}
-	}
-}
-
-func TestBrokerWithASkewedClock(t *testing.T) {
-	for _, ahead := range []time.Duration{0, time.Hour, -time.Hour} {
-		clock := brokerClock{read: func(context.Context, time.Duration) (time.Time, error) { return time.Now().UTC().Add(ahead), nil }}
-		stored := time.Now().Add(-10 * time.Minute)
-		if wrong := clock.storedAt(t.Context(), stored.UTC().Add(ahead)).Sub(stored); wrong.Abs() > time.Minute {
-			t.Errorf("with the broker %v ahead, a message's age is wrong by %v", ahead, wrong)
 		}
 	}
 }

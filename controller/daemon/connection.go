@@ -14,6 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/internal/failsafe"
 )
@@ -25,7 +26,7 @@ type connection struct {
 	conn   *nats.Conn
 	js     jetstream.JetStream
 	leases *lease.Bucket
-	clock  *brokerClock
+	clock  *clock.Broker
 	closed chan struct{}
 
 	lastError atomic.Pointer[datedError] // of those that answer no request
@@ -87,7 +88,7 @@ func (d *Daemon) hear(c *connection, err error) {
 	}
 	if l := d.line(match[2]); l != nil {
 		if t := l.term.Load(); t != nil {
-			t.deny(err, match[1] == "Subscription")
+			t.troubles.deny(err, match[1] == "Subscription")
 		}
 	}
 }
@@ -151,7 +152,7 @@ func (d *Daemon) connect() error {
 		d.brokerErrors.Add(1)
 		seldom.Warn().Err(c.explain(err)).Msg("NATS reports an error")
 	}
-	c.clock = &brokerClock{read: c.leases.BrokerTime, log: d.log}
+	c.clock = &clock.Broker{Read: c.leases.BrokerTime, Log: d.log}
 	d.link.Store(c)
 	return nil
 }
@@ -165,7 +166,7 @@ func (d *Daemon) keepConnected() {
 			return
 		case <-d.link.Load().closed:
 		}
-		if !sleep(d.ctx, time.Second) {
+		if !clock.Sleep(d.ctx, time.Second) {
 			return
 		}
 		if err := d.connect(); err != nil {

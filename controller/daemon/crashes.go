@@ -5,13 +5,16 @@ package daemon
 // on a copy first, and an event that makes the copy panic is refused.
 
 import (
-	"errors"
 	"fmt"
 	"runtime/debug"
 	"sort"
+	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/translate"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -22,40 +25,47 @@ const trialsAfterCrash = 50
 // stepCore is replaced by tests, which have no real bug to use.
 var stepCore = (*controller.Controller).Step
 
+// crashes catches a line's panics.
+type crashes struct {
+	log, faults zerolog.Logger
+	// trials is how many more steps are tried on a copy first. It belongs to the line's goroutine.
+	trials int
+}
+
 // reportBug must be called while the panic's stack is still there.
-func (l *line) reportBug(bug any) error {
+func (c *crashes) reportBug(bug any) error {
 	err := broker.Errorf(broker.Bug, "a bug in takt: %v", bug)
-	l.faults.Error().Str("stack", string(debug.Stack())).Msg(err.Error())
+	c.faults.Error().Str("stack", string(debug.Stack())).Msg(err.Error())
 	return err
 }
 
 // attempt turns a panic into an error.
-func (l *line) attempt(f func()) (crash error) {
+func (c *crashes) attempt(f func()) (crash error) {
 	defer func() {
 		if bug := recover(); bug != nil {
-			crash = l.reportBug(bug)
+			crash = c.reportBug(bug)
 		}
 	}()
 	f()
 	return nil
 }
 
-func (l *line) decode(kind string, data []byte) (event wire.Event, err error) {
-	crash := l.attempt(func() { event, err = readEvent(kind, data) })
-	return event, errors.Join(err, crash)
+func (c *crashes) decode(kind string, data []byte, stored time.Time) translate.Message {
+	m := translate.Message{Stored: stored}
+	if crash := c.attempt(func() { m.Event, m.Ignored, m.Err = wire.ReadEvent(kind, data) }); crash != nil {
+		m.Err = crash
+	}
+	return m
 }
 
-// setAsideCrashes replaces each event that would crash the core with its refusal.
-func (t *term) setAsideCrashes(now moment, events []controller.Event) {
-	if t.live.Load() {
-		t.line.trials--
-	}
-	snapshot := t.checkpoint(false)
+// setAside replaces each event of a step that would crash the core with its refusal.
+func (c *crashes) setAside(s *step, settings controller.Config, snapshot []byte) {
+	events := s.Events
 	// try returns what the first n events panic with, or nil.
 	try := func(n int) (bug any) {
 		defer func() { bug = recover() }()
-		if core, _, err := controller.Restore(t.spec.core, snapshot); err == nil {
-			stepCore(core, now.now, events[:n])
+		if core, _, err := controller.Restore(settings, snapshot); err == nil {
+			stepCore(core, s.Now, events[:n])
 		}
 		return nil
 	}
@@ -65,22 +75,10 @@ func (t *term) setAsideCrashes(now moment, events []controller.Event) {
 			return // no event is to blame
 		}
 		culprit, bug := events[n-1], try(n)
-		t.line.log.Error().Str("event", fmt.Sprintf("%T%+[1]v", culprit)).Msgf("set aside an event that crashes takt; please report it: %v", bug)
-		events[n-1] = controller.Malformed{Task: taskOf(t.inputOf(n - 1).event), Refusal: controller.Refusal{
+		c.log.Error().Str("event", fmt.Sprintf("%T%+[1]v", culprit)).Msgf("set aside an event that crashes takt; please report it: %v", bug)
+		events[n-1] = controller.Malformed{Task: s.inputs[n-1].Task(), Refusal: controller.Refusal{
 			Code: wire.CodeInvalid, Message: fmt.Sprintf("set aside, since it meets a bug in takt: %.200v", bug),
 		}}
 		sound = n
 	}
-}
-
-// inputOf returns the input behind the step's ith event.
-func (t *term) inputOf(i int) *input {
-	for _, in := range t.batch {
-		if in.carriesEvent() {
-			if i--; i < 0 {
-				return in
-			}
-		}
-	}
-	return nil
 }

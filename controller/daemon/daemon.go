@@ -2,9 +2,10 @@
 // events, publishes what it decides, and stores enough to carry on after a crash.
 //
 // Each line has a goroutine that waits for the line's lease and then serves a
-// term as its leader (line.go, term.go). Nothing that can block runs on it: the
-// intake reads events, the outbox sends commands, and the journal's writer
-// stores steps and then sends their answers and notices.
+// term as its leader (line.go, term.go), in which it steps the core (driver.go).
+// Nothing that can block runs on it: the intake reads events, the outbox sends
+// commands, and the journal's writer stores steps and then sends their answers
+// and notices.
 package daemon
 
 import (
@@ -29,6 +30,7 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
 	"github.com/takt-control/takt/controller/internal/failsafe"
+	"github.com/takt-control/takt/controller/wire"
 )
 
 const (
@@ -56,6 +58,20 @@ type Options struct {
 	Version string
 	// Devices, if set, opens the actuators of a line that this daemon leads.
 	Devices func(*config.Line) Devices
+}
+
+// Devices are the actuators of one line, driven from inside the daemon. They
+// are opened when this daemon first leads the line, stay open while the broker
+// is away, and are opened anew when the line's settings change. Every method is
+// called on the line's goroutine.
+type Devices interface {
+	// Apply takes each command, repeats included. It must not block.
+	Apply(wire.Command)
+	// Health must not block.
+	Health() wire.Health
+	// Close lets the devices go. If the line goes on, here or under another
+	// daemon, heir is the settings with which it does.
+	Close(heir *config.Line) error
 }
 
 // Daemon runs the lines of one settings file.
@@ -129,7 +145,7 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 		d.startLine(specOf(settings, &settings.Lines[i]))
 	}
 	if d.settings.HTTP.Listen != "" {
-		if d.web, err = web.Serve(d.ctx, d.settings.HTTP, view{d}, d.log); err != nil {
+		if d.web, err = web.Serve(d.ctx, d.settings.HTTP, webView{d}, d.log); err != nil {
 			return nil, err
 		}
 	}
@@ -138,6 +154,12 @@ func Start(settings *config.Settings, options Options) (_ *Daemon, err error) {
 	d.workers.Go(failsafe.Guard(d.warnOfUnknownLines))
 	d.log.Info().Str("nats", d.NATSURL()).Str("http", d.HTTPURL()).Func(d.logMQTT).Str("daemon", d.self.Name).Int("lines", len(settings.Lines)).Msg("started")
 	return d, nil
+}
+
+func (d *Daemon) logMQTT(entry *zerolog.Event) {
+	if d.settings.MQTT.Listen != "" {
+		entry.Str("mqtt", d.embedded.MQTTAddress())
+	}
 }
 
 func lineNames(settings *config.Settings) []string {

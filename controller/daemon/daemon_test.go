@@ -128,12 +128,12 @@ func TestLongPlanComesInPages(t *testing.T) {
 	}
 }
 
-// recorder stands for a line's actuators.
-type recorder struct{ applied, closed chan string }
+// recordingDevices stands for a line's actuators.
+type recordingDevices struct{ applied, closed chan string }
 
-func (r recorder) Health() wire.Health      { return wire.Health{} }
-func (r recorder) Close(*config.Line) error { r.closed <- "closed"; return nil }
-func (r recorder) Apply(c wire.Command) {
+func (r recordingDevices) Health() wire.Health      { return wire.Health{} }
+func (r recordingDevices) Close(*config.Line) error { r.closed <- "closed"; return nil }
+func (r recordingDevices) Apply(c wire.Command) {
 	if c.Task != nil {
 		select {
 		case r.applied <- *c.Task:
@@ -144,7 +144,7 @@ func (r recorder) Apply(c wire.Command) {
 
 func TestShadowLineCommandsNothing(t *testing.T) {
 	t.Parallel()
-	devices := recorder{make(chan string, 100), make(chan string, 100)}
+	devices := recordingDevices{make(chan string, 100), make(chan string, 100)}
 	d := launch(t, settingsOf(t, "unused", "", lineYAML("live", ""), lineYAML("trial", "shadow: true, command_ttl: 30ms")), Options{
 		Ephemeral: true, Devices: func(*config.Line) Devices { return devices },
 	})

@@ -14,7 +14,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
+	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
+	"github.com/takt-control/takt/controller/daemon/internal/devices"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
@@ -44,7 +47,6 @@ type line struct {
 	name   string
 	daemon *Daemon
 	log    zerolog.Logger
-	seldom zerolog.Logger // for what a producer can cause at any rate
 	faults zerolog.Logger // for failures that repeat, which no flood of notices may crowd out
 	stop   context.CancelCauseFunc
 	done   chan struct{}
@@ -52,17 +54,17 @@ type line struct {
 	spec        atomic.Pointer[spec]
 	term        atomic.Pointer[term] // nil unless leading
 	stepSeconds prometheus.Histogram
+	notices     noticeLog
+	crashes     crashes
 
 	// These belong to the line's goroutine.
-	running    *spec // of the last term that began
-	epoch      uint64
-	acceptLoss bool
-	watermark  *watermark
-	devices    lineDevices
-	takeOver   bool
-	rival      rival
-	// trials is how many more steps are tried on a copy first, after a crash.
-	trials        int
+	running       *spec // of the last term that began
+	epoch         uint64
+	acceptLoss    bool
+	watermark     *watermark
+	devices       devices.Line
+	takeOver      bool
+	rival         rival
 	diskFullSince time.Time
 	excuses       *nats.Subscription // answers for the status while nobody can give it
 
@@ -70,7 +72,6 @@ type line struct {
 	current web.Standing
 	failure error // of the last term, until one commands
 	heir    string
-	recent  recentNotices
 	// mostTotals are the highest counts of done, late and extra late tasks that the metrics have had.
 	mostTotals [3]uint64
 }
@@ -84,8 +85,13 @@ func (d *Daemon) startLine(s *spec) {
 		current:     troubled(web.Waiting, errStarting),
 		stepSeconds: web.NewStepTimes(s.Name),
 	}
-	l.seldom = l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
+	seldom := l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
 	l.faults = l.log.Sample(&zerolog.BurstSampler{Burst: 20, Period: 10 * time.Second})
+	l.notices, l.crashes = noticeLog{log: l.log, seldom: seldom}, crashes{log: l.log, faults: l.faults}
+	l.devices.Host = devices.Host{Settings: &d.settings, Log: l.log, Seldom: seldom}
+	if open := d.options.Devices; open != nil {
+		l.devices.Drive = func(line *config.Line) devices.Actuators { return open(line) }
+	}
 	l.spec.Store(s)
 	var ctx context.Context
 	ctx, l.stop = context.WithCancelCause(d.ctx)
@@ -100,24 +106,24 @@ func (l *line) run(ctx context.Context) {
 	defer close(l.done)
 	l.watermark = openWatermark(&l.daemon.settings, l.name)
 	defer l.watermark.close()
-	defer l.devices.close(l, nil)
+	defer l.devices.Close(nil)
 	defer l.excuse(false)
 	for ctx.Err() == nil {
 		link := l.daemon.link.Load()
 		claim := lease.New(link.leases, l.name, l.holder, l.daemon.leaseDuration())
 		if !l.acquire(ctx, link, claim) {
-			sleep(ctx, quickRetry)
+			clock.Sleep(ctx, quickRetry)
 			continue
 		}
 		switch err := l.hold(ctx, link, claim); {
 		case blocks(err):
 			l.fail(web.Blocked, err)
 			l.daemon.stopIfAllBlocked(fmt.Errorf("line %s: %w", l.name, err))
-			sleep(ctx, blockedRetry)
+			clock.Sleep(ctx, blockedRetry)
 		case errors.Is(err, errHandover):
-			l.devices.close(l, l.spec.Load().Line)
+			l.devices.Close(l.spec.Load().Line)
 		case err != nil && !errors.Is(err, lease.ErrLost):
-			sleep(ctx, slowRetry)
+			clock.Sleep(ctx, slowRetry)
 		}
 	}
 }
@@ -208,7 +214,7 @@ func (l *line) serveTerms(ctx context.Context, link *connection, claim *lease.Le
 		if failures == maxFailures {
 			return err
 		}
-		if !sleep(ctx, min(quickRetry<<failures, slowRetry)) || !claim.Held() {
+		if !clock.Sleep(ctx, min(quickRetry<<failures, slowRetry)) || !claim.Held() {
 			return context.Cause(ctx)
 		}
 		failures++

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -132,13 +133,13 @@ func TestShiftsFollowTheWallClockWhenItIsSet(t *testing.T) {
 	t.Parallel()
 	hence := func(hours time.Duration) string { return time.Now().UTC().Add(hours * time.Hour).Format("15:04") }
 	d := started(t, settingsOf(t, t.TempDir(), "", pooledLine("2", fmt.Sprintf("calendar: {shifts: [{from: %q, to: %q}]}", hence(-2), hence(2)))))
-	p, term := connectPlant(t, d.NATSURL(), "press"), d.line("press").leading()
+	p, driver := connectPlant(t, d.NATSURL(), "press"), d.line("press").leading().driver
 	// One step is taken by a clock that is six hours slow. The next reading finds it set right.
 	var mode controller.Mode
-	check(t, term.call(patient(t), func(moment) {
-		term.clock.origin = term.clock.origin.Add(-6 * time.Hour)
-		term.step(term.clock.at(time.Now()))
-		mode = term.core.Status().Mode
+	check(t, driver.call(patient(t), func(clock.Moment) {
+		driver.translator.Clock.Origin = driver.translator.Clock.Origin.Add(-6 * time.Hour)
+		driver.step(driver.translator.Clock.At(time.Now()))
+		mode = driver.core.Status().Mode
 	}))
 	if mode != controller.ModeOffShift {
 		t.Errorf("by the slow clock, the mode is %s", mode)

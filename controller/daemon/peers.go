@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
 	"github.com/takt-control/takt/controller/daemon/internal/web"
 )
 
@@ -66,7 +67,7 @@ func (p *peers) since(after time.Time) (fresh []peer) {
 // shareLines evens out the lines among the daemons that are set up for them.
 func (d *Daemon) shareLines() {
 	var settled time.Time // when a peer's count will include the last lines given
-	for sleep(d.ctx, peerInterval) {
+	for clock.Sleep(d.ctx, peerInterval) {
 		self := peer{ID: d.self.ID}
 		var led []*line
 		for _, l := range d.allLines() {

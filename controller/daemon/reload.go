@@ -9,6 +9,7 @@ import (
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
 )
 
 // Reload adds, removes and changes lines to match the settings. It checks them
@@ -72,7 +73,7 @@ func (l *line) checkFit(s *spec) error {
 	ctx, cancel := context.WithTimeout(l.daemon.ctx, broker.Timeout)
 	defer cancel()
 	var snapshot []byte
-	if t.call(ctx, func(moment) { snapshot = t.checkpoint(false) }) != nil {
+	if t.driver.call(ctx, func(clock.Moment) { snapshot = t.driver.checkpoint(false) }) != nil {
 		return errors.New("it is changing leader; try again")
 	}
 	if _, _, err := controller.Restore(s.core, snapshot); err != nil {

@@ -11,7 +11,9 @@ import (
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
+	"github.com/takt-control/takt/controller/daemon/internal/view"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -84,7 +86,7 @@ func (v ReplayVisitor) visit(state *journal.State, step *journal.Step, out *cont
 			continue
 		}
 		if v.Origin != nil {
-			v.Origin(step.Wall.Add(-duration(step.Now)))
+			v.Origin(step.Wall.Add(-clock.Duration(step.Now)))
 		}
 		if summary.Tasks++; v.Task != nil {
 			if err := v.Task(task, stages); err != nil {
@@ -93,7 +95,7 @@ func (v ReplayVisitor) visit(state *journal.State, step *journal.Step, out *cont
 		}
 	}
 	for i := 0; v.Command != nil && i < len(out.Commands); i++ {
-		command := wireCommand(out.Commands[i], &state.Config)
+		command := view.Command(out.Commands[i], &state.Config)
 		command.Epoch, command.Issued = state.Epoch, step.Wall
 		if err := v.Command(command); err != nil {
 			return err

@@ -31,7 +31,7 @@ func (l *line) holder() lease.Holder {
 	self.Stages, self.Settings = strings.Join(s.stages, ","), s.digest
 	problem := l.lastFailure()
 	if t := l.leading(); t != nil {
-		problem = t.trouble()
+		problem = t.troubles.first()
 	}
 	if problem != nil {
 		self.Problem, self.Cause = problem.Error(), broker.CauseOf(problem)
@@ -46,12 +46,12 @@ func (l *line) standBy(ctx context.Context, seen lease.Sighting) (mayTake bool) 
 	l.follow(ctx, seen, s)
 	r := &l.rival
 	if r.Stages != "" && r.Stages != strings.Join(s.stages, ",") && !l.takeOver && (r.alive || !seen.Free) {
-		l.devices.close(l, nil)
+		l.devices.Close(nil)
 		l.stand(troubled(web.Blocked, l.foreign(r.Name+" runs a line of this name", strings.Split(r.Stages, ","))))
 		return false
 	}
 	if !seen.Free && seen.Holder.ID != "" {
-		l.devices.close(l, s.Line)
+		l.devices.Close(s.Line)
 		standing := web.Standing{Role: web.Standby, Leader: r.Name}
 		if r.Problem != "" {
 			standing.Problem, standing.Cause = "its leader, "+r.Name+", cannot run it: "+r.Problem, string(broker.KnownCause(r.Cause))
@@ -94,14 +94,14 @@ func (l *line) follow(ctx context.Context, seen lease.Sighting, s *spec) {
 
 // checkStoredStages refuses a line that was stored with wholly other stages, unless
 // this daemon is the one that stored it.
-func (t *term) checkStoredStages(state *journal.State) error {
-	l := t.line
+func (r *recovery) checkStoredStages(state *journal.State) error {
+	l := r.line
 	var stored []string
 	for _, stage := range state.Config.Stages {
 		stored = append(stored, stage.Name)
 	}
 	ours := l.daemon.embedded != nil || l.running != nil && l.rival.ID == "" || l.watermark.steps == state.Position.Steps
-	shared := slices.ContainsFunc(stored, func(name string) bool { return slices.Contains(t.spec.stages, name) })
+	shared := slices.ContainsFunc(stored, func(name string) bool { return slices.Contains(r.spec.stages, name) })
 	if state.Core == nil || ours || shared || l.takeOver || l.acceptLoss {
 		return nil
 	}

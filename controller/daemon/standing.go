@@ -38,7 +38,7 @@ func (l *line) Standing() web.Standing {
 	}
 	switch {
 	case s.Role != web.Leader && t != nil && s.Cause == string(broker.Starting):
-		return troubled(web.Waiting, cmp.Or(t.trouble(), errStarting))
+		return troubled(web.Waiting, cmp.Or(t.troubles.first(), errStarting))
 	case s.Role != web.Leader:
 	case t == nil || !t.live.Load() || t.ctx.Err() != nil:
 		return troubled(web.Waiting, broker.Errorf(broker.Starting, "recovering"))
@@ -49,7 +49,7 @@ func (l *line) Standing() web.Standing {
 		}
 		return troubled(web.Waiting, lapsed)
 	default:
-		if err := t.trouble(); err != nil {
+		if err := t.troubles.first(); err != nil {
 			s.Problem, s.Cause = err.Error(), string(broker.CauseOf(err))
 		}
 	}
@@ -130,7 +130,7 @@ func (l *line) excuse(wanted bool) {
 		time.AfterFunc(excuseDelay, func() {
 			defer failsafe.Catch()
 			if s := l.Standing(); s.Problem != "" {
-				l.send(conn, reply{msg.Reply, &wire.Error{Code: wire.CodeUnavailable, Message: l.daemon.self.Name + " cannot run it: " + s.Problem}})
+				sender{conn, l.warn}.reply(reply{msg.Reply, &wire.Error{Code: wire.CodeUnavailable, Message: l.daemon.self.Name + " cannot run it: " + s.Problem}})
 			}
 		})
 	})
@@ -147,6 +147,7 @@ func (l *line) warn(err error) {
 
 // troubles are what keeps a term that goes on from doing all of its job.
 type troubles struct {
+	patience time.Duration             // within this, a line that works has repeated its commands several times
 	turnedAt atomic.Pointer[time.Time] // when the loop last came round
 
 	mu                      sync.Mutex
@@ -158,10 +159,16 @@ type troubles struct {
 
 func (s *troubles) turned() { s.turnedAt.Store(new(time.Now())) }
 
-func (s *troubles) set(field *error, err error) {
+func (s *troubles) setIntake(err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	*field = err
+	s.intake = err
+}
+
+func (s *troubles) setStore(warnings []string, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.warnings, s.store = warnings, err
 }
 
 func (s *troubles) storeWarnings() []string {
@@ -171,8 +178,7 @@ func (s *troubles) storeWarnings() []string {
 }
 
 // deny takes a permissions violation on one of the line's subjects.
-func (t *term) deny(err error, subscribing bool) {
-	s := &t.troubles
+func (s *troubles) deny(err error, subscribing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if subscribing {
@@ -182,16 +188,14 @@ func (t *term) deny(err error, subscribing bool) {
 	}
 }
 
-func (t *term) trouble() error {
-	// Within this, a line that works has repeated its commands several times.
-	patience := t.spec.CommandTTL + broker.Timeout
-	s := &t.troubles
-	if turned := s.turnedAt.Load(); turned != nil && time.Since(*turned) > patience {
+// first returns the gravest trouble, or nil.
+func (s *troubles) first() error {
+	if turned := s.turnedAt.Load(); turned != nil && time.Since(*turned) > s.patience {
 		return broker.Errorf(broker.Bug, "the line has been in one step since %s, and its commands have expired", turned.Format(time.RFC3339))
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if time.Since(s.publishingAt) > patience {
+	if time.Since(s.publishingAt) > s.patience {
 		s.publishing = nil
 	}
 	return cmp.Or(s.subscribing, s.publishing, s.store, s.intake)

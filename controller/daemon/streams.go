@@ -11,11 +11,13 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/wire"
 )
 
 const (
+	eventsStreamPrefix = "TAKT_EVENTS_"
 	// Where a stream must have a size, an event is taken to need eventBytes, and
 	// a line gets at most mostEventBytes.
 	eventBytes     = 256
@@ -56,41 +58,39 @@ func (l *line) journalStream() broker.Stream {
 }
 
 // watchStore finds what an operator changes while the term lasts, and what an
-// idle line would not otherwise meet until a producer did.
-func (t *term) watchStore() {
+// idle line would not otherwise meet until a producer did. It returns why the term must end.
+func (l *line) watchStore(ctx context.Context, js jetstream.JetStream, troubles *troubles) error {
 	for {
-		warnings, err := t.inspectStore()
+		warnings, err := l.inspectStore(ctx, js)
 		switch {
-		case t.ctx.Err() != nil:
-			return
+		case ctx.Err() != nil:
+			return context.Cause(ctx)
 		case blocks(err), errors.Is(err, jetstream.ErrStreamNotFound):
-			t.end(err)
+			return err
 		case broker.CauseOf(err) == broker.Unavailable:
 			// The API may be away while the streams work. The lease and the intake show whether they do.
-			t.line.warn(err)
+			l.warn(err)
 		default:
 			for _, warning := range warnings {
-				if !slices.Contains(t.troubles.storeWarnings(), warning) {
-					t.line.log.Warn().Msg(warning)
+				if !slices.Contains(troubles.storeWarnings(), warning) {
+					l.log.Warn().Msg(warning)
 				}
 			}
-			t.troubles.mu.Lock()
-			t.troubles.warnings, t.troubles.store = warnings, err
-			t.troubles.mu.Unlock()
+			troubles.setStore(warnings, err)
 		}
-		lines := time.Duration(len(*t.line.daemon.names.Load()))
-		if !sleep(t.ctx, max(inspectEvery, lines*time.Second/inspectionsASecond)) {
-			return
+		lines := time.Duration(len(*l.daemon.names.Load()))
+		if !clock.Sleep(ctx, max(inspectEvery, lines*time.Second/inspectionsASecond)) {
+			return context.Cause(ctx)
 		}
 	}
 }
 
-func (t *term) inspectStore() (warnings []string, err error) {
-	ctx, cancel := context.WithTimeout(t.ctx, broker.Timeout)
+func (l *line) inspectStore(ctx context.Context, js jetstream.JetStream) (warnings []string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, broker.Timeout)
 	defer cancel()
 	reserved := false
-	for _, need := range [...]broker.Stream{t.line.journalStream(), t.line.eventsStream()} {
-		stream, err := t.link.js.Stream(ctx, need.Config.Name)
+	for _, need := range [...]broker.Stream{l.journalStream(), l.eventsStream()} {
+		stream, err := js.Stream(ctx, need.Config.Name)
 		if err != nil {
 			return nil, fmt.Errorf("stream %s: %w", need.Config.Name, broker.Explain(err))
 		}
@@ -100,7 +100,7 @@ func (t *term) inspectStore() (warnings []string, err error) {
 			return nil, err
 		}
 		if need.Drifted(have) {
-			if _, err := need.Ensure(ctx, t.link.js); err != nil {
+			if _, err := need.Ensure(ctx, js); err != nil {
 				return nil, broker.Explain(err)
 			}
 		}
@@ -109,7 +109,7 @@ func (t *term) inspectStore() (warnings []string, err error) {
 	if reserved {
 		return warnings, nil
 	}
-	account, err := broker.ReadAccount(ctx, t.link.js, t.line.daemon.settings.Store.Replicas)
+	account, err := broker.ReadAccount(ctx, js, l.daemon.settings.Store.Replicas)
 	if err == nil && account.Full() {
 		err = broker.Errorf(broker.Limit, "the store is full: the account has reached its max_file, so events are refused")
 	}

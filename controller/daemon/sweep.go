@@ -20,8 +20,12 @@ const (
 	quietSeconds = 0.1
 )
 
-// sweeps is a term's account of its last sweeps.
-type sweeps struct {
+// sweeper frees the events that the journal has stored, until ctx ends.
+type sweeper struct {
+	ctx    context.Context
+	stream jetstream.Stream
+	warn   func(error)
+
 	through, events uint64 // the cursor, and the line's count of events
 	at              float64
 	quietThrough    uint64  // the cursor at the last sweep of a quiet line
@@ -29,12 +33,12 @@ type sweeps struct {
 }
 
 // dueWhenQuiet finds a stream that was swept only while events were still coming.
-func (s *sweeps) dueWhenQuiet(p journal.Position, now float64) bool {
+func (s *sweeper) dueWhenQuiet(p journal.Position, now float64) bool {
 	return p.Cursor.Seq >= s.quietThrough+sweepEvents && p.Cursor.Seq > s.through && now >= s.movedAt+quietSeconds
 }
 
 // due says whether to sweep once the step after p, which reaches cursor, is stored.
-func (s *sweeps) due(p journal.Position, cursor uint64, now float64) bool {
+func (s *sweeper) due(p journal.Position, cursor uint64, now float64) bool {
 	if cursor < s.through {
 		s.through, s.quietThrough = 0, 0 // the stream was replaced
 	}
@@ -52,12 +56,20 @@ func (s *sweeps) due(p journal.Position, cursor uint64, now float64) bool {
 	return true
 }
 
-// sweep frees the events up to a cursor that the journal has stored. What it
-// fails to drop, the next call will.
-func (in *intake) sweep(through uint64) {
-	ctx, cancel := context.WithTimeout(in.term.ctx, time.Second)
-	defer cancel()
-	if err := in.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1)); err != nil && in.term.ctx.Err() == nil {
-		in.term.line.warn(fmt.Errorf("freeing the events that have been read: %w", err))
+// consume leaves what it fails to drop to the next sweep.
+func (s *sweeper) consume(taken *step) {
+	through := taken.Cursor.Seq
+	if !s.due(taken.before, through, taken.Now) {
+		return
 	}
+	taken.then = append(taken.then, func(storing error) {
+		if storing != nil {
+			return
+		}
+		ctx, cancel := context.WithTimeout(s.ctx, time.Second)
+		defer cancel()
+		if err := s.stream.Purge(ctx, jetstream.WithPurgeSequence(through+1)); err != nil && s.ctx.Err() == nil {
+			s.warn(fmt.Errorf("freeing the events that have been read: %w", err))
+		}
+	})
 }

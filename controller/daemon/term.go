@@ -3,81 +3,57 @@ package daemon
 import (
 	"context"
 	"errors"
-	"math"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
+	"github.com/takt-control/takt/controller/daemon/internal/clock"
+	"github.com/takt-control/takt/controller/daemon/internal/intake"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
 	"github.com/takt-control/takt/controller/daemon/internal/lease"
+	"github.com/takt-control/takt/controller/daemon/internal/translate"
 	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
 
 const (
-	queuedInputs = 512
-	// maxBatch is the most inputs that share a step. A backlog is taken in far
-	// larger bites, lest a task be called late whose report is still unread.
-	maxBatch        = 4096
-	maxBacklogBatch = 1 << 16
-	// maxUnstored is how far the journal may lag before inputs are left to wait.
-	maxUnstored = 32 << 20
 	// holdOff is how often a term that may not act looks again.
 	holdOff = 5 * time.Millisecond
-	// repeatsPerTTL lets two commands in a row be lost before one expires.
-	repeatsPerTTL = 3
 	// farewell bounds the last checkpoint of a term that ends in good order.
 	farewell = 3 * time.Second
 )
 
 // term is one unbroken spell of leading a line, under one epoch and one spec.
 // It ends at the first doubt about the store, and the next term reads it anew.
+// It wires up the owners of the line's state, and starts and stops them.
 type term struct {
 	line  *line
 	spec  *spec
 	link  *connection
 	lease *lease.Lease
-	epoch uint64
 
-	ctx          context.Context
-	end          context.CancelCauseFunc
-	events       chan *input
-	submits      chan *input
-	calls        chan func()
-	writer       *journal.Writer
-	intake       *intake
-	outbox       *outbox
-	live         atomic.Bool // the backlog has been read, and commands flow
-	troubles     troubles
-	packedEvents atomic.Int64 // in the packs that wait in events
+	ctx      context.Context
+	end      context.CancelCauseFunc
+	live     atomic.Bool // the backlog has been read, and commands flow
+	troubles troubles
+	sender   sender
+	queue    *intake.Queue
 
-	// The rest belongs to the line's goroutine.
-	core      *controller.Controller
-	clock     lineClock
-	origin    time.Time // of the clock, as the core was last told
-	position  journal.Position
-	wake      float64 // when the core wants its next step
-	stepTook  time.Duration
-	repeatAt  float64
-	seq       uint64
-	saved     checkpoints
-	swept     sweeps
-	producers producerClocks
-	absence   absence
-	remarks   []wire.Notice // the daemon's own, to go out with the next step
-	batch     []*input
-	decoded   []controller.Event
+	// These are set once the line is recovered.
+	events jetstream.Stream
+	driver *driver
+	views  *views
 }
 
 // serveTerm leads the line, and returns why it stopped.
 func (l *line) serveTerm(ctx context.Context, link *connection, claim *lease.Lease, s *spec) (err error) {
 	t := &term{
 		line: l, spec: s, link: link, lease: claim,
-		events: make(chan *input, queuedInputs), submits: make(chan *input, queuedInputs), calls: make(chan func()),
+		troubles: troubles{patience: s.CommandTTL + broker.Timeout}, sender: sender{link.conn, l.warn}, queue: intake.NewQueue(),
 	}
 	t.ctx, t.end = context.WithCancelCause(ctx)
 	// The writer outlasts the term's context, to store the last checkpoint.
@@ -85,14 +61,19 @@ func (l *line) serveTerm(ctx context.Context, link *connection, claim *lease.Lea
 	var helpers sync.WaitGroup
 	defer func() {
 		if bug := recover(); bug != nil {
-			err, l.trials = l.reportBug(bug), trialsAfterCrash
+			err, l.crashes.trials = l.crashes.reportBug(bug), trialsAfterCrash
 		}
 		t.end(err)
 		err = context.Cause(t.ctx)
 		l.term.Store(nil)
 		stopWriting()
 		helpers.Wait()
-		t.refuseWaitingSubmits()
+		// This spares the term's last requesters their time-outs.
+		for _, in := range t.queue.Unanswered() {
+			if l.daemon.link.Load().conn.IsConnected() {
+				t.sender.reply(reply{in.ReplyTo, errUnavailable})
+			}
+		}
 	}()
 	l.term.Store(t)
 	if l.spec.Load() != s {
@@ -106,8 +87,8 @@ func (l *line) serveTerm(ctx context.Context, link *connection, claim *lease.Lea
 		return err
 	}
 	defer stopServing()
-	helpers.Go(failsafe.Guard(t.outbox.run))
-	helpers.Go(failsafe.Guard(t.watchStore))
+	helpers.Go(failsafe.Guard(func() { t.driver.outbox.run(t.ctx) }))
+	helpers.Go(failsafe.Guard(func() { t.end(l.watchStore(t.ctx, link.js, &t.troubles)) }))
 	t.loop()
 
 	if err = context.Cause(t.ctx); errors.Is(err, errStopped) || errors.Is(err, errReloaded) || errors.Is(err, errHandover) {
@@ -125,24 +106,51 @@ func (t *term) begin(writing context.Context, helpers *sync.WaitGroup) (err erro
 	case <-t.ctx.Done():
 		return context.Cause(t.ctx)
 	}
-	if err := t.recover(t.ctx); err != nil {
+	l := t.line
+	found := recovery{line: l, spec: t.spec, remarks: &remarks{log: &l.notices}}
+	writer, err := found.run(t.ctx, t.link.js)
+	if err != nil {
 		return err
 	}
-	if t.intake, err = newIntake(t); err != nil {
+	if t.events, err = t.openEvents(t.ctx); err != nil {
 		return err
 	}
 	if !t.lease.Held() {
 		return broker.Errorf(broker.Lease, "the lease lapsed during recovery")
 	}
-	t.outbox = newOutbox(t)
-	t.checkpoint(true)
-	helpers.Go(failsafe.Guard(func() { t.end(t.writer.Run(writing)) }))
-	if err := t.writer.Flush(t.ctx); err != nil {
+	t.assemble(&found, writer)
+	t.driver.checkpoint(true)
+	helpers.Go(failsafe.Guard(func() { t.end(writer.Run(writing)) }))
+	if err := writer.Flush(t.ctx); err != nil {
 		return err
 	}
-	t.line.watermark.set(t.position.Steps)
-	t.line.running, t.line.rival = t.spec, rival{}
-	return t.line.devices.open(t)
+	l.watermark.set(found.position.Steps)
+	l.running, l.rival = t.spec, rival{}
+	return l.devices.Open(t.ctx, t.spec.Line, t.link.js, t.driver)
+}
+
+func (t *term) openEvents(ctx context.Context) (jetstream.Stream, error) {
+	return t.line.eventsStream().Ensure(ctx, t.link.js)
+}
+
+// assemble builds the driver around a recovered core, and lists who consumes its steps.
+func (t *term) assemble(found *recovery, writer *journal.Writer) {
+	l := t.line
+	d := &driver{
+		ctx: t.ctx, spec: t.spec, live: &t.live, calls: make(chan func()), timer: time.NewTimer(0),
+		core: found.core, remarks: found.remarks, queue: t.queue, crashes: &l.crashes,
+		translator: translate.New(t.spec.Line, &t.spec.core, found.position, found.remarks.add),
+		recorder:   &recorder{writer: writer, watermark: l.watermark, position: found.position},
+		outbox:     newOutbox(l, t.spec, t.sender, t.lease),
+		sweeper:    &sweeper{ctx: t.ctx, stream: t.events, warn: l.warn},
+	}
+	d.consumers = []consumer{
+		func(s *step) { d.translator.NoteArrivals(s.Events, s.out.Answers, s.Now) },
+		announcer{l.name, found.remarks, t.sender}.consume,
+		d.sweeper.consume,
+		l.timeSolves,
+	}
+	t.driver, t.views = d, &views{line: l, driver: d, troubles: &t.troubles, leader: l.daemon.self.Name, epoch: l.epoch, end: t.end}
 }
 
 // subscribe serves requests and starts the intake, or finds that the broker will
@@ -156,7 +164,9 @@ func (t *term) subscribe(helpers *sync.WaitGroup) (stop func(), err error) {
 		t.line.excuse(false)
 	}
 	refusals := t.link.refusals.Load()
-	stopServing, err := t.serveRequests()
+	l := t.line
+	requests := &service{ctx: t.ctx, spec: t.spec, lease: t.lease, sender: t.sender, decode: l.crashes.decode, queue: t.queue, views: t.views}
+	stopServing, err := requests.register(l.daemon.options.Version, t.end)
 	if err != nil {
 		return nil, err
 	}
@@ -166,10 +176,14 @@ func (t *term) subscribe(helpers *sync.WaitGroup) (stop func(), err error) {
 		return nil, err
 	}
 	stop = func() { stopServing(); reader.Close() }
-	helpers.Go(failsafe.Guard(func() { t.intake.run(reader) }))
+	events := intake.NewReader(t.ctx, intake.Source{
+		Line: l.name, Open: t.openEvents, Clock: t.link.clock, Decode: l.crashes.decode,
+		Explain: t.link.explain, Trouble: t.troubles.setIntake, Warn: l.warn,
+	}, t.driver.recorder.position.Cursor, t.queue)
+	helpers.Go(failsafe.Guard(func() { t.end(events.Run(reader, t.events, len(*l.daemon.names.Load()), l.daemon.embedded != nil)) }))
 	for opened := false; !opened && err == nil; {
 		select {
-		case <-t.intake.opened:
+		case <-events.Reading:
 			opened = true
 		case <-t.ctx.Done():
 			err = context.Cause(t.ctx)
@@ -195,50 +209,23 @@ func (t *term) retire(ctx context.Context) {
 		defer func() { <-t.line.daemon.recoveries }()
 	case <-time.After(farewell):
 	}
-	if t.position.Steps > t.saved.at.Steps {
-		t.checkpoint(false)
+	recorder := t.driver.recorder
+	if recorder.position.Steps > recorder.saved.Steps {
+		t.driver.checkpoint(false)
 	}
 	ctx, cancel := context.WithTimeout(ctx, farewell)
 	defer cancel()
-	if err := t.writer.Flush(ctx); err != nil {
+	if err := recorder.writer.Flush(ctx); err != nil {
 		t.line.log.Warn().Err(err).Msg("could not store a last checkpoint; the next leader will replay the journal")
 	}
 }
 
 func (t *term) loop() {
 	t.catchUp()
-	timer := time.NewTimer(0)
-	defer timer.Stop()
 	for t.awaitLease() {
 		t.troubles.turned()
-		events, submits, pause := t.events, t.submits, t.untilDue()
-		if t.writer.Backlog() > maxUnstored {
-			events, submits, pause = nil, nil, min(pause, holdOff)
-		}
-		timer.Reset(pause)
-		select {
-		case in := <-events:
-			t.gather(in)
-		case in := <-submits:
-			t.gather(in)
-		case call := <-t.calls:
-			call()
-		case <-timer.C:
-		case <-t.ctx.Done():
-		}
-		if !t.awaitLease() {
-			return
-		}
-		now := t.readClock()
-		if len(t.batch)+len(t.remarks) > 0 || now.now >= t.wake || !now.origin.Equal(t.origin) || t.swept.dueWhenQuiet(t.position, now.now) {
-			t.step(now)
-		}
-		if now.now >= t.repeatAt {
-			t.repeatAt = now.now + t.spec.CommandTTL.Seconds()/repeatsPerTTL
-			t.command(now, t.core.Commands())
-		}
-		if t.checkpointDue() {
-			t.checkpoint(false)
+		if t.driver.await(); t.awaitLease() {
+			t.driver.act(t.line.daemon.peers.present.Load())
 		}
 	}
 }
@@ -246,29 +233,19 @@ func (t *term) loop() {
 // catchUp takes the events that were stored before the term began. Commands
 // wait for it, since until then they would be about the past.
 func (t *term) catchUp() {
-	for behind := true; behind; {
-		select {
-		case in := <-t.events:
-			t.add(in)
-			behind = !in.caughtUp
-		case <-t.ctx.Done():
-			return
-		}
-		if behind && len(t.batch) < maxBacklogBatch {
-			continue
-		}
+	for d := t.driver; ; {
+		caughtUp := t.queue.GatherBacklog(t.ctx)
 		if !t.awaitLease() {
 			return
 		}
-		if !behind {
-			pending := t.core.Status().Pending
-			t.remark(wire.NoticeMode, "%s leads, in epoch %d, with %d tasks carried over", t.line.daemon.self.Name, t.epoch, pending)
+		if caughtUp {
+			d.Remark(wire.NoticeMode, "%s leads, in epoch %d, with %d tasks carried over", t.line.daemon.self.Name, t.line.epoch, d.Status().Pending)
+			d.step(d.now())
+			break
 		}
-		t.step(t.readClock())
-		if behind {
-			t.checkpoint(false)
-			_ = t.writer.Flush(t.ctx) // a failure ends the term
-		}
+		d.step(d.now())
+		d.checkpoint(false)
+		_ = d.recorder.writer.Flush(t.ctx) // a failure ends the term
 	}
 	t.troubles.turned()
 	t.live.Store(true)
@@ -281,129 +258,9 @@ func (t *term) catchUp() {
 func (t *term) awaitLease() bool {
 	if !t.lease.Held() && t.ctx.Err() == nil {
 		t.line.faults.Warn().Msg("the lease was not renewed in time; not commanding until it is")
-		for !t.lease.Held() && sleep(t.ctx, holdOff) {
-			t.repeatAt = math.Inf(-1)
+		for !t.lease.Held() && clock.Sleep(t.ctx, holdOff) {
+			t.driver.repeatNow()
 		}
 	}
 	return t.ctx.Err() == nil
-}
-
-func (t *term) untilDue() time.Duration {
-	const shortest = 50 * time.Microsecond // whatever the core asks, the loop does not spin
-	return max(shortest, duration(max(0, min(t.wake, t.repeatAt)-t.clock.at(time.Now()).now)))
-}
-
-// add puts an input in the batch.
-func (t *term) add(in *input) {
-	t.batch = append(t.batch, in)
-	for i := range in.packed {
-		t.batch = append(t.batch, &in.packed[i])
-	}
-	t.packedEvents.Add(-int64(len(in.packed)))
-}
-
-// gather batches first with all that has queued behind it.
-func (t *term) gather(first *input) {
-	t.add(first)
-	if len(t.events) >= cap(t.events)-1 || t.packedEvents.Load() >= maxBatch/2 {
-		t.gatherOverflow()
-	}
-	for _, queue := range [...]chan *input{t.events, t.submits} {
-		for n := 0; n < maxBatch && len(queue) > 0; n++ {
-			t.add(<-queue)
-		}
-	}
-}
-
-// gatherOverflow reads on for as long as the last step took. Steps are slow with
-// a huge backlog of tasks, and one for each queueful would never catch up.
-func (t *term) gatherOverflow() {
-	for enough := time.After(t.stepTook); len(t.batch) < maxBacklogBatch; {
-		select {
-		case in := <-t.events:
-			t.add(in)
-		case <-enough:
-			return
-		}
-	}
-}
-
-// step runs the core on the batch. Commands leave at once: their causes are in
-// the stream of events, or will be sent again. Answers and notices wait until
-// the step is stored, so that no restart can contradict them.
-func (t *term) step(now moment) {
-	step := journal.Step{Now: now.now, Wall: now.wall, Cursor: t.position.Cursor, Events: t.decoded[:0]}
-	for _, in := range t.batch {
-		if in.loss != "" {
-			t.reportLoss("%s", in.loss)
-		}
-		if in.cursor != nil {
-			step.Cursor = *in.cursor
-		}
-		if in.carriesEvent() {
-			step.Events = append(step.Events, t.translate(in, now))
-		}
-	}
-	if !now.origin.Equal(t.origin) {
-		// Shifts follow the wall clock. This comes last, so that answers pair with the batch.
-		step.Events, t.origin = append(step.Events, controller.ClockOrigin{Time: now.origin}), now.origin
-	}
-	if t.line.trials > 0 && len(step.Events) > 0 {
-		t.setAsideCrashes(now, step.Events)
-	}
-	began := time.Now()
-	out := stepCore(t.core, now.now, step.Events)
-	took := time.Since(began)
-	t.command(now, out.Commands)
-
-	step.Decided(out)
-	t.producers.noteArrivals(step.Events, out.Answers, now.now)
-	replies, notices := t.replies(now, out.Answers), t.notices(now, out.Notices)
-	var then func(error)
-	if sweep := t.swept.due(t.position, step.Cursor.Seq, now.now); sweep || len(replies)+len(notices) > 0 {
-		steps, cursor := t.position.Steps+1, step.Cursor.Seq
-		then = func(err error) {
-			if t.announce(steps, replies, notices, err); sweep && err == nil {
-				t.intake.sweep(cursor)
-			}
-		}
-	}
-	t.writer.Step(t.position.Steps, &step, then)
-	if len(replies) > 0 {
-		t.writer.Expedite()
-	}
-	t.position.Advance(&step)
-	t.wake, t.stepTook = out.Wake, took
-	t.saved.worked += took
-	if out.Solves > 0 {
-		t.line.stepSeconds.Observe(took.Seconds())
-	}
-	t.batch, t.decoded = recycle(t.batch), recycle(step.Events)
-}
-
-// recycle empties a slice for reuse, unless a backlog has made it huge.
-func recycle[T any](s []T) []T {
-	if cap(s) > 2*maxBatch {
-		return nil
-	}
-	clear(s)
-	return s[:0]
-}
-
-// call runs f on the line's goroutine, between steps.
-func (t *term) call(ctx context.Context, f func(now moment)) error {
-	done := make(chan error, 1)
-	run := func() {
-		var err error = errUnavailable // stands if f panics
-		defer func() { done <- err }()
-		f(t.readClock())
-		err = nil
-	}
-	select {
-	case t.calls <- run:
-		return <-done
-	case <-t.ctx.Done():
-	case <-ctx.Done():
-	}
-	return errUnavailable
 }

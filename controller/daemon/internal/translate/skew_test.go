@@ -1,9 +1,10 @@
-package daemon
+package translate
 
 import (
 	"testing"
 
 	"github.com/takt-control/takt/controller"
+	"github.com/takt-control/takt/controller/wire"
 )
 
 func TestSkewIsToldFromDelay(t *testing.T) {
@@ -27,15 +28,14 @@ func TestSkewIsToldFromDelay(t *testing.T) {
 		"behind at another stage":  {reports: []report{{"a", 0, 71, 101, 101}, {"a", 1, 170, 200, 170}}, skew: -30},
 		"behind, and then set":     {reports: []report{{"a", 0, 71, 101, 101}, {"a", 0, 150, 150, 150}, {"a", 0, 170, 200, 170}}, skew: -30},
 	} {
-		settings := settingsOf(t, "unused", "")
-		running := term{spec: specOf(settings, &settings.Lines[0])}
-		running.producers.noteArrivals([]controller.Event{controller.Arrival{ID: "a", At: 100}}, []controller.Answer{{Accepted: true}}, 100)
+		running := Translator{core: &controller.Config{Stages: make([]controller.Stage, 2)}, notify: func(wire.Notice) {}}
+		running.NoteArrivals([]controller.Event{controller.Arrival{ID: "a", At: 100}}, []controller.Answer{{Accepted: true}}, 100)
 		for i, r := range c.reports {
 			if got := running.dateReport(controller.Report{Task: r.task, Stage: r.stage}, r.at, r.stored); got != r.want {
 				t.Errorf("%s: report %d counts from %g, want %g", name, i, got, r.want)
 			}
 		}
-		if got := running.producers.recentSkew(); got != c.skew {
+		if got := running.Skew(); got != c.skew {
 			t.Errorf("%s: the skew is %g, want %g", name, got, c.skew)
 		}
 	}

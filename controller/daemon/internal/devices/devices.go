@@ -1,4 +1,6 @@
-package daemon
+// Package devices follows a line's actuators, input tags and meters, whether
+// this daemon or an agent has them.
+package devices
 
 import (
 	"context"
@@ -7,9 +9,11 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/internal/failsafe"
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -17,25 +21,39 @@ import (
 // agentSilence is how long an agent's last report stands; it sends one a second.
 const agentSilence = 5 * time.Second
 
-// Devices are the actuators of one line, driven from inside the daemon. They
-// are opened when this daemon first leads the line, stay open while the broker
-// is away, and are opened anew when the line's settings change. Every method is
-// called on the line's goroutine.
-type Devices interface {
-	// Apply takes each command, repeats included. It must not block.
+// Actuators is daemon.Devices.
+type Actuators interface {
 	Apply(wire.Command)
-	// Health must not block.
 	Health() wire.Health
-	// Close lets the devices go. If the line goes on, here or under another
-	// daemon, heir is the settings with which it does.
 	Close(heir *config.Line) error
 }
 
-// lineDevices keeps a line's Devices, and what its agents say, from term to
-// term. It belongs to the line's goroutine.
-type lineDevices struct {
-	driven    Devices // nil if there are none
-	spec      *spec
+// Core is a term's core, as the devices may use it. Only Call is for other goroutines.
+type Core interface {
+	Status() controller.Status
+	// SinceStep is the seconds since the core's last step.
+	SinceStep() float64
+	// Tell adds an event to the next step, and has every command sent anew.
+	Tell(controller.Event)
+	// Remark adds a notice to the next step's.
+	Remark(kind, format string, args ...any)
+	// Call runs f on the line's goroutine between steps, unless the term ends first.
+	Call(f func())
+}
+
+// Host is what the daemon gives all terms of a line.
+type Host struct {
+	Settings    *config.Settings
+	Drive       func(*config.Line) Actuators // nil if the daemon drives none
+	Log, Seldom zerolog.Logger
+}
+
+// Line keeps a line's devices, and what its agents say, from term to term. It
+// belongs to the line's goroutine.
+type Line struct {
+	Host
+	driven    Actuators // nil if there are none
+	spec      *config.Line
 	openedAt  time.Time
 	slots     []*actuatorSlot
 	heartbeat actuatorReport
@@ -72,59 +90,55 @@ func slotsOf(line *config.Line) (slots []*actuatorSlot) {
 	return slots
 }
 
-func (d *lineDevices) open(t *term) error {
-	if d.spec == nil || !reflect.DeepEqual(d.spec.Line, t.spec.Line) {
-		d.close(t.line, t.spec.Line)
-		*d = lineDevices{spec: t.spec, openedAt: time.Now(), slots: slotsOf(t.spec.Line)}
-		if open := t.line.daemon.options.Devices; open != nil && !t.spec.Shadow {
-			d.driven = open(t.spec.Line)
+// Open serves a term, which ends with ctx. The devices stay open unless the settings have changed.
+func (d *Line) Open(ctx context.Context, spec *config.Line, js jetstream.JetStream, core Core) error {
+	if !reflect.DeepEqual(d.spec, spec) {
+		d.Close(spec)
+		d.spec, d.openedAt, d.slots = spec, time.Now(), slotsOf(spec)
+		if d.Drive != nil && !spec.Shadow {
+			d.driven = d.Drive(spec)
 			// The energy account opens once the core has caught up with any downtime.
-			go failsafe.Guard(func() { _ = t.call(t.ctx, func(moment) { d.hear(t, d.driven.Health(), false) }) })()
+			go failsafe.Guard(func() { core.Call(func() { d.hear(core, d.driven.Health(), false) }) })()
 		}
 	}
-	if err := d.inputs.open(t); err != nil {
+	if err := d.inputs.open(ctx, &d.Host, spec, js, core); err != nil {
 		return err
 	}
-	agents, err := t.link.conn.Subscribe(wire.HealthSubject(t.line.name), func(msg *nats.Msg) {
+	agents, err := js.Conn().Subscribe(wire.HealthSubject(spec.Name), func(msg *nats.Msg) {
 		defer failsafe.Catch()
 		if health, err := wire.DecodeHealth(msg.Data); err == nil {
-			_ = t.call(t.ctx, func(moment) { d.hear(t, health, true) }) // fails only as the term ends
+			core.Call(func() { d.hear(core, health, true) })
 		}
 	})
 	if err != nil {
 		return err
 	}
-	context.AfterFunc(t.ctx, failsafe.Guard(func() { _ = agents.Unsubscribe() }))
+	context.AfterFunc(ctx, failsafe.Guard(func() { _ = agents.Unsubscribe() }))
 	return agents.SetPendingLimits(4*wire.MaxStages, 1<<20)
 }
 
-// apply counts a command's life from the last word of a separate broker, since
-// the line carries on for a lease after that has frozen, without its events.
-// Half of the life is always kept, which outlasts the next repeat.
-func (d *lineDevices) apply(t *term, command wire.Command) {
-	if d.driven == nil || !t.lease.Held() {
-		return
+// Apply gives a command to the actuators in this process, if any.
+func (d *Line) Apply(command wire.Command) {
+	if d.driven != nil {
+		d.driven.Apply(command)
 	}
-	if t.line.daemon.embedded == nil {
-		command.ValidUntil = command.ValidUntil.Add(-min(t.lease.Unconfirmed(), t.spec.CommandTTL/2))
-	}
-	d.driven.Apply(command)
 }
 
-func (d *lineDevices) close(l *line, heir *config.Line) {
+// Close lets the devices go. If the line goes on, heir is the settings with which it does.
+func (d *Line) Close(heir *config.Line) {
 	if d.driven != nil {
 		if err := d.driven.Close(heir); err != nil {
-			l.log.Error().Err(err).Msg("could not release the line's actuators")
+			d.Log.Error().Err(err).Msg("could not release the line's actuators")
 		}
 	}
-	*d = lineDevices{}
+	*d = Line{Host: d.Host}
 }
 
 // hear takes in one host's health. An agent cannot speak for the daemon's own devices.
-func (d *lineDevices) hear(t *term, health wire.Health, fromAgent bool) {
+func (d *Line) hear(core Core, health wire.Health, fromAgent bool) {
 	take := func(report *actuatorReport, name string, status wire.ActuatorStatus) {
 		if fromAgent && status.State != report.State && status.Message != "" {
-			t.line.seldom.Warn().Str("stage", name).Str("agent", status.Host).Str("state", status.State).Msg(status.Message)
+			d.Seldom.Warn().Str("stage", name).Str("agent", status.Host).Str("state", status.State).Msg(status.Message)
 		}
 		*report = actuatorReport{status, time.Now()}
 	}
@@ -136,32 +150,32 @@ func (d *lineDevices) hear(t *term, health wire.Health, fromAgent bool) {
 		}
 		take(&slot.report, slot.name, status)
 		if meter, metered := health.Meters[slot.name]; metered {
-			slot.account = slot.account.update(t, status.Device, []*actuatorSlot{slot}, &meter)
+			slot.account = slot.account.update(core, d.spec, status.Device, []*actuatorSlot{slot}, &meter)
 		} else if status.Type == config.CPUFreq {
 			cpus = append(cpus, slot)
 		}
 	}
 	if len(cpus) > 0 {
-		cpus[0].account = cpus[0].account.update(t, "", cpus, health.Meter)
+		cpus[0].account = cpus[0].account.update(core, d.spec, "", cpus, health.Meter)
 	}
 	if settings := d.spec.Heartbeat; health.Heartbeat != nil && (settings == nil || settings.Remote == fromAgent) {
 		take(&d.heartbeat, "heartbeat", *health.Heartbeat)
 	}
 	if health.Inputs != nil && fromAgent {
-		d.inputs.hear(t, *health.Inputs)
+		d.inputs.hear(core, *health.Inputs)
 	}
 }
 
-// describe adds the devices to a status that has its stages and machines.
-func (d *lineDevices) describe(t *term, status *wire.Status) {
+// Describe adds the devices to a status that has its stages and machines.
+func (d *Line) Describe(core Core, status *wire.Status) {
 	if d.spec == nil {
 		return
 	}
-	if d.inputs.describe(t, status); d.spec.Shadow {
+	if d.inputs.describe(core, status); d.spec.Shadow {
 		return
 	}
 	if d.driven != nil {
-		d.hear(t, d.driven.Health(), false)
+		d.hear(core, d.driven.Health(), false)
 	}
 	var awaited *wire.ActuatorStatus
 	if h := d.spec.Heartbeat; h != nil && h.Remote {
@@ -187,14 +201,14 @@ func (d *lineDevices) describe(t *term, status *wire.Status) {
 			}
 		}
 		if slot.account != nil && actuator.State != wire.ActuatorSilent {
-			status.Energy = append(status.Energy, slot.account.energy(t, actuator.Host))
+			status.Energy = append(status.Energy, slot.account.energy(d.spec, actuator.Host))
 		}
 	}
 }
 
 // current returns a report as it stands now. With none, it returns awaited,
 // which is nil unless an agent should have sent one.
-func (d *lineDevices) current(report actuatorReport, awaited *wire.ActuatorStatus) *wire.ActuatorStatus {
+func (d *Line) current(report actuatorReport, awaited *wire.ActuatorStatus) *wire.ActuatorStatus {
 	status := &report.ActuatorStatus
 	if report.at.IsZero() {
 		if status = awaited; status == nil {
@@ -217,10 +231,4 @@ func silence(line string, awaitedSince, heardAt time.Time) string {
 		return fmt.Sprintf("its agent last reported %v ago", time.Since(heardAt).Round(time.Second))
 	}
 	return ""
-}
-
-func (d *Daemon) logMQTT(entry *zerolog.Event) {
-	if d.settings.MQTT.Listen != "" {
-		entry.Str("mqtt", d.embedded.MQTTAddress())
-	}
 }

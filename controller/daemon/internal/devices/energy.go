@@ -1,9 +1,9 @@
-package daemon
+package devices
 
 import (
 	"slices"
-	"time"
 
+	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -21,11 +21,11 @@ type energyReading struct {
 
 // update returns the account with a new reading, or a new account if the meter
 // has started again. Both a and meter may be nil.
-func (a *energyAccount) update(t *term, device string, slots []*actuatorSlot, meter *wire.Meter) *energyAccount {
+func (a *energyAccount) update(core Core, line *config.Line, device string, slots []*actuatorSlot, meter *wire.Meter) *energyAccount {
 	if meter == nil {
 		return nil
 	}
-	now := energyReading{*meter, costOf(t, slots)}
+	now := energyReading{*meter, costOf(core, line, slots)}
 	if a == nil || !a.first.Since.Equal(now.Since) || !slices.Equal(a.slots, slots) {
 		a = &energyAccount{device: device, slots: slots, first: now}
 	}
@@ -34,15 +34,15 @@ func (a *energyAccount) update(t *term, device string, slots []*actuatorSlot, me
 }
 
 // costOf includes the time since the core's last step, which a long task makes long.
-func costOf(t *term, slots []*actuatorSlot) (cost float64) {
-	status, since := t.core.Status(), t.clock.at(time.Now()).now-t.position.Now
+func costOf(core Core, line *config.Line, slots []*actuatorSlot) (cost float64) {
+	status, since := core.Status(), core.SinceStep()
 	add := func(stage int, booked, rate float64) {
 		if cost += booked; rate > 0 {
-			cost += t.spec.Stages[stage].BusyPower(rate) * since
+			cost += line.Stages[stage].BusyPower(rate) * since
 		}
 	}
 	for _, slot := range slots {
-		if len(t.spec.Stages[slot.stage].Machines) < 2 {
+		if len(line.Stages[slot.stage].Machines) < 2 {
 			add(slot.stage, status.Stages[slot.stage].Cost, status.Stages[slot.stage].Rate)
 			continue
 		}
@@ -55,11 +55,11 @@ func costOf(t *term, slots []*actuatorSlot) (cost float64) {
 	return cost
 }
 
-func (a *energyAccount) energy(t *term, host string) wire.Energy {
+func (a *energyAccount) energy(line *config.Line, host string) wire.Energy {
 	e := wire.Energy{Host: host, Device: a.device, Problem: a.last.Problem}
 	var idlePower float64
 	for _, slot := range a.slots {
-		stage, machines := &t.spec.Stages[slot.stage], 1
+		stage, machines := &line.Stages[slot.stage], 1
 		if slot.machine < 0 {
 			machines = len(stage.MachineList())
 		}

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"slices"
 
 	"github.com/nats-io/nats.go"
 	"github.com/prometheus/client_golang/prometheus"
@@ -14,16 +13,16 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// view shows a Daemon to package web, without adding to its exported methods.
-type view struct{ daemon *Daemon }
+// webView shows a Daemon to package web, without adding to its exported methods.
+type webView struct{ daemon *Daemon }
 
-func (v view) Name() string         { return v.daemon.self.Name }
-func (v view) Version() string      { return v.daemon.options.Version }
-func (v view) Problems() []string   { return v.daemon.problems() }
-func (v view) Connected() bool      { return v.daemon.link.Load().conn.IsConnected() }
-func (v view) BrokerErrors() uint64 { return v.daemon.brokerErrors.Load() }
+func (v webView) Name() string         { return v.daemon.self.Name }
+func (v webView) Version() string      { return v.daemon.options.Version }
+func (v webView) Problems() []string   { return v.daemon.problems() }
+func (v webView) Connected() bool      { return v.daemon.link.Load().conn.IsConnected() }
+func (v webView) BrokerErrors() uint64 { return v.daemon.brokerErrors.Load() }
 
-func (v view) Lines() (lines []web.Line) {
+func (v webView) Lines() (lines []web.Line) {
 	for _, l := range v.daemon.allLines() {
 		lines = append(lines, l)
 	}
@@ -34,6 +33,7 @@ func (v view) Lines() (lines []web.Line) {
 
 func (l *line) Name() string                 { return l.name }
 func (l *line) Config() *controller.Config   { return &l.spec.Load().core }
+func (l *line) Notices() []wire.Notice       { return l.notices.last() }
 func (l *line) StepTimes() prometheus.Metric { return l.stepSeconds }
 
 func (l *line) OwnStatus(ctx context.Context) (wire.Status, bool) {
@@ -41,7 +41,7 @@ func (l *line) OwnStatus(ctx context.Context) (wire.Status, bool) {
 	if t == nil {
 		return wire.Status{}, false
 	}
-	status, err := t.status(ctx)
+	status, err := t.views.status(ctx)
 	// The core's totals fall when a report takes a task back. To Prometheus that would be a restart from 0.
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -61,7 +61,7 @@ func (l *line) FollowNotices(hear func(wire.Notice)) (*nats.Subscription, error)
 
 func (l *line) Status(ctx context.Context) (wire.Status, error) {
 	if t := l.leading(); t != nil {
-		return t.status(ctx)
+		return t.views.status(ctx)
 	}
 	return l.remote().Status(ctx)
 }
@@ -69,7 +69,7 @@ func (l *line) Status(ctx context.Context) (wire.Status, error) {
 // Plan gives pages past wire.MaxPlanPage only for this daemon's own lines.
 func (l *line) Plan(ctx context.Context, page wire.PlanRequest) (wire.Plan, error) {
 	if t := l.leading(); t != nil {
-		return t.plan(ctx, page)
+		return t.views.plan(ctx, page)
 	}
 	return l.remote().PlanPage(ctx, page)
 }
@@ -79,8 +79,8 @@ func (l *line) remote() *client.Client {
 	return c
 }
 
-func (l *line) Notices() []wire.Notice {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Clone(l.recent.notices)
+func (l *line) timeSolves(s *step) {
+	if s.out.Solves > 0 {
+		l.stepSeconds.Observe(s.took.Seconds())
+	}
 }
