@@ -4,8 +4,8 @@ package main
 
 import (
 	"fmt"
-	"net"
 	"os"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -97,10 +97,9 @@ func TestBrokerWithJustTheSubscriptionsThatCheckAsksFor(t *testing.T) {
 
 func TestBrokerBeyondALeafNode(t *testing.T) {
 	onEachServer(t, func(s *site) {
-		free := need(net.Listen("tcp", "127.0.0.1:0"))
-		_ = free.Close()
-		s.serve(fmt.Sprintf("jetstream {STORE, domain: hub}\nleafnodes {listen: %q}", free.Addr()))
-		s.serve(fmt.Sprintf(`leafnodes {remotes: [{url: "nats://%s"}]}`, free.Addr()))
+		hub := freeAddress(s)
+		s.serve(fmt.Sprintf("jetstream {STORE, domain: hub}\nleafnodes {listen: %q}", hub))
+		s.serve(fmt.Sprintf(`leafnodes {remotes: [{url: "nats://%s"}]}`, hub))
 		settings := s.settings("domain: hub")
 		d := s.run(settings).ready()
 		s.works("press")
@@ -135,6 +134,48 @@ func TestBrokerThatLimitsConsumers(t *testing.T) {
 		})
 		s.checkSays(s.settings(""), exitFailed, `^fail +broker consumers.*max_consumers`)
 		s.unable(s.run(s.settings("")), "press", "limit", "max_consumers")
+	})
+}
+
+// A cluster lists a consumer whose server is away without its name.
+func TestBrokerThatLeavesItsCluster(t *testing.T) {
+	if testing.Short() {
+		t.Skip("elections take seconds")
+	}
+	onEachServer(t, func(s *site) {
+		routes, urls, stops := []string{freeAddress(s), freeAddress(s), freeAddress(s)}, []string{}, map[string]func(){}
+		for i, route := range routes {
+			name := fmt.Sprint("n", i)
+			stops[name] = s.serve(fmt.Sprintf(`server_name: %s, jetstream {STORE}, cluster {name: c, listen: %q, routes: ["nats://%s"]}`, name, route, strings.Join(routes, `", "nats://`)))
+			urls = append(urls, s.url)
+		}
+		s.connect(strings.Join(urls, ","))
+		s.js = need(jetstream.New(s.conn, jetstream.WithDefaultTimeout(5*time.Second)))
+		consumers := func() (found []*jetstream.ConsumerInfo) {
+			if stream, err := s.js.Stream(s.Context(), "TAKT_EVENTS_press"); err == nil {
+				for consumer := range stream.ListConsumers(s.Context()).Info() {
+					found = append(found, consumer)
+				}
+			}
+			return found
+		}
+		d := s.run(writeFile(s.T, "line.yaml", strings.Replace(string(need(os.ReadFile(s.settings("")))), "lease:", "replicas: 3, lease:", 1))).ready()
+		old := consumers()[0]
+		// takt may delete its own in time, but not one that a killed daemon has left on that server.
+		for left := old.Config; ; {
+			left.Name += "x"
+			if need(s.js.CreateConsumer(s.Context(), old.Stream, left)).CachedInfo().Cluster.Leader == old.Cluster.Leader {
+				break
+			}
+		}
+		stops[old.Cluster.Leader]()
+		eventually(s.T, "a new consumer alone, or an error", func() bool {
+			now := consumers()
+			return len(now) == 1 && !strings.HasPrefix(now[0].Config.Name, old.Name) || strings.Contains(d.logged(), "old consumers")
+		})
+		if d.ready(); strings.Contains(d.logged(), "old consumers") {
+			s.Error(regexp.MustCompile(`.*old consumers.*`).FindString(d.logged()))
+		}
 	})
 }
 

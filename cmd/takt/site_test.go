@@ -55,14 +55,14 @@ func onEachServer(t *testing.T, test func(*site)) {
 }
 
 // serve starts a broker from the text of its file, in which STORE is a fresh directory.
-func (s *site) serve(conf string) {
+func (s *site) serve(conf string) (stop func()) {
 	s.Helper()
 	path := writeFile(s.T, "nats.conf", "listen: \"127.0.0.1:-1\"\n"+strings.ReplaceAll(conf, "STORE", fmt.Sprintf("store_dir: %q", s.TempDir())))
 	if s.program != "" {
 		broker := startBackground(s.T, s.program, "-c", path)
 		s.connect("nats://" + broker.expect(`client connections on (\S+)`))
 		go func() { _, _ = io.Copy(io.Discard, broker.pipe) }()
-		return
+		return func() { broker.end(os.Interrupt) }
 	}
 	options := need(server.ProcessConfigFile(path))
 	options.NoSigs = true
@@ -73,6 +73,7 @@ func (s *site) serve(conf string) {
 		s.Fatal("the broker did not start")
 	}
 	s.connect(broker.ClientURL())
+	return broker.Shutdown
 }
 
 // serveAccount starts a broker whose one account has these JetStream limits.

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -140,8 +141,10 @@ func deleteOldConsumers(ctx context.Context, stream jetstream.Stream, keep strin
 	var errs []error
 	list := stream.ListConsumers(ctx)
 	for consumer := range list.Info() {
-		if consumer.Name != keep && IsOurs(consumer) {
-			if err := stream.DeleteConsumer(ctx, consumer.Name); !errors.Is(err, jetstream.ErrConsumerNotFound) {
+		// A cluster lists one whose server is away with only its settings, and may not confirm its deletion.
+		name, away := cmp.Or(consumer.Name, consumer.Config.Name), consumer.Name == ""
+		if name != "" && name != keep && IsOurs(consumer) {
+			if err := stream.DeleteConsumer(ctx, name); !away && !errors.Is(err, jetstream.ErrConsumerNotFound) {
 				errs = append(errs, err)
 			}
 		}

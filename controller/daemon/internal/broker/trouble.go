@@ -126,6 +126,9 @@ func Explain(err error) error {
 		return Errorf(Limit, "%w; raise the broker's limit max_subs, to what takt check says", err)
 	case errors.Is(err, nats.ErrPermissionViolation), errors.Is(err, nats.ErrAuthorization):
 		return Errorf(Permission, "%w", err)
+	case errors.Is(err, nats.ErrReconnectBufExceeded):
+		// The client has no buffer, and says this of whatever is sent while it reconnects.
+		return Errorf(Connection, "%s", strings.ReplaceAll(err.Error(), nats.ErrReconnectBufExceeded.Error(), "not connected to NATS"))
 	case errors.Is(err, nats.ErrNoResponders):
 		return Errorf(Unavailable, "%w; %s", err, noJetStream)
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, jetstream.ErrNoStreamResponse):
