@@ -55,6 +55,9 @@ func (c *crashes) decode(kind string, data []byte, stored time.Time) translate.M
 	if crash := c.attempt(func() { m.Event, m.Ignored, m.Err = wire.ReadEvent(kind, data) }); crash != nil {
 		m.Err = crash
 	}
+	if m.Err != nil {
+		m.FindTask(kind, data)
+	}
 	return m
 }
 

@@ -24,6 +24,8 @@ type Message struct {
 	Err     error     // why it is refused
 	Stored  time.Time // when it reached the broker, by our monotonic clock
 	Submit  bool
+
+	found string // by FindTask
 }
 
 // Translator serves one term, on the line's goroutine.
@@ -87,7 +89,7 @@ func (m *Message) Task() (id string) {
 		id = event.Task
 	}
 	if (wire.Cancel{Task: id}).Validate() != nil {
-		return ""
+		return m.found
 	}
 	return id
 }
