@@ -100,6 +100,14 @@ groups:
           summary: "takt on {{ $labels.instance }} keeps getting errors from its broker"
           description: The log has a sample of them.
 
+      - alert: TaktReloadFailed
+        expr: takt_reload_failed == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "takt on {{ $labels.instance }} does not run the settings in its file"
+          description: takt status and the dashboard say why. A file that was refused may also keep it from starting again.
+
       - alert: TaktClockSkew
         expr: takt_clock_skew_seconds != 0
         for: 5m

@@ -201,6 +201,13 @@ func browseDashboard(b *browser, settings string) {
 	b.awaitText("details tr", "left on time")
 	b.awaitText(".tile", "0 late of 1")
 	b.awaitText(".verdict", "Idle")
+
+	if err := os.WriteFile(settings, []byte(markupID+": 1"), 0o600); err != nil {
+		b.t.Fatal(err)
+	}
+	_ = daemon.cmd.Process.Signal(syscall.SIGHUP)
+	b.awaitText(".verdict", "Settings not in force")
+	b.awaitText("body > .card", markupID)
 	b.assertQuiet()
 
 	daemon.end(syscall.SIGKILL)

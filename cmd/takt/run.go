@@ -83,12 +83,7 @@ func runDaemon(cmd *cobra.Command, file *settingsFlags, options daemon.Options) 
 	for {
 		select {
 		case <-hangups:
-			if settings, err = file.load(cmd); err == nil {
-				err = running.Reload(settings)
-			}
-			if err != nil {
-				log.Error().Err(err).Msg("not reloaded; nothing has changed")
-			}
+			_ = running.ReloadFrom(func() (*config.Settings, error) { return file.load(cmd) }) // it reports its own failure
 		case <-running.Done():
 			return running.Stop()
 		case <-cmd.Context().Done():

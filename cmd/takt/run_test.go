@@ -193,6 +193,40 @@ func TestRunReloadsOnHangup(t *testing.T) {
 	}
 }
 
+func TestFailedReloadShowsEverywhere(t *testing.T) {
+	t.Parallel()
+	s, dir := &site{T: t}, t.TempDir()
+	settings := embeddedSettings(t, dir, "", "")
+	d := s.run(settings).ready()
+	s.connect(d.nats)
+	s.works("press")
+	good := string(need(os.ReadFile(settings)))
+	for _, c := range []struct{ file, says string }{
+		{good + "\nmargn: 1s", "nothing has changed.*margn"},
+		{good, ""},
+		{strings.Replace(good, siteLine("press", "", "cut"), siteLine("press", "", "saw", "weld"), 1), "no longer fit the stored tasks"},
+		{good + "\nlog: {level: debug}", "changes to log take effect only at a restart"},
+		{good, ""},
+	} {
+		if err := os.WriteFile(settings, []byte(c.file), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		_ = d.cmd.Process.Signal(syscall.SIGHUP)
+		if c.says == "" {
+			d.await("/metrics", `takt_reload_failed 0`)
+			if status := succeed(t, "status", "--nats-url", d.nats, "--json"); strings.Contains(status+d.get("/dashboard/state"), "reload_problem") {
+				t.Errorf("after a good file: %s", status)
+			}
+			continue
+		}
+		d.await("/dashboard/state", `"reload_problem":".*`+c.says)
+		d.await("/metrics", `(?s)takt_ready 1.*takt_reload_failed 1`)
+		if status := succeed(t, "status", "--nats-url", d.nats); !regexp.MustCompile("reload .*" + c.says).MatchString(status) {
+			t.Errorf("the status does not say %q:\n%s", c.says, status)
+		}
+	}
+}
+
 func TestRunOutlastsItsLogReader(t *testing.T) {
 	t.Parallel()
 	daemon, reach := startRun(t, "--log-level=debug", "-c", writeFile(t, "line.yaml", fmt.Sprintf(pressSettings, t.TempDir(), "feedback: none")))

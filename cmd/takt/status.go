@@ -103,6 +103,9 @@ func printStatus(w io.Writer, s wire.Status) error {
 	if s.ClockSkew != 0 {
 		fmt.Fprintf(table, "clock\ta producer's is off by %+.1f s\n", s.ClockSkew)
 	}
+	if s.ReloadProblem != "" {
+		fmt.Fprintf(table, "reload\t%s\n", text.Plain(s.ReloadProblem))
+	}
 	for _, warning := range s.Warnings {
 		fmt.Fprintf(table, "warning\t%s\n", text.Plain(warning))
 	}

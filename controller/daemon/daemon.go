@@ -81,13 +81,14 @@ type Daemon struct {
 	settings config.Settings // as at the start; each line has its own newer ones
 	self     lease.Holder
 
-	embedded     *broker.Embedded // nil with nats.url
-	link         atomic.Pointer[connection]
-	web          *web.Server // nil without http.listen
-	peers        peers
-	recoveries   chan struct{}
-	names        atomic.Pointer[[]string] // of the lines in the newest settings
-	brokerErrors atomic.Uint64
+	embedded      *broker.Embedded // nil with nats.url
+	link          atomic.Pointer[connection]
+	web           *web.Server // nil without http.listen
+	peers         peers
+	recoveries    chan struct{}
+	names         atomic.Pointer[[]string] // of the lines in the newest settings
+	brokerErrors  atomic.Uint64
+	reloadProblem atomic.Value // a string
 
 	ctx     context.Context
 	stop    context.CancelCauseFunc

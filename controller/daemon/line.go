@@ -198,7 +198,7 @@ func (l *line) serveTerms(ctx context.Context, link *connection, claim *lease.Le
 			continue
 		case errors.Is(err, errMisfit) && l.running != nil && l.running != s:
 			// A task came between the reload's check and its swap.
-			l.log.Error().Err(err).Msg("keeping the earlier settings")
+			l.daemon.reloadFailed(err, "line "+l.name+" keeps its earlier settings")
 			l.spec.CompareAndSwap(s, l.running)
 			continue
 		case blocks(err), errors.Is(err, errStopped):

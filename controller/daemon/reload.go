@@ -7,6 +7,7 @@ import (
 	"reflect"
 
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/clock"
@@ -14,13 +15,41 @@ import (
 
 // Reload adds, removes and changes lines to match the settings. It checks them
 // all first, so with an error nothing has changed. Sections other than lines and
-// solver take effect only at a restart, and a change to one is logged.
+// solver take effect only at a restart. The log, the status, the metrics and the
+// dashboard tell of an error, or of a change to such a section.
 func (d *Daemon) Reload(settings *config.Settings) error {
+	return d.ReloadFrom(func() (*config.Settings, error) { return settings, nil })
+}
+
+// ReloadFrom is Reload for settings that may not be readable, which is told of likewise.
+func (d *Daemon) ReloadFrom(load func() (*config.Settings, error)) error {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
 	if d.ctx.Err() != nil {
 		return errStopped
 	}
+	settings, err := load()
+	if err == nil {
+		err = d.reload(settings)
+	}
+	if err != nil {
+		d.reloadFailed(err, "not reloaded; nothing has changed")
+	}
+	return err
+}
+
+func (d *Daemon) reloadFailed(err error, outcome string) {
+	d.reloadProblem.Store(fmt.Sprintf("%s: %.1000s", outcome, err))
+	d.log.Error().Err(err).Msg(outcome)
+}
+
+// lastReloadProblem says what the last reload left undone, or else returns "".
+func (d *Daemon) lastReloadProblem() string {
+	problem, _ := d.reloadProblem.Load().(string)
+	return problem
+}
+
+func (d *Daemon) reload(settings *config.Settings) error {
 	if err := settings.CheckRun(); err != nil {
 		return err
 	}
@@ -40,6 +69,13 @@ func (d *Daemon) Reload(settings *config.Settings) error {
 		}
 	}
 
+	// This comes before the lines change, since one of them may yet find a problem.
+	problem := ""
+	if sections := d.needRestart(settings); len(sections) > 0 {
+		problem = "changes to " + text.List(sections) + " take effect only at a restart"
+		d.log.Warn().Strs("sections", sections).Msg("these settings have changed, and take effect only at a restart")
+	}
+	d.reloadProblem.Store(problem)
 	d.names.Store(new(lineNames(settings)))
 	// Removals come first, to free devices that another line may now name.
 	removed := 0
@@ -56,9 +92,6 @@ func (d *Daemon) Reload(settings *config.Settings) error {
 	}
 	for _, s := range added {
 		d.startLine(s)
-	}
-	if sections := d.needRestart(settings); len(sections) > 0 {
-		d.log.Warn().Strs("sections", sections).Msg("these settings have changed, and take effect only at a restart")
 	}
 	d.log.Info().Int("added", len(added)).Int("changed", len(changed)).Int("removed", removed).Msg("reloaded the settings")
 	return nil

@@ -29,6 +29,7 @@ func (v *views) status(ctx context.Context) (status wire.Status, err error) {
 		v.line.devices.Describe(d, &status)
 	})
 	status.Problem, status.Warnings, status.Losses = v.line.Standing().Problem, v.troubles.storeWarnings(), v.line.notices.lastLosses()
+	status.ReloadProblem = v.line.daemon.lastReloadProblem()
 	return status, err
 }
 

@@ -16,11 +16,12 @@ import (
 // webView shows a Daemon to package web, without adding to its exported methods.
 type webView struct{ daemon *Daemon }
 
-func (v webView) Name() string         { return v.daemon.self.Name }
-func (v webView) Version() string      { return v.daemon.options.Version }
-func (v webView) Problems() []string   { return v.daemon.problems() }
-func (v webView) Connected() bool      { return v.daemon.link.Load().conn.IsConnected() }
-func (v webView) BrokerErrors() uint64 { return v.daemon.brokerErrors.Load() }
+func (v webView) Name() string          { return v.daemon.self.Name }
+func (v webView) Version() string       { return v.daemon.options.Version }
+func (v webView) Problems() []string    { return v.daemon.problems() }
+func (v webView) ReloadProblem() string { return v.daemon.lastReloadProblem() }
+func (v webView) Connected() bool       { return v.daemon.link.Load().conn.IsConnected() }
+func (v webView) BrokerErrors() uint64  { return v.daemon.brokerErrors.Load() }
 
 func (v webView) Lines() (lines []web.Line) {
 	for _, l := range v.daemon.allLines() {

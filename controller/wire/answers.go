@@ -102,6 +102,8 @@ type Status struct {
 	Problem string `json:"problem,omitempty"`
 	// Warnings tell of settings on the broker that work, but should be changed.
 	Warnings []string `json:"warnings,omitempty"`
+	// ReloadProblem says what the leader's last reload of its settings left undone, if anything.
+	ReloadProblem string `json:"reload_problem,omitempty"`
 	// Losses tell of what the leader has found missing from the store.
 	Losses []string      `json:"losses,omitempty"`
 	Totals Totals        `json:"totals"`

@@ -39,10 +39,11 @@ type dashboard struct {
 }
 
 type dashboardState struct {
-	Daemon  string        `json:"daemon"`
-	Version string        `json:"version"` // a page reloads when it changes
-	Lines   []lineSummary `json:"lines"`
-	Line    *lineDetail   `json:"line"`
+	Daemon        string        `json:"daemon"`
+	Version       string        `json:"version"`                  // a page reloads when it changes
+	ReloadProblem string        `json:"reload_problem,omitempty"` // this daemon's; a status has its leader's
+	Lines         []lineSummary `json:"lines"`
+	Line          *lineDetail   `json:"line"`
 }
 
 // lineSummary is enough to tell whether a line is fine.
@@ -70,7 +71,7 @@ func (b *dashboard) servePage(w http.ResponseWriter, _ *http.Request) {
 // serveState details the line that is asked for, or else the first.
 func (b *dashboard) serveState(w http.ResponseWriter, r *http.Request) {
 	d := b.daemon
-	state := dashboardState{Daemon: d.Name(), Version: d.Version(), Lines: []lineSummary{}}
+	state := dashboardState{Daemon: d.Name(), Version: d.Version(), ReloadProblem: d.ReloadProblem(), Lines: []lineSummary{}}
 	lines, name := d.Lines(), r.URL.Query().Get("line")
 	var both sync.WaitGroup
 	if len(lines) > 1 {

@@ -55,6 +55,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		gauge("build_info", "Always 1; the labels tell of the build.", 1)
 	all.gauge("ready", "1 if /readyz passes.", oneIf(len(c.daemon.Problems()) == 0))
 	all.gauge("nats_connected", "1 if the daemon is connected to its broker.", oneIf(c.daemon.Connected()))
+	all.gauge("reload_failed", "1 if the last reload was refused, or has changes that wait for a restart.", oneIf(c.daemon.ReloadProblem() != ""))
 	all.counter("broker_errors", "Errors from the broker, of which the log has a sample.", float64(c.daemon.BrokerErrors()))
 
 	ctx, cancel := context.WithTimeout(c.ctx, scrapePatience)

@@ -18,12 +18,13 @@ import (
 // fullDaemon leads one line, whose status gives every metric a value.
 type fullDaemon struct{ Line }
 
-func (fullDaemon) Name() string         { return "press" }
-func (fullDaemon) Version() string      { return "1.0.0" }
-func (fullDaemon) Problems() []string   { return nil }
-func (fullDaemon) Connected() bool      { return true }
-func (fullDaemon) BrokerErrors() uint64 { return 0 }
-func (d fullDaemon) Lines() []Line      { return []Line{d} }
+func (fullDaemon) Name() string          { return "press" }
+func (fullDaemon) Version() string       { return "1.0.0" }
+func (fullDaemon) Problems() []string    { return nil }
+func (fullDaemon) ReloadProblem() string { return "" }
+func (fullDaemon) Connected() bool       { return true }
+func (fullDaemon) BrokerErrors() uint64  { return 0 }
+func (d fullDaemon) Lines() []Line       { return []Line{d} }
 func (fullDaemon) Standing() Standing {
 	return Standing{Role: Leader, Problem: "starting", Cause: "starting"}
 }

@@ -20,6 +20,8 @@ type Daemon interface {
 	Version() string
 	// Problems says why the daemon is not ready.
 	Problems() []string
+	// ReloadProblem says what the last reload left undone, if anything.
+	ReloadProblem() string
 	Connected() bool
 	// BrokerErrors counts the errors from the broker, of which the log has a sample.
 	BrokerErrors() uint64

@@ -10,6 +10,7 @@ class Dashboard {
     this.title = el('h1', 'takt');
     this.links = el('nav');
     this.connection = el('.push.soft.small');
+    this.reload = Object.assign(el('section.card'), { hidden: true });
     this.verdict = Object.assign(el(''), { role: 'status' });
     this.verdict.style.display = 'contents';
     this.summary = el('.summary', this.verdict);
@@ -29,7 +30,7 @@ class Dashboard {
     this.lineName = '';
     this.heardAt = 0;
     this.turnTo('');
-    document.body.append(el('header', this.title, this.links, this.connection), this.summary, this.body);
+    document.body.append(el('header', this.title, this.links, this.connection), this.reload, this.summary, this.body);
   }
 
   /** @param {string} lineName */
@@ -54,11 +55,14 @@ class Dashboard {
   }
 
   /** @param {State} state */
-  show({ daemon, version, lines, line }) {
+  show({ daemon, version, reload_problem, lines, line }) {
     this.heardAt = Date.now() / 1000;
     this.links.classList.remove('stale');
     const about = present([daemon, version !== 'unknown' && version]).join(' · ');
     fill(this.connection, `${about} · `, el('span.good', '● live'), ` ${clockTime(line?.at ?? this.heardAt)}`);
+    const undone = reload_problem ?? line?.status?.reload_problem;
+    this.reload.hidden = !undone;
+    fill(this.reload, flagged('warn', `Last reload of ${reload_problem ? daemon : line?.status?.leader}`), ` ${undone ?? ''}`);
     if (!line) return this.pronounce({ tone: 'plain', title: 'No lines', detail: 'The daemon runs no line.' }, true);
     if (line.name !== this.lineName) this.turnTo(line.name);
     fill(this.title, 'takt ', el('span.soft', '/ '), line.name);

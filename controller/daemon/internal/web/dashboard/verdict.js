@@ -17,6 +17,7 @@
  * @property {number} [clock_skew]
  * @property {string[]} [losses]
  * @property {string[]} [warnings]
+ * @property {string} [reload_problem]
  * @property {Record<'accepted' | 'done' | 'late' | 'extra_late' | 'rejected' | 'invalid' | 'cost' | 'full_speed_cost' | 'saved', number>} totals
  * @property {Stage[]} stages
  * @property {Machine[]} [machines]
@@ -29,7 +30,7 @@
 /** @typedef {{name: string, role: string, problem?: string, status: Status | null, notices?: Notice[], closed?: number[][]}} LineSummary */
 /** @typedef {Task & {stage: string}} PendingTask */
 /** @typedef {LineSummary & {at: number, tasks?: PendingTask[], risks?: PendingTask[], exits?: Notice[], setups?: SetupTimes[]}} LineDetail */
-/** @typedef {{daemon: string, version: string, lines: LineSummary[], line: LineDetail | null}} State */
+/** @typedef {{daemon: string, version: string, reload_problem?: string, lines: LineSummary[], line: LineDetail | null}} State */
 
 /** A miss or a refusal colours the verdict for this many seconds, so that a glance catches it. */
 const troubleMemory = 60;
@@ -75,6 +76,7 @@ function judge({ status, problem, notices = [], closed = [] }) {
     const last = notices.findLast((notice) => notice.kind === kind);
     if (last && timeOf(status) - timeOf(last) < troubleMemory) return { tone: 'warn', title, detail: `Last at ${clockTime(timeOf(last))}; see the notices. No pending task is at risk.` };
   }
+  if (status.reload_problem) return { tone: 'warn', title: 'Settings not in force', detail: `The last reload left ${status.leader} with other settings than its file has.` };
   if (status.warnings?.length) return { tone: 'warn', title: 'Check the broker', detail: `${capitalised(status.warnings.join('; '))}.` };
   if (status.clock_skew) return { tone: 'warn', title: 'Clocks disagree', detail: `A producer's clock is ${span(Math.abs(status.clock_skew))} ${status.clock_skew > 0 ? 'ahead' : 'behind'}.` };
   const shadow = status.shadow ? ' In shadow: no commands are sent.' : '';
