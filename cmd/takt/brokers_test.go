@@ -113,6 +113,33 @@ func TestBrokerBeyondALeafNode(t *testing.T) {
 	})
 }
 
+func TestTheManualsPermissionsAreEnough(t *testing.T) {
+	row := regexp.MustCompile(`(?m)^\| Permissions .*`).Find(need(os.ReadFile("../../docs/operations.md")))
+	subjects := strings.NewReplacer("`", `"`, "DOMAIN", "hub").Replace(strings.Join(regexp.MustCompile("`.*?`").FindAllString(string(row), -1), ", "))
+	users := fmt.Sprintf(`no_auth_user: plant, authorization {users: [{user: plant, password: p},
+		{user: takt, password: p, permissions: {publish: [%s, "_INBOX.>"], subscribe: [%[1]s]}}]}`, subjects)
+	onEachServer(t, func(s *site) {
+		hub := freeAddress(s)
+		for i, c := range []struct{ server, keys string }{
+			{fmt.Sprintf("jetstream {STORE, domain: hub}\nleafnodes {listen: %q}", hub), ""},
+			{fmt.Sprintf(`leafnodes {remotes: [{url: "nats://plant:p@%s"}]}`, hub), "domain: hub"},
+		} {
+			s.serve(c.server + "\n" + users)
+			line := fmt.Sprint("line", i)
+			settings := s.settings("user: takt, password: p, "+c.keys, siteLine(line, "", "cut"))
+			d := s.run(settings)
+			if d.await("/readyz", "^ready|(?i)permission"); strings.Contains(d.logged(), "Violation") {
+				s.Fatalf("with {%s}: %s", c.keys, d.get("/readyz"))
+			}
+			s.works(line)
+			s.checkSays(settings, 0, `^ok +broker streams`)
+			if _, stderr, code := takt(s.T, "replay", "-c", settings); code != 0 {
+				s.Errorf("takt replay: exit %d: %s", code, stderr)
+			}
+		}
+	})
+}
+
 func TestBrokerThatLimitsConsumers(t *testing.T) {
 	onEachServer(t, func(s *site) {
 		s.serveAccount("max_consumers: 1")
