@@ -6,14 +6,13 @@ import (
 	"testing"
 )
 
-func TestManyLinesShareTheDefaultMemoryOfIDs(t *testing.T) {
+func TestMemoryOfIDsIsTheSameForManyLines(t *testing.T) {
 	for _, c := range []struct {
 		lines int
 		keys  string
 		want  int
 	}{
-		{40, "", 100_000}, {41, "", 50_000}, {500, "", 1562}, {1000, "", 1562},
-		{500, "remembered_ids: 100000", 100_000}, {500, "remember_for: 8h", 100_000},
+		{40, "", 100_000}, {41, "", 100_000}, {500, "", 100_000}, {500, "remembered_ids: 2000", 2000},
 	} {
 		var text strings.Builder
 		text.WriteString("lines:\n")

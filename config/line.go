@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -44,18 +43,7 @@ type Line struct {
 
 	// noIDs tells a 0 in the file from the zero of Go, which means the default.
 	noIDs bool
-	// defaultIDs says that the file gives no remembered_ids.
-	defaultIDs bool
 }
-
-const (
-	absentIDs = math.MinInt
-	// By default all lines together remember sharedIDs, which take about 170 MB, less
-	// lineIDs for the memory that each line takes by itself. None has under leastIDs.
-	sharedIDs = 4_250_000
-	lineIDs   = 6000
-	leastIDs  = 1000
-)
 
 // Defaults are the terms of an arrival that lacks its own.
 type Defaults struct {
@@ -94,7 +82,7 @@ func (l *Line) setDefaults() {
 		CommandTTL:    3 * time.Second,
 		Horizon:       controller.DefaultHorizon,
 		MaxPending:    controller.DefaultMaxPending,
-		RememberedIDs: absentIDs,
+		RememberedIDs: controller.DefaultRememberedIDs,
 	}
 }
 
@@ -102,9 +90,6 @@ func (l *Line) setDefaults() {
 func (l *Line) finish() {
 	if l.Shadow && l.Feedback == controller.Reports {
 		l.Feedback = controller.NoFeedback
-	}
-	if l.defaultIDs = l.RememberedIDs == absentIDs; l.defaultIDs {
-		l.RememberedIDs = controller.DefaultRememberedIDs
 	}
 	l.noIDs = l.RememberedIDs == 0
 }
@@ -139,11 +124,6 @@ func (s *Settings) Controller(line *Line) controller.Config {
 	}
 	if line.RememberFor != nil {
 		cfg.RememberFor = line.RememberFor.Seconds()
-	} else if line.defaultIDs && line.RememberedIDs == controller.DefaultRememberedIDs {
-		// By halves, so that adding a line seldom changes the others.
-		for len(s.Lines)*(cfg.RememberedIDs+lineIDs) > sharedIDs && cfg.RememberedIDs/2 >= leastIDs {
-			cfg.RememberedIDs /= 2
-		}
 	}
 	if line.noIDs && line.RememberedIDs == 0 || line.RememberFor != nil && *line.RememberFor == 0 {
 		cfg.RememberedIDs = controller.NoIDs

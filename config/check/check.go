@@ -50,7 +50,23 @@ func Settings(s *config.Settings) []Verdict {
 			verdicts = append(verdicts, envelope(s, line))
 		}
 	}
-	return verdicts
+	return append(verdicts, ids(s))
+}
+
+// ids says what the lines' memories of ids take once they are full.
+func ids(s *config.Settings) Verdict {
+	// Checkpoints copy them, and the collector lets the heap grow to twice what is in use.
+	const bytesEach, headroom, muchMB = 40, 4, 2000
+	count := 0.0
+	for i := range s.Lines {
+		count += float64(max(0, s.Controller(&s.Lines[i]).RememberedIDs))
+	}
+	mb := math.Ceil(count * bytesEach / 1e6)
+	verdict := Verdict{OK, "remembered_ids", fmt.Sprintf("up to %.0f ids of finished tasks take %.0f MB of memory, and up to %.0f MB with checkpoints and garbage", count, mb, headroom*mb)}
+	if headroom*mb > muchMB {
+		verdict.Result, verdict.Message = Warn, verdict.Message+"; if the host has less, lower remembered_ids"
+	}
+	return verdict
 }
 
 func run(s *config.Settings) Verdict {
