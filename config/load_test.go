@@ -254,7 +254,8 @@ func TestSecretsDoNotPrint(t *testing.T) {
 	s := mustParse(t, "a.yaml", minimal+"nats: {token: hunter2}\n")
 	encoded, _ := json.Marshal(s)
 	_, err := Parse("a.yaml", []byte(minimal+"nats: {token:hunter2}\n"), nil)
-	if shown := fmt.Sprintf("%v %+v %#v %s %v", s, *s, *s, encoded, err); strings.Contains(shown, "hunter2") || string(s.NATS.Token) != "hunter2" {
+	_, starred := Parse("a.yaml", []byte(minimal+"nats: {token: *hunter2}\n"), nil)
+	if shown := fmt.Sprintf("%v %+v %#v %s %v %v", s, *s, *s, encoded, err, starred); strings.Contains(shown, "hunter2") || string(s.NATS.Token) != "hunter2" {
 		t.Errorf("token %q, shown as %s", string(s.NATS.Token), shown)
 	}
 }

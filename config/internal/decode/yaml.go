@@ -43,6 +43,9 @@ func (p *Parser) explainYAML(err error) error {
 		p.line = 1 + bytes.Count(p.data[:tab[0]], []byte("\n"))
 		return errors.New("is indented with a tab, and YAML allows only spaces")
 	}
+	if strings.Contains(err.Error(), "unknown anchor") { // which the library quotes, and may be a password
+		return errors.New("is not valid YAML: a value starts with * and names no anchor; if it is text, put quotes around it")
+	}
 	return fmt.Errorf("is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
 }
 

@@ -62,7 +62,7 @@ class Dashboard {
     fill(this.connection, `${about} · `, el('span.good', '● live'), ` ${clockTime(line?.at ?? this.heardAt)}`);
     const undone = reload_problem ?? line?.status?.reload_problem;
     this.reload.hidden = !undone;
-    fill(this.reload, flagged('warn', `Last reload of ${reload_problem ? daemon : line?.status?.leader}`), ` ${undone ?? ''}`);
+    fill(this.reload, flagged('warn', `Settings of ${reload_problem ? daemon : line?.status?.leader}:`), ` ${undone ?? ''}`);
     if (!line) return this.pronounce({ tone: 'plain', title: 'No lines', detail: 'The daemon runs no line.' }, true);
     if (line.name !== this.lineName) this.turnTo(line.name);
     fill(this.title, 'takt ', el('span.soft', '/ '), line.name);
