@@ -273,8 +273,8 @@ func (r *liveRun) show() {
 		return
 	}
 	scene := Scene{Now: r.now, Totals: r.accounts.totals}
-	for j := range r.stations {
-		s := &r.stations[j]
+	for j := range r.stages {
+		s := &r.stages[j]
 		stage := StageScene{Waiting: s.buffered(), Down: true}
 		for k := range s.machines {
 			m := r.sceneOf(&s.machines[k])

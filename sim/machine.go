@@ -163,8 +163,8 @@ func (p *plant) report(now float64, m *machine, state controller.Progress) {
 
 // settle sets the rates that hold from now.
 func (p *plant) settle(now float64) {
-	for j := range p.stations {
-		s := &p.stations[j]
+	for j := range p.stages {
+		s := &p.stages[j]
 		if s.SharedRate {
 			p.settleShared(now, s)
 			continue
@@ -179,7 +179,7 @@ func (p *plant) settle(now float64) {
 }
 
 // settleShared runs each machine that asks for a rate at the fastest that any asks for.
-func (p *plant) settleShared(now float64, s *station) {
+func (p *plant) settleShared(now float64, s *plantStage) {
 	asked, fastest := false, 0.0
 	for k := range s.machines {
 		m := &s.machines[k]

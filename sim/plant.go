@@ -21,15 +21,15 @@ type job struct {
 	namedAt machineSet // those whose commands have named it
 }
 
-// plant is a line of stations and the tasks in it. It shares no logic with the
+// plant is a line of stages and the tasks in it. It shares no logic with the
 // controller, so that each checks the other. It has no clock. At each instant its
 // owner calls advance, lets the controller answer, and calls settle; so a rate
 // that is replaced within an instant never takes effect.
 type plant struct {
 	conditions Conditions
 	strict     bool
-	stations   []station
-	machines   []machine // of all the stations, in order
+	stages     []plantStage
+	machines   []machine // of all the stages, in order
 	accounts   *accounts
 	random     *rand.Rand // chooses among free machines; nil for the one free longest
 
@@ -68,10 +68,10 @@ func newPlant(scenario *Scenario, observer Observer, throttleFor func(stage int)
 	if conditions.RandomMachines {
 		p.random = newRandom(conditions.Seed, forMachines)
 	}
-	p.stations, p.machines = make([]station, len(line.Stages)), make([]machine, line.machineCount())
+	p.stages, p.machines = make([]plantStage, len(line.Stages)), make([]machine, line.machineCount())
 	first := 0
-	for j := range p.stations {
-		s, count := &p.stations[j], line.Stages[j].MachineCount()
+	for j := range p.stages {
+		s, count := &p.stages[j], line.Stages[j].MachineCount()
 		s.Stage, s.machines = &line.Stages[j], p.machines[first:first+count]
 		s.waiting.byDeadline = line.Dispatch() == controller.EarliestDeadline
 		for k := range s.machines {
@@ -134,8 +134,8 @@ func (p *plant) next() float64 {
 	if p.announced.len() > 0 {
 		next = min(next, p.announced.first().Arrival)
 	}
-	for j := range p.stations {
-		if s := &p.stations[j]; s.inTransfer.len() > 0 {
+	for j := range p.stages {
+		if s := &p.stages[j]; s.inTransfer.len() > 0 {
 			next = min(next, s.inTransfer.first().readyAt)
 		}
 	}
@@ -163,8 +163,8 @@ func (p *plant) advance(now float64) {
 	for p.announced.len() > 0 && p.announced.first().Arrival <= now {
 		p.forward(now, p.announced.pop(), 0)
 	}
-	for j := range p.stations {
-		s := &p.stations[j]
+	for j := range p.stages {
+		s := &p.stages[j]
 		for k := range s.machines {
 			if m := &s.machines[k]; m.due(now) {
 				p.advanceMachine(now, m)
@@ -198,8 +198,8 @@ func (p *plant) reject(now float64, id string) {
 		return
 	}
 	found := removeLast(&p.announced, task)
-	for j := 0; j < len(p.stations) && !found; j++ {
-		found = p.stations[j].remove(task)
+	for j := 0; j < len(p.stages) && !found; j++ {
+		found = p.stages[j].remove(task)
 	}
 	if m := task.holder; m != nil {
 		m.stop(now)

@@ -60,7 +60,7 @@ func (r *remotePlant) command(now float64, command controller.Command, expires f
 	if command.Task != "" {
 		setpoints = append(setpoints, controller.Setpoint{Task: command.Task, Rate: command.Rate})
 	}
-	machine := r.stations[command.Stage].machines[command.Machine].number
+	machine := r.stages[command.Stage].machines[command.Machine].number
 	r.orders.send(now, order{machine: machine, setpoints: append(setpoints, command.Next...), current: command.Rate, expires: expires})
 }
 

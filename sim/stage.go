@@ -7,11 +7,11 @@ import (
 	"github.com/takt-control/takt/controller"
 )
 
-// station is a stage of the plant. A task passes through it from left to right:
+// plantStage is a stage of the plant. A task passes through it from left to right:
 //
 //	entering → inTransfer → waiting → a machine: setup, work, blocked
 //	           └──── buffer ─────┘
-type station struct {
+type plantStage struct {
 	*controller.Stage
 	machines []machine
 
@@ -22,19 +22,19 @@ type station struct {
 	waiting    waitingLine
 }
 
-func (s *station) buffered() int { return s.inTransfer.len() + s.waiting.len() }
+func (s *plantStage) buffered() int { return s.inTransfer.len() + s.waiting.len() }
 
-func (s *station) remove(task *job) bool {
+func (s *plantStage) remove(task *job) bool {
 	return s.waiting.remove(task) || removeLast(&s.inTransfer, task) || removeLast(&s.entering, task)
 }
 
 // forward sends a task towards its next stage, which is from or a later one.
 func (p *plant) forward(now float64, task *job, from int) {
-	for !p.strict && from < len(p.stations) && task.actual[from] == 0 {
+	for !p.strict && from < len(p.stages) && task.actual[from] == 0 {
 		from++
 	}
 	switch {
-	case from == len(p.stations):
+	case from == len(p.stages):
 		if task.holder != nil {
 			p.release(now, task.holder)
 		}
@@ -44,15 +44,15 @@ func (p *plant) forward(now float64, task *job, from int) {
 			delete(p.inside, task.ID)
 		}
 		p.accounts.finish(task.Task, task.number, now)
-	case p.stations[from].Buffer == nil:
-		p.enter(now, &p.stations[from], task)
+	case p.stages[from].Buffer == nil:
+		p.enter(now, &p.stages[from], task)
 	default:
-		p.stations[from].entering.push(task)
+		p.stages[from].entering.push(task)
 	}
 }
 
 // enter gives a task a place in a buffer. Only one that leaves a machine has a transfer.
-func (p *plant) enter(now float64, s *station, task *job) {
+func (p *plant) enter(now float64, s *plantStage, task *job) {
 	transfer := 0.0
 	if task.holder != nil {
 		transfer = s.Transfer
@@ -65,8 +65,8 @@ func (p *plant) enter(now float64, s *station, task *job) {
 	}
 }
 
-// dispatch fills a station's buffer and its free machines.
-func (p *plant) dispatch(now float64, s *station) {
+// dispatch fills a stage's buffer and its free machines.
+func (p *plant) dispatch(now float64, s *plantStage) {
 	for s.inTransfer.len() > 0 && s.inTransfer.first().readyAt <= now {
 		s.waiting.push(s.inTransfer.pop())
 	}
@@ -95,15 +95,15 @@ func (p *plant) dispatch(now float64, s *station) {
 func (p *plant) dispatchUnblocked(now float64) {
 	for p.unblocked {
 		p.unblocked = false
-		for j := range p.stations {
-			p.dispatch(now, &p.stations[j])
+		for j := range p.stages {
+			p.dispatch(now, &p.stages[j])
 		}
 	}
 }
 
 // places is how many tasks a finite buffer may hold now. With a size of 0, a
 // task may set out only for a machine that is free for it.
-func (p *plant) places(s *station) int {
+func (p *plant) places(s *plantStage) int {
 	if *s.Buffer > 0 {
 		return *s.Buffer
 	}
@@ -122,7 +122,7 @@ func (p *plant) free(m *machine) bool {
 	return m.task == nil && (p.strict || p.open && !m.down())
 }
 
-func (p *plant) chooseMachine(s *station) (chosen *machine) {
+func (p *plant) chooseMachine(s *plantStage) (chosen *machine) {
 	seen := 0
 	for k := range s.machines {
 		m := &s.machines[k]
