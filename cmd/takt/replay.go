@@ -2,13 +2,11 @@ package main
 
 import (
 	"bufio"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -64,11 +62,14 @@ func (f *replayFlags) run(cmd *cobra.Command) error {
 	}
 	cfg := settings.Controller(line)
 	export := traceExport{
-		path: f.export, stages: line.StageNames(), dated: cfg.Calendar != nil,
+		path: f.export, stages: line.StageNames(),
 		families: slices.ContainsFunc(cfg.Stages, func(s controller.Stage) bool { return s.Changeover > 0 }),
 	}
 	if f.export != "" {
-		visitor.Task, visitor.Origin = export.add, func(origin time.Time) { export.origin = origin }
+		visitor.Task = export.add
+	}
+	if cfg.Calendar != nil {
+		visitor.Origin = func(origin time.Time) { export.origin = origin }
 	}
 	summary, err := daemon.Replay(cmd.Context(), settings, line.Name, visitor)
 	if err = errors.Join(err, export.close(), out.Flush()); err != nil {
@@ -106,17 +107,14 @@ func printReplay(w io.Writer, s daemon.ReplaySummary) error {
 	return table.Flush()
 }
 
-// traceExport writes tasks as `takt sim` reads them. It creates its file at the
-// first task, so a failed replay leaves an earlier export alone.
+// traceExport creates its file at the first task, so a failed replay leaves an earlier export alone.
 type traceExport struct {
 	path     string
 	stages   []string
-	families bool // the line has changeovers
-	dated    bool // the line has shifts, so times are instants
-	origin   time.Time
+	families bool      // the line has changeovers
+	origin   time.Time // zero unless the line has shifts
 	file     *os.File
-	rows     *csv.Writer
-	uses     map[string]int // an id may come again once the line has forgotten it
+	rows     *trace.Writer
 	skipped  int
 }
 
@@ -129,40 +127,14 @@ func (e *traceExport) add(task controller.Arrival, stages []string) (err error) 
 		if e.file, err = os.Create(e.path); err != nil {
 			return err
 		}
-		e.rows, e.uses = csv.NewWriter(e.file), map[string]int{}
-		if err := e.write(append([]string{"id", "arrival", "deadline"}, stages...), "family"); err != nil {
-			return err
-		}
+		e.rows = trace.NewWriter(e.file, stages, e.families)
 	}
-	id := task.ID
-	if e.uses[id]++; e.uses[id] > 1 {
-		id += "#" + strconv.Itoa(e.uses[id])
-	}
-	row := []string{trace.SafeCell(id), e.time(task.At), e.time(task.Deadline)}
-	for _, work := range task.Work {
-		row = append(row, strconv.FormatFloat(work, 'g', -1, 64))
-	}
-	return e.write(row, trace.SafeCell(task.Family))
-}
-
-func (e *traceExport) time(seconds float64) string {
-	if e.dated {
-		return e.origin.Add(time.Duration(seconds * float64(time.Second))).Format(time.RFC3339Nano)
-	}
-	return strconv.FormatFloat(seconds, 'g', -1, 64)
-}
-
-func (e *traceExport) write(row []string, family string) error {
-	if e.families {
-		row = append(row, family)
-	}
-	return e.rows.Write(row)
+	return e.rows.Write(trace.Task{ID: task.ID, Arrival: task.At, Deadline: task.Deadline, Work: task.Work, Family: task.Family}, e.origin)
 }
 
 func (e *traceExport) close() error {
 	if e.file == nil {
 		return nil
 	}
-	e.rows.Flush()
-	return errors.Join(e.rows.Error(), e.file.Close())
+	return errors.Join(e.rows.Flush(), e.file.Close())
 }

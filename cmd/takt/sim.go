@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/sim"
 	"github.com/takt-control/takt/sim/report"
@@ -99,7 +100,7 @@ func (f *simFlags) run(cmd *cobra.Command) error {
 	if err := errors.Join(err, log.close()); err != nil {
 		return err
 	}
-	warned := warnings(&s.Scenario, comparison, f.trace.path != "")
+	warned := s.Warnings(comparison, f.trace.path != "")
 	comparison.Notes = append(append(comparison.Notes, s.notes...), warned...)
 	// The report comes first, as a closed pipe ends the process.
 	unwritten := f.report.write(func() ([]byte, error) { return recorder.HTML(s.source, comparison) })
@@ -143,6 +144,29 @@ func choosePolicies(s sim.Scenario, names []string, remarks io.Writer) (policies
 		}
 	}
 	return policies, nil
+}
+
+// printLoads shows how the tasks were understood, since a wrong unit shows here first.
+func printLoads(w io.Writer, c sim.Comparison) {
+	if c.Seconds > 0 {
+		fmt.Fprintf(w, "They arrive over %s.", text.Span(c.Seconds))
+	} else {
+		fmt.Fprint(w, "They arrive together.")
+	}
+	var loads []string
+	for _, stage := range c.Stages {
+		load := stage.Name + " " + text.Percent(stage.Load)
+		if stage.Machines > 1 {
+			load += fmt.Sprintf(" of %d machines", stage.Machines)
+		}
+		if stage.Load > 0 {
+			loads = append(loads, load)
+		}
+	}
+	if loads != nil {
+		fmt.Fprintf(w, " Load at full speed: %s.", strings.Join(loads, ", "))
+	}
+	fmt.Fprintln(w)
 }
 
 func printComparison(w io.Writer, source string, c sim.Comparison, warnings []string, sequenced bool) error {

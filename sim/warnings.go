@@ -1,39 +1,13 @@
-package main
+package sim
 
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"slices"
-	"strings"
 
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
-	"github.com/takt-control/takt/sim"
 )
-
-// printLoads shows how the tasks were understood, since a wrong unit shows here first.
-func printLoads(w io.Writer, c sim.Comparison) {
-	if c.Seconds > 0 {
-		fmt.Fprintf(w, "They arrive over %s.", text.Span(c.Seconds))
-	} else {
-		fmt.Fprint(w, "They arrive together.")
-	}
-	var loads []string
-	for _, stage := range c.Stages {
-		load := stage.Name + " " + text.Percent(stage.Load)
-		if stage.Machines > 1 {
-			load += fmt.Sprintf(" of %d machines", stage.Machines)
-		}
-		if stage.Load > 0 {
-			loads = append(loads, load)
-		}
-	}
-	if loads != nil {
-		fmt.Fprintf(w, " Load at full speed: %s.", strings.Join(loads, ", "))
-	}
-	fmt.Fprintln(w)
-}
 
 // streamFacts is what the warnings need to know of the tasks.
 type streamFacts struct {
@@ -43,7 +17,7 @@ type streamFacts struct {
 	passing  int     // tasks with no work at some stage
 }
 
-func factsOf(s *sim.Scenario) (facts streamFacts) {
+func (s *Scenario) facts() (facts streamFacts) {
 	const night = 6 * 3600
 	tasks, lastDeadline := float64(s.Stream.Len()), 0.0
 	for task := range s.Stream.All() {
@@ -61,11 +35,11 @@ func factsOf(s *sim.Scenario) (facts streamFacts) {
 	return facts
 }
 
-// warnings says what may make a comparison's figures mislead. traced is false for generated tasks.
-func warnings(s *sim.Scenario, c sim.Comparison, traced bool) (notes []string) {
+// Warnings says what may make a comparison's figures mislead. traced is false for generated tasks.
+func (s Scenario) Warnings(c Comparison, traced bool) (notes []string) {
 	notef := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
-	facts := factsOf(s)
-	busiest := slices.MaxFunc(c.Stages, func(a, b sim.StageLoad) int { return cmp.Compare(a.Load, b.Load) })
+	facts := s.facts()
+	busiest := slices.MaxFunc(c.Stages, func(a, b StageLoad) int { return cmp.Compare(a.Load, b.Load) })
 	lateAnyway := 0 // at full speed too
 	for _, r := range c.Policies {
 		lateAnyway = max(lateAnyway, r.Late-r.ExtraLate)
@@ -94,7 +68,7 @@ func warnings(s *sim.Scenario, c sim.Comparison, traced bool) (notes []string) {
 	if s.Line.Calendar == nil && idles && facts.deserted > c.Seconds/4 {
 		notef("idle power is counted through %s in which the line has no tasks; if it is switched off then, as at night, give it a calendar", text.Span(facts.deserted))
 	}
-	takt, _ := c.Of(sim.Takt)
+	takt, _ := c.Of(Takt)
 	remedy, allowed := "a reserve above 0", 0.0
 	if c.LateBudget != nil {
 		remedy, allowed = "a lower late_budget or a higher reserve", *c.LateBudget*float64(c.Tasks)
