@@ -56,6 +56,26 @@ func (s Scenario) Follow(schedule *controller.Schedule, observer Observer) Resul
 	return result
 }
 
+// Plan gives the scenario's Schedule in a plain line's terms, with service in
+// working seconds. A stage that a task passes by has the finish of the one before.
+// worked is the working seconds up to the last finish.
+func (s Scenario) Plan(schedule *controller.Schedule) (plan solver.Plan, worked float64) {
+	hours := s.hours()
+	s.Follow(schedule, Observer{Outcome: func(outcome Outcome) {
+		planned, left := &schedule.Tasks[len(plan.Lateness)], outcome.Arrival
+		for j, rate := range planned.Rate {
+			service := 0.0
+			if rate > 0 || s.Line.strict() {
+				service, left = hours.worked(planned.Finish[j])-hours.worked(planned.Start[j]), planned.Finish[j]
+			}
+			plan.Service, plan.Finish = append(plan.Service, service), append(plan.Finish, left)
+		}
+		plan.Rate, plan.Price, plan.Lateness = append(plan.Rate, planned.Rate...), append(plan.Price, planned.Price), append(plan.Lateness, outcome.Lateness)
+		worked = max(worked, hours.worked(outcome.Finish))
+	}})
+	return plan, worked
+}
+
 // scheduledStage takes a stage's visits in order of time.
 type scheduledStage struct {
 	rateSet

@@ -1,21 +1,14 @@
 package main
 
 import (
-	"context"
 	"errors"
-	"fmt"
-	"io"
-	"math"
 	"path/filepath"
-	"slices"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/takt-control/takt/cmd/takt/internal/solve"
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
-	"github.com/takt-control/takt/sim"
-	"github.com/takt-control/takt/sim/report"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -27,18 +20,6 @@ type solveFlags struct {
 	asJSON   bool
 	all      bool
 	report   reportFlag
-}
-
-// solution is a problem with its plan.
-type solution struct {
-	*config.Problem
-	solver.Plan
-	solver.Result
-	origin  float64 // added to the problem's times, it gives the input's
-	seconds float64 // of the fastest solve
-
-	start     time.Time  // the first arrival on the wall clock, if that is known
-	scheduled *scheduled // nil on a plain line
 }
 
 func newSolveCommand() *cobra.Command {
@@ -73,43 +54,57 @@ Exits 3 if some task is late even at full speed; the plan then has the least lat
 }
 
 func (f *solveFlags) run(cmd *cobra.Command, args []string) error {
-	if len(args) == 0 {
-		s, err := f.readTrace(cmd)
-		if err != nil {
-			return badInput(err)
-		}
-		return f.runLine(cmd, f.trace.path, s)
-	}
-	if f.settings != (settingsFlags{}) || f.trace.given() {
-		return badInput(errors.New("a problem file has its own stages and tasks, so it takes neither --config nor the flags of a trace"))
-	}
-	problem, network, err := config.LoadProblemOrNetwork(args[0], cmd.Flags())
+	problem, err := f.read(cmd, args)
 	if err != nil {
 		return badInput(err)
 	}
-	if network != nil {
-		return f.runNetwork(cmd, args[0], network)
+	path := f.trace.path
+	if len(args) > 0 {
+		path = args[0]
 	}
-	printNotes(problem.Notes)
-	return f.runLine(cmd, args[0], &solution{Problem: problem})
-}
-
-func (f *solveFlags) runLine(cmd *cobra.Command, path string, s *solution) error {
-	opts, err := f.options(s.Solver, path)
+	opts, err := f.options(problem.Settings(), path)
 	if err != nil {
 		return err
 	}
-	if line := (sim.Line{Config: s.Line}); !line.Plain() {
-		return f.runSchedule(cmd, path, s, opts)
+	if problem.Undated() {
+		printNotes([]string{undatedTrace})
 	}
-	if err := s.solve(cmd.Context(), opts, f.repeat); err != nil {
+	err = problem.Solve(cmd.Context(), opts, f.repeat)
+	if _, isInput := errors.AsType[solve.InputError](err); isInput {
+		return badInput(err)
+	} else if err != nil {
 		return err
 	}
-	drawn := report.Solution{Source: sourceName(path), IDs: s.IDs, Problem: &s.Problem.Problem, Plan: &s.Plan, Result: s.Result}
-	if err := f.write(cmd.OutOrStdout(), s, drawn.HTML); err != nil {
-		return err
+	// The report comes first, as a closed pipe ends the process.
+	unwritten := f.report.write(func() ([]byte, error) { return problem.HTML(filepath.Base(text.Name(path))) })
+	if f.asJSON {
+		err = problem.WriteJSON(cmd.OutOrStdout())
+	} else {
+		err = problem.WriteTable(cmd.OutOrStdout(), f.all)
 	}
-	return lateError(s.Lateness, "tasks")
+	if err = errors.Join(err, unwritten); err == nil && problem.Late() != nil {
+		return exitError{exitLate, problem.Late()}
+	}
+	return err
+}
+
+func (f *solveFlags) read(cmd *cobra.Command, args []string) (solve.Problem, error) {
+	if len(args) == 0 {
+		return f.readTrace(cmd)
+	}
+	if f.settings != (settingsFlags{}) || f.trace.given() {
+		return nil, errors.New("a problem file has its own stages and tasks, so it takes neither --config nor the flags of a trace")
+	}
+	problem, network, err := config.LoadProblemOrNetwork(args[0], cmd.Flags())
+	if err != nil {
+		return nil, err
+	}
+	if network != nil {
+		printNotes(network.Notes)
+		return solve.Network(network), nil
+	}
+	printNotes(problem.Notes)
+	return solve.Line(problem), nil
 }
 
 // options checks the flags, among them that the report would not replace the input at path.
@@ -124,23 +119,7 @@ func (f *solveFlags) options(settings config.Solver, path string) (solver.Option
 	return opts, f.report.check(path, f.settings.path)
 }
 
-func sourceName(path string) string { return filepath.Base(text.Name(path)) }
-
-// printable is a solution of either kind.
-type printable interface {
-	writeJSON(w io.Writer) error
-	writeTable(w io.Writer, all bool) error
-}
-
-func (f *solveFlags) write(w io.Writer, s printable, html func() ([]byte, error)) error {
-	unwritten := f.report.write(html) // first, as a closed pipe ends the process
-	if f.asJSON {
-		return errors.Join(s.writeJSON(w), unwritten)
-	}
-	return errors.Join(s.writeTable(w, f.all), unwritten)
-}
-
-func (f *solveFlags) readTrace(cmd *cobra.Command) (*solution, error) {
+func (f *solveFlags) readTrace(cmd *cobra.Command) (solve.Problem, error) {
 	if f.settings.path == "" || f.trace.path == "" {
 		return nil, errors.New("give a problem file, or both --config FILE and --trace FILE")
 	}
@@ -152,66 +131,5 @@ func (f *solveFlags) readTrace(cmd *cobra.Command) (*solution, error) {
 	if err != nil {
 		return nil, err
 	}
-	problem := &config.Problem{Solver: settings.Solver, Line: settings.Controller(line), IDs: make([]string, len(recorded.Tasks))}
-	problem.Stages, problem.Tasks = line.SolverStages(), make([]solver.Task, len(recorded.Tasks))
-	for i, task := range recorded.Tasks {
-		problem.IDs[i], problem.Tasks[i] = task.ID, solver.Task{Arrival: task.Arrival, Deadline: task.Deadline, Work: task.Work}
-		problem.Families = append(problem.Families, task.Family)
-	}
-	return &solution{Problem: problem, origin: recorded.Origin, start: recorded.Start}, nil
-}
-
-func (s *solution) solve(ctx context.Context, opts solver.Options, repeat int) (err error) {
-	s.seconds, err = timeSolves(ctx, opts, repeat, func(workspace *solver.Solver) (err error) {
-		s.Result, err = workspace.Solve(&s.Plan, &s.Problem.Problem)
-		return err
-	})
-	bad, isInput := errors.AsType[*solver.InputError](err)
-	if isInput && bad.Task >= 0 {
-		return badInput(fmt.Errorf("task %s: %s: %w", text.Quote(s.IDs[bad.Task]), bad.Field, bad.Err))
-	} else if isInput {
-		return badInput(err)
-	}
-	return err
-}
-
-// timeSolves returns the seconds of the fastest of some cold solves. It returns
-// early on a signal, as the solver itself cannot be interrupted.
-func timeSolves(ctx context.Context, opts solver.Options, repeat int, solve func(*solver.Solver) error) (float64, error) {
-	done, fastest := make(chan error, 1), math.Inf(1)
-	go func() {
-		var err error
-		workspace := solver.New(opts)
-		for i := 0; i < repeat && err == nil; i++ {
-			workspace.Reset()
-			start := time.Now()
-			err = solve(workspace)
-			fastest = min(fastest, time.Since(start).Seconds())
-		}
-		done <- err
-	}()
-	select {
-	case <-ctx.Done():
-		return 0, errors.New("interrupted")
-	case err := <-done:
-		return fastest, err
-	}
-}
-
-func lateIndexes(lateness []float64) (late []int) {
-	for i, seconds := range lateness {
-		if seconds > 0 {
-			late = append(late, i)
-		}
-	}
-	return late
-}
-
-// lateError ends a solve in which some of the tasks or operations are late.
-func lateError(lateness []float64, plural string) error {
-	late := len(lateIndexes(lateness))
-	if late == 0 {
-		return nil
-	}
-	return exitError{exitLate, fmt.Errorf("%d of %d %s cannot be on time, even at full speed; the worst is %.6g s late", late, len(lateness), plural, slices.Max(lateness))}
+	return solve.Trace(settings, line, recorded), nil
 }

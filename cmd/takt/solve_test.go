@@ -6,6 +6,8 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	"github.com/takt-control/takt/cmd/takt/internal/solve"
 )
 
 const (
@@ -14,8 +16,8 @@ const (
 )
 
 type solveAnswer struct {
-	solveSummary
-	Tasks []solvedTask
+	solve.Summary
+	Tasks []solve.Task
 }
 
 func cubicProblem(t *testing.T, tasks string) string {

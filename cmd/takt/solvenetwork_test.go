@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/takt-control/takt/cmd/takt/internal/solve"
 )
 
 func cubicNetwork(t *testing.T, operations string) string {
@@ -21,8 +23,8 @@ func TestSolveGivesANetworksKnownOptimum(t *testing.T) {
 	report := filepath.Join(t.TempDir(), "plan.html")
 	stdout, stderr, code := takt(t, "solve", network, "--json", "--repeat", "2", "--report", report)
 	var answer struct {
-		solveSummary
-		Operations []solvedOperation
+		solve.Summary
+		Operations []solve.Operation
 	}
 	if err := json.Unmarshal([]byte(stdout), &answer); err != nil || code != 0 {
 		t.Fatalf("exit %d, %v: %s%s", code, err, stdout, stderr)

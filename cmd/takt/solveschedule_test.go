@@ -6,12 +6,14 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/takt-control/takt/cmd/takt/internal/solve"
 )
 
-func solveSchedule(t *testing.T, wantCode int, args ...string) (tasks []solvedTask) {
+func solveSchedule(t *testing.T, wantCode int, args ...string) (tasks []solve.Task) {
 	t.Helper()
 	stdout, stderr, code := takt(t, append([]string{"solve", "--json", "--report", filepath.Join(t.TempDir(), "plan.html")}, args...)...)
-	var plan struct{ Tasks []solvedTask }
+	var plan struct{ Tasks []solve.Task }
 	if err := json.Unmarshal([]byte(stdout), &plan); code != wantCode || err != nil {
 		t.Fatalf("exit %d, %v, stderr %q", code, err, stderr)
 	}

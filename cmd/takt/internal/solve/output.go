@@ -1,4 +1,4 @@
-package main
+package solve
 
 import (
 	"bufio"
@@ -10,6 +10,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"text/tabwriter"
 	"time"
 
 	"github.com/takt-control/takt/config/text"
@@ -20,7 +21,8 @@ import (
 // listedTasks keeps the table of a long trace to a screen.
 const listedTasks = 20
 
-type solveSummary struct {
+// Summary heads a plan in JSON.
+type Summary struct {
 	Status         solver.Status `json:"status"`
 	Cost           float64       `json:"cost"`
 	LowerBound     float64       `json:"lower_bound"`
@@ -31,7 +33,8 @@ type solveSummary struct {
 	Stages         []string      `json:"stages"`
 }
 
-type solvedTask struct {
+// Task is a task of a plan in JSON.
+type Task struct {
 	ID       string    `json:"id"`
 	Arrival  float64   `json:"arrival"`
 	Deadline float64   `json:"deadline"`
@@ -48,9 +51,9 @@ type solvedTask struct {
 }
 
 // task returns a task's part of the plan, on the input's clock.
-func (s *solution) task(i int) solvedTask {
+func (s *solution) task(i int) Task {
 	from, to := i*len(s.Stages), (i+1)*len(s.Stages)
-	task := solvedTask{
+	task := Task{
 		ID: s.IDs[i], Arrival: s.origin + s.Tasks[i].Arrival, Deadline: s.origin + s.Tasks[i].Deadline,
 		Service: s.Service[from:to], Rate: s.Rate[from:to], Lateness: s.Lateness[i], Price: s.Price[i],
 	}
@@ -63,21 +66,21 @@ func (s *solution) task(i int) solvedTask {
 	return task
 }
 
-func summarise(result solver.Result, method solver.Method, seconds float64, stages []solver.Stage) solveSummary {
-	summary := solveSummary{result.Status, result.Cost, result.LowerBound, method, result.Iterations, result.FinishingSteps, seconds, nil}
+func summarise(result solver.Result, method solver.Method, seconds float64, stages []solver.Stage) Summary {
+	summary := Summary{result.Status, result.Cost, result.LowerBound, method, result.Iterations, result.FinishingSteps, seconds, nil}
 	for _, stage := range stages {
 		summary.Stages = append(summary.Stages, stage.Name)
 	}
 	return summary
 }
 
-func (s *solution) writeJSON(w io.Writer) error {
+func (s *solution) WriteJSON(w io.Writer) error {
 	summary := summarise(s.Result, s.Solver.Method, s.seconds, s.Stages)
 	return streamJSON(w, summary, "tasks", len(s.Tasks), func(i int) any { return s.task(i) })
 }
 
 // streamJSON adds a list to the summary with one item on each line, as there may be millions.
-func streamJSON(w io.Writer, summary solveSummary, key string, count int, item func(i int) any) error {
+func streamJSON(w io.Writer, summary Summary, key string, count int, item func(i int) any) error {
 	head, err := json.MarshalIndent(summary, "", "  ")
 	if err != nil {
 		return err
@@ -97,7 +100,7 @@ func streamJSON(w io.Writer, summary solveSummary, key string, count int, item f
 	return out.Flush()
 }
 
-func (s *solution) writeTable(w io.Writer, all bool) error {
+func (s *solution) WriteTable(w io.Writer, all bool) error {
 	out := bufio.NewWriter(w)
 	table := newTable(out)
 	if len(s.Tasks) > 0 {
@@ -226,3 +229,5 @@ func orDash(x float64) string {
 	}
 	return strconv.FormatFloat(x, 'g', 4, 64)
 }
+
+func newTable(w io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(w, 0, 0, 2, ' ', 0) }

@@ -1,14 +1,13 @@
-package main
+package solve
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"slices"
-
-	"github.com/spf13/cobra"
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
@@ -24,7 +23,8 @@ type networkSolution struct {
 	seconds float64 // of the fastest solve
 }
 
-type solvedOperation struct {
+// Operation is an operation of a plan in JSON.
+type Operation struct {
 	ID       string  `json:"id"`
 	Stage    string  `json:"stage"`
 	Start    float64 `json:"start"`
@@ -35,38 +35,37 @@ type solvedOperation struct {
 	Price    float64 `json:"price"`
 }
 
-func (f *solveFlags) runNetwork(cmd *cobra.Command, path string, network *config.Network) error {
-	printNotes(network.Notes)
-	opts, err := f.options(network.Solver, path)
-	if err != nil {
-		return err
-	}
-	s := &networkSolution{Network: network}
-	s.seconds, err = timeSolves(cmd.Context(), opts, f.repeat, func(workspace *solver.Solver) (err error) {
-		s.Result, err = workspace.SolveNetwork(&s.NetworkPlan, &network.Network)
+// Network is the problem in a file of operations.
+func Network(network *config.Network) Problem { return &networkSolution{Network: network} }
+
+func (s *networkSolution) Settings() config.Solver { return s.Solver }
+func (s *networkSolution) Undated() bool           { return false }
+func (s *networkSolution) Late() error             { return lateError(s.Lateness, "operations") }
+
+func (s *networkSolution) Solve(ctx context.Context, opts solver.Options, repeat int) (err error) {
+	s.seconds, err = timeSolves(ctx, opts, repeat, func(workspace *solver.Solver) (err error) {
+		s.Result, err = workspace.SolveNetwork(&s.NetworkPlan, &s.Network.Network)
 		return err
 	})
 	if bad, ok := errors.AsType[*solver.NetworkError](err); ok {
-		return badInput(network.Locate(bad))
+		return InputError{s.Locate(bad)}
 	} else if _, ok := errors.AsType[*solver.InputError](err); ok {
-		return badInput(err)
-	} else if err != nil {
-		return err
+		return InputError{err}
 	}
-	drawn := report.NetworkSolution{Source: sourceName(path), IDs: s.IDs, Network: &network.Network, Plan: &s.NetworkPlan, Result: s.Result}
-	if err := f.write(cmd.OutOrStdout(), s, drawn.HTML); err != nil {
-		return err
-	}
-	return lateError(s.Lateness, "operations")
+	return err
 }
 
-func (s *networkSolution) writeJSON(w io.Writer) error {
+func (s *networkSolution) HTML(source string) ([]byte, error) {
+	return (&report.NetworkSolution{Source: source, IDs: s.IDs, Network: &s.Network.Network, Plan: &s.NetworkPlan, Result: s.Result}).HTML()
+}
+
+func (s *networkSolution) WriteJSON(w io.Writer) error {
 	return streamJSON(w, summarise(s.Result, solver.Newton, s.seconds, s.Stages), "operations", len(s.IDs), func(i int) any {
-		return solvedOperation{s.IDs[i], s.Stages[s.Operations[i].Stage].Name, s.Start[i], s.Finish[i], s.Service[i], s.Rate[i], s.Lateness[i], s.Price[i]}
+		return Operation{s.IDs[i], s.Stages[s.Operations[i].Stage].Name, s.Start[i], s.Finish[i], s.Service[i], s.Rate[i], s.Lateness[i], s.Price[i]}
 	})
 }
 
-func (s *networkSolution) writeTable(w io.Writer, all bool) error {
+func (s *networkSolution) WriteTable(w io.Writer, all bool) error {
 	out := bufio.NewWriter(w)
 	table := newTable(out)
 	if len(s.IDs) > 0 {
