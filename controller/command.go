@@ -4,66 +4,97 @@ import (
 	"slices"
 
 	"github.com/takt-control/takt/controller/internal/machine"
+	"github.com/takt-control/takt/controller/internal/plan"
+	"github.com/takt-control/takt/controller/internal/shop"
+)
+
+// A command lists at least minNext coming tasks, and up to plan.MaxNext if they
+// would start within roundTripDelays: there and back, twice.
+const (
+	minNext         = 8
+	roundTripDelays = 4
 )
 
 // command sets every machine's rate from the plan and emits the commands that
 // changed. It returns when a rate is next due to change by itself.
 func (c *Controller) command() (changeAt float64) {
 	changeAt = never
-	open := c.clock.isOpen(c.clock.now)
-	for _, s := range c.plant.stages {
-		lineup := c.planner.method.lineup(s)
-		changeAt = min(changeAt, c.setRates(s, lineup))
-		for _, st := range s.stations {
-			command := Command{Stage: s.index, Machine: st.index, Next: c.next[:0]}
-			if st.serving != nil {
-				command.Task = st.serving.id
+	open := c.shop.Clock.IsOpen(c.shop.Clock.Now)
+	for _, s := range c.shop.Stages {
+		c.lineup = c.planner.Lineup(c.lineup[:0], s)
+		changeAt = min(changeAt, c.setRates(s))
+		for _, m := range s.Machines {
+			command := Command{Stage: s.Index, Machine: m.Index, Next: c.next[:0]}
+			if m.Serving != nil {
+				command.Task = m.Serving.Task.ID
 			}
-			if open || st.overtime {
-				command.Rate = st.Rate()
+			if open || m.Overtime {
+				command.Rate = m.Rate()
 			}
-			if open && !st.Down() {
-				command.Next = c.appendNext(command.Next, st, lineup)
+			if open && !m.Down() {
+				command.Next = c.appendNext(command.Next, m)
 			}
 			c.next = command.Next
-			if c.plant.follow(st, command) {
-				c.out.Commands = append(c.out.Commands, st.sent)
-			}
+			c.send(&c.sent[m.Number], command)
 		}
 	}
 	return changeAt
+}
+
+// send emits a command if it differs from the machine's last.
+func (c *Controller) send(last *Command, command Command) {
+	same := func(a, b Setpoint) bool { return a.Task == b.Task && machine.SameRate(a.Rate, b.Rate) }
+	if command.Task != last.Task || command.Rate != last.Rate || !slices.EqualFunc(command.Next, last.Next, same) {
+		command.Next = append(last.Next[:0], command.Next...)
+		*last, c.out.Commands = command, append(c.out.Commands, command)
+	}
+}
+
+// startRate is the rate at which the plant starts an operation, by the machine's last command.
+func (c *Controller) startRate(m *shop.Machine, op *shop.Op) float64 {
+	if m.Down() {
+		return 0
+	}
+	for _, next := range c.sent[m.Number].Next {
+		if next.Task == op.Task.ID {
+			return min(next.Rate, m.Top())
+		}
+	}
+	if planned := c.planner.Run(op).Rate; planned > 0 {
+		return m.RoundUp(min(planned, m.Top()))
+	}
+	return 0
 }
 
 // setRates gives each working machine of a stage a rate that it can run at.
-func (c *Controller) setRates(s *stage, lineup []*task) (changeAt float64) {
+func (c *Controller) setRates(s *shop.Stage) (changeAt float64) {
 	var rates [MaxMachines]float64
 	changeAt = never
-	for k, st := range s.stations {
-		if st.serving != nil && !st.Down() {
-			setpoint := c.setpoint(st, lineup)
+	for k, m := range s.Machines {
+		if m.Serving != nil && !m.Down() {
+			setpoint := c.setpoint(m, c.lineup)
 			rates[k], changeAt = setpoint.Rate, min(changeAt, setpoint.Until)
-			c.planner.reviewBy(setpoint.ReplanAt)
+			c.planner.ReviewBy(setpoint.ReplanAt)
 		}
 	}
-	c.plant.setRates(s, rates[:len(s.stations)])
+	c.tracker.SetRates(s, rates[:s.Count])
 	return changeAt
 }
 
-// setpoint is what the plan asks of a machine for the task in service.
-func (c *Controller) setpoint(st *station, lineup []*task) machine.Setpoint {
-	t, j, urgent := st.serving, st.stage.index, c.planner.urgent
-	return st.Choose(c.plant.now, &machine.Plan{
-		Run:    machine.Run{Start: st.since, Finish: t.finish[j], Rate: min(t.rate[j], st.Top())},
-		Target: st.target,
+// setpoint is what the plan asks of a machine for the operation in service.
+func (c *Controller) setpoint(m *shop.Machine, lineup []*shop.Op) machine.Setpoint {
+	run, urgent := c.planner.Run(m.Serving), c.planner.Urgent
+	return m.Choose(c.shop.Now, &machine.Plan{
+		Run:    machine.Run{Start: m.Since, Finish: run.Finish, Rate: min(run.Rate, m.Top())},
+		Target: m.Target,
 		Urgent: urgent,
 		// The tail's times are those of the steady rates, and too late.
-		Untimed: urgent && !t.inHorizon,
+		Untimed: urgent && !c.planner.Of(m.Serving.Task).InHorizon,
 		Later: func() (machine.Run, bool) {
 			for len(lineup) > 0 {
-				next := lineup[0]
-				lineup = lineup[1:]
-				if next.expectedAt(st) && next != t {
-					return machine.Run{Start: next.start[j], Finish: next.finish[j], Rate: next.rate[j]}, true
+				op, next := lineup[0], c.planner.Run(lineup[0])
+				if lineup = lineup[1:]; next.Machine == m.Index && op != m.Serving {
+					return machine.Run{Start: next.Start, Finish: next.Finish, Rate: next.Rate}, true
 				}
 			}
 			return machine.Run{}, false
@@ -73,25 +104,24 @@ func (c *Controller) setpoint(st *station, lineup []*task) machine.Setpoint {
 
 // appendNext lists the coming tasks' rates: those expected at this machine, and
 // then those expected at the stage's others, since the plant may choose otherwise.
-func (c *Controller) appendNext(next []Setpoint, st *station, lineup []*task) []Setpoint {
-	j, now := st.stage.index, c.plant.now
-	previous, soon := st.Held(), now+roundTripDelays*c.plant.delay.Value()
-	spare := 2 * (len(st.stage.stations) - 1)
-	own := 0
-	for _, t := range lineup {
-		if t.work[j] == 0 || t == st.serving {
+func (c *Controller) appendNext(next []Setpoint, m *shop.Machine) []Setpoint {
+	now := c.shop.Now
+	previous, soon := m.Held(), now+roundTripDelays*c.shop.Delay.Value()
+	spare, own := 2*(m.Stage.Count-1), 0
+	for _, op := range c.lineup {
+		if op == m.Serving {
 			continue
 		}
-		if len(next) == maxNext+spare || len(next) >= minNext+spare && t.start[j] > soon {
+		run := c.planner.Run(op)
+		if len(next) == plan.MaxNext+spare || len(next) >= minNext+spare && run.Start > soon {
 			break
 		}
-		planned, afterRest := min(t.rate[j], st.Top()), st.serving == nil && own == 0
-		if t.expectedAt(st) {
-			previous = st.StartRate(now, previous, planned, afterRest)
-			next = slices.Insert(next, own, Setpoint{t.id, previous})
+		if planned := min(run.Rate, m.Top()); run.Machine == m.Index {
+			previous = m.StartRate(now, previous, planned, m.Serving == nil && own == 0)
+			next = slices.Insert(next, own, Setpoint{op.Task.ID, previous})
 			own++
 		} else {
-			next = append(next, Setpoint{t.id, st.StartRate(now, st.Held(), planned, st.serving == nil)})
+			next = append(next, Setpoint{op.Task.ID, m.StartRate(now, m.Held(), planned, m.Serving == nil)})
 		}
 	}
 	return next

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/takt-control/takt/controller/internal/machine"
+	"github.com/takt-control/takt/controller/internal/plan"
+	"github.com/takt-control/takt/controller/internal/shop"
+	"github.com/takt-control/takt/controller/internal/track"
 )
 
 // never is the time of something that is not going to happen.
@@ -15,10 +17,11 @@ var never = math.Inf(1)
 // Controller runs one line.
 type Controller struct {
 	cfg     Config
-	clock   workClock
-	plant   *plant   // where the tasks are
-	planner *planner // how fast each should run
-	monitor monitor  // totals, mode and notices
+	shop    *shop.Shop     // where the tasks are
+	tracker *track.Tracker // keeps that in step with the plant
+	planner *plan.Planner  // how fast each should run
+	monitor monitor        // totals, mode and notices
+	sent    []Command      // each machine's last
 
 	wake    float64 // on the caller's clock
 	workDue float64 // the working time at which the plant or the plan needs a step
@@ -27,6 +30,7 @@ type Controller struct {
 	out      Output
 	accepted []acceptance
 	next     []Setpoint
+	lineup   []*shop.Op
 }
 
 // New returns the controller of an empty line.
@@ -40,22 +44,13 @@ func New(cfg Config) (*Controller, error) {
 	cfg.Order = cfg.Dispatch()
 	cfg.Stages = slices.Clone(cfg.Stages)
 	c := newController(cfg)
-	c.clock.set(cfg.Calendar, c.clock.origin, 0)
+	c.shop.Clock.Set(cfg.Calendar, c.shop.Clock.Origin, 0)
 	return c, nil
 }
 
 func newController(cfg Config) *Controller {
-	c := &Controller{cfg: cfg, wake: never, workDue: never, clock: workClock{now: -never, origin: time.Unix(0, 0)}}
-	c.monitor = monitor{clock: &c.clock, mode: ModeOptimal}
-	c.plant = newPlant(&c.cfg, &c.clock, &c.monitor)
-	c.planner = newPlanner(&c.cfg, c.plant, &c.monitor)
-	c.plant.plan = c.planner
-	if cfg.Order == Strict {
-		c.plant.order, c.planner.method = strictOrder{c.plant}, newGridMethod(c.planner)
-	} else {
-		order := newDispatchOrder(c.plant)
-		c.plant.order, c.planner.method = order, newNetworkMethod(c.planner, order)
-	}
+	c := &Controller{wake: never, workDue: never, monitor: monitor{mode: ModeOptimal}}
+	c.layOut(cfg)
 	return c
 }
 
@@ -70,29 +65,31 @@ func (c *Controller) Step(now float64, events []Event) *Output {
 	}
 	solves := c.monitor.totals.Solves
 
-	// Bring the picture of the plant up to date.
+	// Bring the shop up to date.
 	c.setOrigin(events)
 	c.advance(now)
 	for _, event := range events {
 		c.out.Answers = append(c.out.Answers, c.take(event))
 	}
 	c.observeDelay(events)
-	c.plant.settle()
+	c.tracker.Settle()
 
 	// Plan again, if any of that has made the plan stale.
-	c.planner.refresh()
+	if c.planner.Refresh() {
+		c.tracker.Retarget()
+	}
 
 	// Say what follows from the plan, and when to look again.
 	c.answerAccepted()
-	lateAt := c.monitor.noticeLate(c.planner.method.horizon(), c.plant)
-	c.monitor.setMode(c.planner.mode())
-	changeAt := c.command()
-	c.workDue = min(changeAt, c.planner.reviewAt, c.plant.nextExpectation())
-	c.wake = min(c.clock.earliest(c.workDue), lateAt)
-	if c.clock.earliest(c.workDue) <= c.clock.now && !c.clock.isOpen(c.clock.now) {
+	lateAt := c.monitor.noticeLate(c.planner.Horizon())
+	c.monitor.reviewMode(&c.planner.State)
+	changeAt, clock := c.command(), &c.shop.Clock
+	c.workDue = min(changeAt, c.planner.ReviewAt, c.tracker.NextExpectation())
+	c.wake = min(clock.Earliest(c.workDue), lateAt)
+	if clock.Earliest(c.workDue) <= clock.Now && !clock.IsOpen(clock.Now) {
 		c.wake = lateAt // working time stands still
 	}
-	c.wake = max(min(c.wake, c.clock.nextShiftChange()), math.Nextafter(c.clock.now, never))
+	c.wake = max(min(c.wake, clock.NextShiftChange()), math.Nextafter(clock.Now, never))
 
 	c.out.Notices, c.out.Wake, c.out.Solves = c.monitor.notices, c.wake, int(c.monitor.totals.Solves-solves)
 	return &c.out
@@ -110,28 +107,27 @@ func reuse[T any](list []T) []T {
 // setOrigin takes a ClockOrigin before all else, since it says what the time is.
 func (c *Controller) setOrigin(events []Event) {
 	for _, event := range events {
-		if e, ok := event.(ClockOrigin); ok && c.cfg.Calendar != nil && !e.Time.Equal(c.clock.origin) {
-			c.clock.set(c.cfg.Calendar, e.Time, c.plant.now)
-			c.plant.retime()
+		if e, ok := event.(ClockOrigin); ok && c.cfg.Calendar != nil && !e.Time.Equal(c.shop.Clock.Origin) {
+			c.shop.Clock.Set(c.cfg.Calendar, e.Time, c.shop.Now)
+			c.tracker.Retime()
 		} else if ok {
-			c.clock.origin = e.Time
+			c.shop.Clock.Origin = e.Time
 		}
 	}
 }
 
 func (c *Controller) advance(now float64) {
-	if math.IsNaN(now) || math.IsInf(now, 0) {
-		now = 0
-		if c.clock.now > -never {
-			now = c.clock.now
-		}
+	clock := &c.shop.Clock
+	if !math.IsNaN(now) && !math.IsInf(now, 0) {
+		clock.Now = max(clock.Now, now)
+	} else if clock.Now == -never {
+		clock.Now = 0
 	}
-	c.clock.now = max(c.clock.now, now)
-	working := c.clock.working(c.clock.now)
-	if c.clock.now >= c.clock.earliest(c.workDue) {
+	working := clock.Working(clock.Now)
+	if clock.Now >= clock.Earliest(c.workDue) {
 		working = max(working, c.workDue) // the way there and back may round down
 	}
-	c.plant.advance(working)
+	c.tracker.Advance(working)
 }
 
 // take checks one event, and applies it if it is sound.
@@ -142,8 +138,8 @@ func (c *Controller) take(event Event) (answer Answer) {
 		id, answer = e.ID, c.takeArrival(e)
 	case Report:
 		id, answer.Refusal = e.Task, e.check(&c.cfg)
-		if answer.Refusal == nil && c.cfg.Feedback != NoFeedback {
-			c.plant.report(e)
+		if answer.Refusal == nil && c.shop.Reports {
+			c.tracker.Report(track.Report{Task: e.Task, Machine: e.Machine, Stage: e.Stage, State: string(e.State), At: e.At, Remaining: e.Remaining}, c.hasLeft)
 		}
 	case Update:
 		id, answer.Refusal = e.Task, c.takeUpdate(e)
@@ -152,7 +148,7 @@ func (c *Controller) take(event Event) (answer Answer) {
 	case StageChange:
 		answer.Refusal = c.takeStageChange(e)
 	case FullSpeed:
-		c.planner.setFullSpeed(e.On)
+		c.planner.SetFullSpeed(e.On)
 	case ClockOrigin:
 	case Malformed:
 		id, answer.Refusal = e.Task, &Refusal{e.Refusal.Code, e.Refusal.Message}
@@ -160,7 +156,8 @@ func (c *Controller) take(event Event) (answer Answer) {
 		answer.Refusal = invalid("%T is not an event; pass events by value", event)
 	}
 	if answer.Refusal != nil {
-		c.monitor.refused(id, answer.Refusal)
+		c.monitor.totals.Invalid++
+		c.monitor.notices = append(c.monitor.notices, Notice{Kind: NoticeInvalid, Task: id, Code: answer.Refusal.Code, Message: answer.Refusal.Message})
 	}
 	return answer
 }
@@ -169,23 +166,24 @@ func (c *Controller) takeUpdate(u Update) *Refusal {
 	if refusal := u.check(&c.cfg); refusal != nil {
 		return refusal
 	}
-	t := c.plant.byID[u.Task]
-	switch _, gone := c.plant.recall(u.Task, c.clock.now); {
-	case t == nil && gone:
+	t := c.shop.ByID[u.Task]
+	switch {
+	case t == nil && c.hasLeft(u.Task):
 		return invalid("cannot update task %q: it has left the line; submit any further work as a new task", u.Task)
 	case t == nil:
 		return invalid("cannot update task %q: it is not known", u.Task)
-	case u.Stage != nil && !t.arrived:
+	case u.Stage != nil && !t.Arrived:
 		return invalid("cannot send task %q back: it has not arrived", u.Task)
 	}
-	c.plant.update(t, u)
+	c.tracker.Update(t, u.Deadline, u.Work, u.Stage)
 	return nil
 }
 
 func (c *Controller) takeCancel(e Cancel) *Refusal {
-	if t := c.plant.byID[e.Task]; t != nil {
-		c.plant.cancel(t)
-	} else if _, gone := c.plant.recall(e.Task, c.clock.now); !gone {
+	if t := c.shop.ByID[e.Task]; t != nil {
+		c.tracker.Cancel(t)
+		c.monitor.totals.Cancelled++
+	} else if !c.hasLeft(e.Task) {
 		return invalid("cannot cancel task %q: it is not known", e.Task)
 	}
 	return nil
@@ -195,27 +193,29 @@ func (c *Controller) takeStageChange(e StageChange) *Refusal {
 	if refusal := e.check(&c.cfg); refusal != nil {
 		return refusal
 	}
-	s := c.plant.stages[e.Stage]
+	s := c.shop.Stages[e.Stage]
 	condition := machine.Healthy()
 	if e.Until != nil {
-		condition.Until = c.clock.working(*e.Until)
+		condition.Until = c.shop.Clock.Working(*e.Until)
 	}
 	switch {
-	case condition.Until <= c.plant.now, !e.Down && (e.MaxRate == 0 || e.MaxRate >= s.TopRate()):
+	case condition.Until <= c.shop.Now, !e.Down && (e.MaxRate == 0 || e.MaxRate >= s.TopRate()):
 		condition = machine.Healthy()
 	case e.Down:
 		condition.Down = true
 	default:
 		condition.Derated = e.MaxRate
 	}
-	stations := s.stations
+	machines := s.Machines
 	if e.Machine != "" {
-		stations = stations[s.machineIndex(e.Machine):][:1]
+		machines = []*shop.Machine{s.Named(e.Machine)}
 	}
-	c.plant.setCondition(stations, condition)
+	c.tracker.SetCondition(machines, condition)
 	return nil
 }
 
+// observeDelay takes the oldest of a step's reports as one sample, so that the
+// backlog after an outage is a single outlier.
 func (c *Controller) observeDelay(events []Event) {
 	oldest := never
 	for i, event := range events {
@@ -223,7 +223,7 @@ func (c *Controller) observeDelay(events []Event) {
 			oldest = min(oldest, r.At)
 		}
 	}
-	if oldest < never && c.cfg.Feedback != NoFeedback {
-		c.plant.observeDelay(oldest)
+	if oldest < never && c.shop.Reports {
+		c.shop.Delay.Observe(max(c.shop.Now-c.shop.Clock.Working(oldest), 0))
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/takt-control/takt/controller/internal/plan"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -98,7 +99,7 @@ func TestDisorderlyReportsDoNoHarm(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := newLine(t, twoStages())
-			l.cfg.Margin = new(0.0)
+			l.shop.Margin = new(0.0)
 			for _, e := range events {
 				if _, ok := e.(Arrival); ok && name != "early" {
 					l.step(0, e)
@@ -277,14 +278,14 @@ func TestBadEventsAreRefusedAndCounted(t *testing.T) {
 
 // sabotaged spoils the plans of a real solver while spoil is set.
 type sabotaged struct {
-	optimizer
+	plan.Optimizer
 	spoil  func(*solver.Plan) error
 	status solver.Status
 	resets int
 }
 
 func (s *sabotaged) Solve(dst *solver.Plan, p *solver.Problem) (solver.Result, error) {
-	result, err := s.optimizer.Solve(dst, p)
+	result, err := s.Optimizer.Solve(dst, p)
 	if s.spoil != nil {
 		err = s.spoil(dst)
 	}
@@ -294,7 +295,7 @@ func (s *sabotaged) Solve(dst *solver.Plan, p *solver.Problem) (solver.Result, e
 
 // SolveNetwork always gives a plan that is a little late.
 func (s *sabotaged) SolveNetwork(dst *solver.NetworkPlan, n *solver.Network) (solver.Result, error) {
-	result, err := s.optimizer.SolveNetwork(dst, n)
+	result, err := s.Optimizer.SolveNetwork(dst, n)
 	dst.Rate[0] *= 0.999
 	return result, err
 }
@@ -311,8 +312,8 @@ func TestBadPlanFallsBackToFullSpeed(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := newLine(t, twoStages())
-			s := &sabotaged{optimizer: l.planner.solver, spoil: spoil}
-			l.planner.solver = s
+			s := &sabotaged{Optimizer: l.planner.Solver, spoil: spoil}
+			l.planner.Solver = s
 			l.step(0, job("a", 0, 10, 2, 3))
 			l.wantCommand(0, "a", 4)
 			l.wantMode(ModeFullSpeed)
@@ -330,7 +331,7 @@ func TestBadPlanFallsBackToFullSpeed(t *testing.T) {
 
 func TestInexactPlanIsCountedAndShown(t *testing.T) {
 	l := newLine(t, twoStages())
-	l.planner.solver = &sabotaged{optimizer: l.planner.solver, status: solver.Inexact}
+	l.planner.Solver = &sabotaged{Optimizer: l.planner.Solver, status: solver.Inexact}
 	l.step(0, job("a", 0, 10, 2, 3))
 	l.wantCommand(0, "a", 0.5)
 	l.wantMode(ModeInexact)
@@ -369,7 +370,7 @@ func TestBadNetworkPlanFallsBackToFullSpeed(t *testing.T) {
 	cfg := twoStages()
 	cfg.Order = FIFO
 	l := newLine(t, cfg)
-	l.planner.solver = &sabotaged{optimizer: l.planner.solver}
+	l.planner.Solver = &sabotaged{Optimizer: l.planner.Solver}
 	l.step(0, job("a", 0, 10, 2, 3))
 	l.wantCommand(0, "a", 4)
 	l.wantMode(ModeFullSpeed)

@@ -11,13 +11,9 @@
 // depends only on the sequence of Step and Snapshot calls. It is not safe for
 // concurrent use.
 //
-// Step, in controller.go, is the whole of one step. It calls on three owners of
-// state, and docs/architecture.md has a map of their files:
+// Step, in controller.go, is the whole of one step. It calls on the owners of
+// state, which docs/architecture.md maps:
 //
-//	events ─▶ plant ─ what changed ─▶ planner ─ rates ─▶ commands
-//	            └──────▶ monitor ◀──────┘
-//
-// The plant is the picture of where each task is. The planner gives each task
-// its rates, and hears from the plant whenever that may be out of date. The
-// monitor keeps the totals, the mode and the notices.
+//	events ─▶ track ─ changes ─▶ shop ◀─ reads ─ plan ─ rates ─▶ commands
+//	            └─────────────▶ monitor ◀─────────┘
 package controller

@@ -91,17 +91,8 @@ func (cfg *Config) checkPlace(stage int, machine string) *Refusal {
 	if stage < 0 || stage >= len(cfg.Stages) {
 		return invalid("the line has no stage %d", stage)
 	}
-	if s := &cfg.Stages[stage]; machine != "" && s.machineIndex(machine) < 0 {
+	if s := &cfg.Stages[stage]; machine != "" && len(s.Machines) > 0 && !slices.Contains(s.Machines, machine) {
 		return invalid("stage %q has no machine %q; it has %q", s.Name, machine, s.Machines)
 	}
 	return nil
-}
-
-// machineIndex returns a machine's place among the stage's, or -1. A stage whose
-// one machine has no name takes any, since plants name it as they please.
-func (s *Stage) machineIndex(name string) int {
-	if len(s.Machines) == 0 {
-		return 0
-	}
-	return slices.Index(s.Machines, name)
 }

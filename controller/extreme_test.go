@@ -18,9 +18,9 @@ func TestExtremeEventsNeverStopTheLine(t *testing.T) {
 			}
 			offset := func() float64 { return size(9) * []float64{1, 1, 1, -1}[rng.IntN(4)] }
 			for i := range 60 {
-				id, stage := fmt.Sprint(i-rng.IntN(8)), rng.IntN(len(l.plant.stages))
+				id, stage := fmt.Sprint(i-rng.IntN(8)), rng.IntN(len(l.shop.Stages))
 				arrival := job(fmt.Sprint(i), now+offset()*float64(rng.IntN(2)), now+offset())
-				for range l.plant.stages {
+				for range l.shop.Stages {
 					arrival.Work = append(arrival.Work, size(18))
 				}
 				event := []Event{
@@ -35,7 +35,7 @@ func TestExtremeEventsNeverStopTheLine(t *testing.T) {
 				out := l.Step(now, []Event{event})
 				for _, c := range l.Commands() {
 					for _, p := range append(c.Next, Setpoint{c.Task, c.Rate}) {
-						if !(p.Rate >= 0 && p.Rate <= l.plant.stages[c.Stage].top()) {
+						if !(p.Rate >= 0 && p.Rate <= l.shop.Stages[c.Stage].Top()) {
 							t.Fatalf("after %+v: %+v", event, c)
 						}
 					}
@@ -46,7 +46,7 @@ func TestExtremeEventsNeverStopTheLine(t *testing.T) {
 				now += size(2)
 				for wakes := 0; l.wake < now; wakes++ {
 					if l.Step(l.wake, nil); wakes > 5000 {
-						t.Fatalf("after %+v the line does not rest: at %g of %g", event, l.clock.now, now)
+						t.Fatalf("after %+v the line does not rest: at %g of %g", event, l.shop.Clock.Now, now)
 					}
 				}
 			}

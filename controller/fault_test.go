@@ -11,7 +11,7 @@ import (
 
 func (w *world) checkRates(command Command) {
 	s, setpoints := w.cfg.Stages[command.Stage], slices.Clone(command.Next)
-	switch down := w.steady.plant.stages[command.Stage].stations[command.Machine].Down(); {
+	switch down := w.steady.shop.Stages[command.Stage].Machines[command.Machine].Down(); {
 	case command.Task == "" || down:
 		if command.Rate != 0 {
 			w.t.Fatalf("an idle or stopped machine is sent %v", command)
@@ -29,12 +29,12 @@ func (w *world) checkRates(command Command) {
 
 // checkWorkingMachines requires a rate for every machine that has reported the task in it.
 func (w *world) checkWorkingMachines(now float64) {
-	if w.cfg.Feedback == NoFeedback || !w.steady.clock.isOpen(now) {
+	if w.cfg.Feedback == NoFeedback || !w.steady.shop.Clock.IsOpen(now) {
 		return
 	}
 	for j := range w.benches {
 		for k, b := range w.benches[j] {
-			down := b.down || w.steady.plant.stages[j].stations[k].Down()
+			down := b.down || w.steady.shop.Stages[j].Machines[k].Down()
 			if p := b.piece; p != nil && p.reported && !b.done && !down && b.command.Rate == 0 {
 				w.t.Fatalf("at %g machine %d of stage %d has reported %s in it, but is sent %v", now, k, j, p.ID, b.command)
 			}

@@ -1,8 +1,11 @@
 package controller
 
 import (
+	"cmp"
 	"fmt"
-	"time"
+
+	"github.com/takt-control/takt/controller/internal/plan"
+	"github.com/takt-control/takt/controller/internal/shop"
 )
 
 const (
@@ -11,9 +14,10 @@ const (
 )
 
 // monitor keeps what the controller tells of itself: the totals, the mode, the
-// tasks at risk, and the notices of the present step.
+// tasks at risk, and the notices of the present step. Its exported methods are
+// those of track.Monitor and plan.Monitor.
 type monitor struct {
-	clock   *workClock
+	shop    *shop.Shop
 	totals  Totals
 	mode    Mode
 	atRisk  int
@@ -24,23 +28,11 @@ func (m *monitor) notify(kind NoticeKind, id, message string) {
 	m.notices = append(m.notices, Notice{Kind: kind, Task: id, Message: message})
 }
 
-func (m *monitor) refused(id string, r *Refusal) {
-	m.totals.Invalid++
-	m.notices = append(m.notices, Notice{Kind: NoticeInvalid, Task: id, Code: r.Code, Message: r.Message})
-}
+func (m *monitor) Notify(kind, id, message string) { m.notify(NoticeKind(kind), id, message) }
+func (m *monitor) ExtraLate()                      { m.totals.ExtraLate++ }
+func (m *monitor) HeldBack()                       { m.totals.HeldBack++ }
 
-func (m *monitor) accepted()  { m.totals.Accepted++ }
-func (m *monitor) extraLate() { m.totals.ExtraLate++ }
-func (m *monitor) heldBack()  { m.totals.HeldBack++ }
-func (m *monitor) cancelled() { m.totals.Cancelled++ }
-
-func (m *monitor) rejected(t *task, reason string) {
-	m.totals.Rejected++
-	m.notify(NoticeRejected, t.id, reason)
-}
-
-// solved counts a solve by how it ended.
-func (m *monitor) solved(failed, inexact bool) {
+func (m *monitor) Solved(failed, inexact bool) {
 	m.totals.Solves++
 	if failed {
 		m.totals.Fallbacks++
@@ -49,63 +41,58 @@ func (m *monitor) solved(failed, inexact bool) {
 	}
 }
 
-// worked counts what some effort would have cost at a stage's top rate.
-func (m *monitor) worked(s *Stage, effort float64) {
-	if top := s.TopRate(); top < never {
-		m.totals.FullSpeedCost += effort / top * s.BusyPower(top)
+// Worked counts what some effort would have cost at a machine's top rate.
+func (m *monitor) Worked(on *shop.Machine, effort float64) {
+	if top := on.Spec().TopRate(); top < never {
+		m.totals.FullSpeedCost += effort / top * on.Spec().BusyPower(top)
 	}
 }
 
-// assess decides whether t, expected to leave at the given time, is at risk.
-// stopRisk is the plant's word on stops with no known end.
-func (m *monitor) assess(t *task, departure float64, stopRisk string) {
-	risk, late := stopRisk, departure > t.lateAfter()
+func (m *monitor) Assess(t *shop.Task, departure float64) {
+	_, risk := m.shop.IndefiniteStop(t)
+	late := departure > t.LateAfter()
 	if risk == "" && late {
 		risk = riskOverload
-		if t.on != nil && t.on.Effort() > t.on.needed() {
+		if on := t.Current().On; on != nil && on.Effort() > on.Needed() {
 			risk = riskOverrun
 		}
 	}
-	m.setRisk(t, risk)
-	if risk == "" || t.warned {
+	m.SetRisk(t, risk)
+	if risk == "" || t.Warned {
 		return
 	}
-	t.warned = true
+	t.Warned = true
 	if late {
-		risk += "; expected " + formatSpan(m.clock.earliest(departure)-t.elapsed.deadline) + " late"
+		risk += "; expected " + shop.FormatSpan(m.shop.Clock.Earliest(departure)-t.Elapsed.Deadline) + " late"
 	}
-	m.notify(NoticeAtRisk, t.id, risk)
+	m.notify(NoticeAtRisk, t.ID, risk)
 }
 
-func (m *monitor) setRisk(t *task, risk string) {
-	if t.risk != "" {
+func (m *monitor) SetRisk(t *shop.Task, risk string) {
+	if t.Risk != "" {
 		m.atRisk--
 	}
-	t.risk = risk
-	if risk != "" {
+	if t.Risk = risk; risk != "" {
 		m.atRisk++
 	}
 }
 
-// rearm lets a task whose order has changed be warned of again.
-func (m *monitor) rearm(t *task) { t.warned, t.saidLate = false, false }
-
 // lateAt is the last time on the caller's clock that counts as on time.
-func lateAt(t *task) float64 { return t.elapsed.deadline + lateShare*t.window() }
+func lateAt(t *shop.Task) float64 { return t.Elapsed.Deadline + shop.LateShare*t.Window() }
 
 // noticeLate tells of the tasks whose deadline has passed, and returns when
 // the next one's will have, on the caller's clock.
-func (m *monitor) noticeLate(tasks []*task, p *plant) (next float64) {
+func (m *monitor) noticeLate(tasks []*shop.Task) (next float64) {
 	next = never
 	for _, t := range tasks {
-		if t.saidLate || t.elapsed.deadline >= next {
+		if t.SaidLate || t.Elapsed.Deadline >= next {
 			continue
 		}
-		if at := lateAt(t) + p.patience(t); at > m.clock.now {
+		if at := lateAt(t) + m.shop.Patience(t); at > m.shop.Clock.Now {
 			next = min(next, at)
 		} else {
-			t.saidLate = true
-			m.notify(NoticeLate, t.id, fmt.Sprintf("its deadline has passed, and it was last known at stage %q", p.stages[t.stage].Name))
+			t.SaidLate = true
+			m.notify(NoticeLate, t.ID, fmt.Sprintf("its deadline has passed, and it was last known at stage %q", m.shop.Stages[t.Current().Stage].Name))
 		}
 	}
 	return next
@@ -113,69 +100,76 @@ func (m *monitor) noticeLate(tasks []*task, p *plant) (next float64) {
 
 // lateness is by how much t missed its deadline, if it left at the given
 // working time; or 0.
-func (m *monitor) lateness(t *task, at float64) float64 {
-	elapsed := m.clock.earliest(at)
-	if t.heard == progressOf(len(t.work)-1, Finished) || t.heard > 0 && m.clock.working(t.heardAt) == at {
-		elapsed = t.heardAt // the report's own time outranks the picture, and can tell overtime
-	} else if at <= t.lateAfter() {
+func (m *monitor) lateness(t *shop.Task, at float64) float64 {
+	elapsed := m.shop.Clock.Earliest(at)
+	if t.Ops[len(t.Ops)-1].Heard == shop.HeardFinish || t.Ops[0].Heard > 0 && m.shop.Clock.Working(t.HeardAt) == at {
+		elapsed = t.HeardAt // the report's own time outranks the shop's, and can tell overtime
+	} else if at <= t.LateAfter() {
 		return 0
 	}
 	if elapsed <= lateAt(t) {
 		return 0
 	}
-	return elapsed - t.elapsed.deadline
+	return elapsed - t.Elapsed.Deadline
 }
 
-func (m *monitor) done(t *task, at float64) {
+func (m *monitor) Done(t *shop.Task, at float64) {
 	m.totals.Done++
-	notice := Notice{Kind: NoticeDone, Task: t.id, Message: "left on time"}
+	notice := Notice{Kind: NoticeDone, Task: t.ID, Message: "left on time"}
 	if lateness := m.lateness(t, at); lateness > 0 {
 		m.totals.Late++
-		notice.Late, notice.Message = true, "left "+formatSpan(lateness)+" late"
-		if !t.saidLate {
-			m.notify(NoticeLate, t.id, notice.Message)
+		notice.Late, notice.Message = true, "left "+shop.FormatSpan(lateness)+" late"
+		if !t.SaidLate {
+			m.notify(NoticeLate, t.ID, notice.Message)
 		}
 	}
-	t.saidLate = notice.Late
+	t.SaidLate = notice.Late
 	m.notices = append(m.notices, notice)
 }
 
-// undone takes back done, for a task that turns out not to have left.
-func (m *monitor) undone(t *task) {
+func (m *monitor) Undone(t *shop.Task) {
 	m.totals.Done--
-	if t.saidLate {
+	if t.SaidLate {
 		m.totals.Late--
 	}
-	if t.extraLate {
+	if t.ExtraLate {
 		m.totals.ExtraLate--
-		t.extraLate = false
+		t.ExtraLate = false
 	}
 }
 
-// recheck corrects done, if t turns out to have left at another time.
-func (m *monitor) recheck(t *task, at float64) {
-	if late := m.lateness(t, at) > 0; late != t.saidLate {
-		m.undone(t)
-		m.done(t, at)
+func (m *monitor) Recheck(t *shop.Task, at float64) {
+	if late := m.lateness(t, at) > 0; late != t.SaidLate {
+		m.Undone(t)
+		m.Done(t, at)
 	}
 }
 
-// setMode tells of a change of mode.
-func (m *monitor) setMode(mode Mode, reason string) {
+// reviewMode tells of a change in how the line is being run.
+func (m *monitor) reviewMode(p *plan.State) {
+	stopped := ""
+	for _, s := range m.shop.Stages {
+		if up := s.Up(); up == 0 {
+			stopped = "a stage"
+		} else if up < s.Count {
+			stopped = cmp.Or(stopped, "a machine")
+		}
+	}
+	mode, reason := ModeOptimal, "every pending task is planned on time"
+	switch {
+	case !m.shop.Clock.IsOpen(m.shop.Clock.Now):
+		mode, reason = ModeOffShift, "the line is outside its working hours"
+	case p.Failure != "" || p.FullSpeed:
+		mode, reason = ModeFullSpeed, cmp.Or(p.Failure, "the plant's state is not known well enough to plan")
+	case stopped != "":
+		mode, reason = ModeStageDown, stopped+" has stopped"
+	case m.atRisk > 0:
+		mode, reason = ModeOverload, "some task cannot be on time"
+	case p.Inexact:
+		mode, reason = ModeInexact, reason+", at a cost that is not proven the least"
+	}
 	if mode != m.mode {
 		m.mode = mode
 		m.notify(NoticeMode, "", string(mode)+": "+reason)
 	}
-}
-
-// formatSpan writes seconds for people, to three or four figures.
-func formatSpan(seconds float64) string {
-	if !(seconds >= 1e-6 && seconds < 1e9) {
-		return fmt.Sprintf("%.3gs", seconds)
-	}
-	d, unit := time.Duration(seconds*float64(time.Second)), time.Nanosecond
-	for d/unit >= 10_000 {
-		unit *= 10
-	}
-	return d.Round(unit).String()
 }

@@ -20,7 +20,7 @@ var errDamaged = errors.New("the snapshot is damaged")
 // Snapshot returns the whole state, including what has been learned. The next
 // solve is a cold one, so that a restored copy continues exactly as c does.
 func (c *Controller) Snapshot() []byte {
-	c.planner.forgetWarmStart()
+	c.planner.ForgetWarmStart()
 	out := codec.NewWriter([]byte(snapshotMagic))
 	version := uint64(codec.Version)
 	out.Counts(&version)
@@ -57,27 +57,33 @@ func Restore(cfg Config, snapshot []byte) (c *Controller, changes []string, err 
 	switch {
 	case in.Failed() || len(in.Bytes()) > 0:
 		return nil, nil, errDamaged
-	case !slices.Equal(before.stages, after.stages) && len(saved.plant.queue) > 0:
+	case !slices.Equal(before.stages, after.stages) && len(saved.shop.Queue) > 0:
 		return nil, nil, fmt.Errorf("%d tasks are pending on stages %q, but the settings now have %q; let them finish or cancel them under the old stages first",
-			len(saved.plant.queue), before.stages, after.stages)
+			len(saved.shop.Queue), before.stages, after.stages)
 	}
+	clock := saved.shop.Clock
 	if !in.Since(2) {
-		c.plant.past.Date(saved.clock.now)
+		c.tracker.Past.Date(clock.Now)
 	}
-	offset := saved.clock.offset
-	c.clock.now = saved.clock.now
-	c.clock.set(c.cfg.Calendar, saved.clock.origin, saved.plant.now)
+	c.shop.Clock.Now = clock.Now
+	c.shop.Clock.Set(c.cfg.Calendar, clock.Origin, saved.shop.Now)
 	if saved != c {
-		c.plant.adopt(saved.plant)
-		c.planner.adopt(saved.planner)
-		c.monitor.adopt(&saved.monitor)
+		c.planner.Plan, c.planner.FullSpeed = saved.planner.Plan, saved.planner.FullSpeed
+		for _, t := range saved.shop.Queue {
+			c.planner.Of(t).InHorizon = false
+			for j := range t.Ops {
+				c.planner.Of(t).Runs[j].Machine = 0
+			}
+		}
+		c.monitor.mode, c.monitor.atRisk = saved.monitor.mode, saved.monitor.atRisk
+		c.monitor.totals.Cost += c.tracker.Adopt(saved.tracker)
 	}
-	if changes = before.changesTo(after); len(changes) > 0 && c.clock.now > -never {
-		c.plant.retime()
-		c.wake = c.clock.now
-		c.planner.reviewBy(c.plant.now)
+	if changes = before.changesTo(after); len(changes) > 0 && clock.Now > -never {
+		c.tracker.Retime()
+		c.wake = clock.Now
+		c.planner.ReviewBy(c.shop.Now)
 	} else {
-		c.clock.offset = offset
+		c.shop.Clock.Offset = clock.Offset
 	}
 	return c, changes, nil
 }
@@ -95,45 +101,4 @@ func openSnapshot(snapshot []byte) (*codec.Codec, error) {
 		return nil, fmt.Errorf("the snapshot has format version %d, but this release reads up to %d", version, codec.Version)
 	}
 	return codec.NewReader(head.Bytes(), version), nil
-}
-
-// transferHistory covers what outlives a change of stages.
-func (c *Controller) transferHistory(x *codec.Codec) {
-	t := &c.monitor.totals
-	x.Counts(&t.Accepted, &t.Done, &t.Late, &t.Rejected, &t.Cancelled, &t.Invalid, &t.Solves, &t.Fallbacks)
-	x.Floats(&t.Cost, &t.FullSpeedCost)
-	if x.Since(2) {
-		x.Counts(&t.Inexact, &t.ExtraLate, &t.HeldBack)
-	}
-	c.plant.past.Transfer(x)
-}
-
-// transferLine covers the tasks, the machines and what has been learned.
-func (c *Controller) transferLine(x *codec.Codec) {
-	p, plan := c.plant, c.planner
-	x.Floats(&p.now, &c.wake, &plan.reviewAt, &plan.bucket.Spent, &plan.bucket.At, &p.delay.Usual)
-	x.Flags(&plan.urgent, &plan.summary.strained, &plan.bucket.Outside, &p.delay.Seen)
-	x.Texts((*string)(&c.monitor.mode), &plan.failure)
-	x.Counts(&p.lastKey)
-	codec.Integer(x, &plan.summary.age)
-	p.delay.Transfer(x)
-	plan.forecast.Transfer(x)
-	p.transferTasks(x)
-	x.Index(&plan.planned, len(p.queue))
-	p.transferStages(x)
-	if x.Since(2) {
-		c.clock.transfer(x)
-		x.Floats(&c.workDue)
-		plan.transfer(x)
-	} else {
-		c.clock.now = p.now
-		for _, t := range p.queue[:plan.planned] {
-			t.inHorizon = true
-		}
-	}
-	if x.Reading() && !x.Failed() {
-		p.order.restored()
-		plan.method.restored()
-		c.monitor.recount(p.queue)
-	}
 }

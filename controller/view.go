@@ -1,24 +1,28 @@
 package controller
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/takt-control/takt/controller/internal/shop"
+)
 
 // Status returns the line's state as of the last Step.
 func (c *Controller) Status() Status {
-	p := c.plant
-	status := Status{Mode: c.monitor.mode, Pending: len(p.queue), AtRisk: c.monitor.atRisk, Totals: c.monitor.totals, Margin: p.delayMargin(0)}
+	whole := c.shop.NewTask(nil) // with every stage ahead of it
+	status := Status{Mode: c.monitor.mode, Pending: len(c.shop.Queue), AtRisk: c.monitor.atRisk, Totals: c.monitor.totals, Margin: c.shop.DelayMargin(whole)}
 	if c.cfg.Margin != nil {
 		status.Margin = *c.cfg.Margin
 	}
-	status.Margin += p.responseTime(0)
-	status.Budget = BudgetStatus{c.cfg.lateBudget(), c.planner.budget.AllowedLag(p.now), c.planner.holding}
-	for _, s := range p.stages {
-		stage := StageStatus{Down: s.all((*station).Down), TopRate: s.top(), Queue: p.order.waiting(s.index), Pace: s.ratio.Mean()}
-		for _, st := range s.stations {
-			if stage.Task == "" || st.sent.Rate > stage.Rate {
-				stage.Task, stage.Rate = st.sent.Task, st.sent.Rate
+	status.Margin += c.shop.ResponseTime(whole)
+	status.Budget = BudgetStatus{c.cfg.lateBudget(), c.planner.Budget.AllowedLag(c.shop.Now), c.planner.Holding}
+	for _, s := range c.shop.Stages {
+		stage := StageStatus{Down: s.Up() == 0, TopRate: s.Top(), Queue: c.shop.Waiting(s), Pace: s.Ratio.Mean()}
+		for _, m := range s.Machines {
+			if sent := &c.sent[m.Number]; stage.Task == "" || sent.Rate > stage.Rate {
+				stage.Task, stage.Rate = sent.Task, sent.Rate
 			}
-			stage.Cost += st.Cost()
-			status.Machines = append(status.Machines, c.machineStatus(st))
+			stage.Cost += m.Cost()
+			status.Machines = append(status.Machines, c.machineStatus(m))
 		}
 		status.Stages = append(status.Stages, stage)
 		status.Totals.Cost += stage.Cost
@@ -26,26 +30,23 @@ func (c *Controller) Status() Status {
 	return status
 }
 
-func (c *Controller) machineStatus(st *station) MachineStatus {
-	status := MachineStatus{
-		Stage: st.stage.index, Machine: st.index, Task: st.sent.Task, Rate: st.sent.Rate, TopRate: st.Top(), Cost: st.Cost(),
-	}
-	if st.blocked != nil {
-		status.Task = st.blocked.id
+func (c *Controller) machineStatus(m *shop.Machine) MachineStatus {
+	sent := &c.sent[m.Number]
+	status := MachineStatus{Stage: m.Stage.Index, Machine: m.Index, State: MachineWorking, Task: sent.Task, Rate: sent.Rate, TopRate: m.Top(), Cost: m.Cost()}
+	if m.Blocked != nil {
+		status.Task = m.Blocked.Task.ID
 	}
 	switch {
-	case st.Down():
+	case m.Down():
 		status.State = MachineDown
-	case c.monitor.mode == ModeOffShift && !st.overtime:
+	case c.monitor.mode == ModeOffShift && !m.Overtime:
 		status.State = MachineOffShift
-	case st.blocked != nil:
+	case m.Blocked != nil:
 		status.State = MachineBlocked
-	case st.serving == nil:
+	case m.Serving == nil:
 		status.State = MachineIdle
-	case st.since > c.plant.now:
+	case m.Since > c.shop.Now:
 		status.State = MachineSetup
-	default:
-		status.State = MachineWorking
 	}
 	return status
 }
@@ -53,13 +54,13 @@ func (c *Controller) machineStatus(st *station) MachineStatus {
 // Plan returns up to limit pending tasks, from offset on. They are in service
 // order under the strict order, and otherwise in order of submission.
 func (c *Controller) Plan(offset, limit int) []PlannedTask {
-	page := c.plant.queue[min(max(offset, 0), len(c.plant.queue)):]
+	page := c.shop.Queue[min(max(offset, 0), len(c.shop.Queue)):]
 	page = page[:min(max(limit, 0), len(page))]
 	plan := make([]PlannedTask, len(page))
 	for i, t := range page {
-		plan[i] = t.view(&c.clock)
-		if from, risk := c.plant.indefiniteStop(t); risk != "" {
-			for j := from; j < len(t.work); j++ {
+		plan[i] = c.view(t)
+		if from, risk := c.shop.IndefiniteStop(t); risk != "" {
+			for j := from; j < len(t.Ops); j++ {
 				plan[i].Finish[j] = never
 			}
 		}
@@ -67,33 +68,37 @@ func (c *Controller) Plan(offset, limit int) []PlannedTask {
 	return plan
 }
 
-// view is the task as the caller sees it, on the caller's clock.
-func (t *task) view(clock *workClock) PlannedTask {
-	m := len(t.work)
-	planned := PlannedTask{
-		ID: t.id, Family: t.family, Arrival: t.elapsed.arrival, Deadline: t.elapsed.deadline, Stage: t.stage, Price: t.price, Risk: t.risk,
-		Start: make([]float64, m), Finish: make([]float64, m), Rate: slices.Clone(t.rate), Machine: make([]int, m),
+// run is what happened to an operation, or else what is planned for it.
+func (c *Controller) run(op *shop.Op) *shop.Run {
+	if op.State == shop.Done {
+		return &op.Past
 	}
-	for j := range m {
-		planned.Finish[j] = clock.earliest(t.finish[j])
-		planned.Start[j] = min(clock.latest(t.start[j]), planned.Finish[j])
-		switch {
-		case t.machine == nil:
-		case t.work[j] == 0:
+	return c.planner.Run(op)
+}
+
+// view is a pending task as the caller sees it, on the caller's clock.
+func (c *Controller) view(t *shop.Task) PlannedTask {
+	m, clock := len(t.Ops), &c.shop.Clock
+	planned := PlannedTask{
+		ID: t.ID, Family: t.Family, Arrival: t.Elapsed.Arrival, Deadline: t.Elapsed.Deadline, Stage: t.Current().Stage, Price: c.planner.Of(t).Price, Risk: t.Risk,
+		Start: make([]float64, m), Finish: make([]float64, m), Rate: make([]float64, m), Machine: make([]int, m),
+	}
+	for j := range t.Ops {
+		run := c.run(&t.Ops[j])
+		planned.Finish[j], planned.Rate[j], planned.Machine[j] = clock.Earliest(run.Finish), run.Rate, run.Machine
+		planned.Start[j] = min(clock.Latest(run.Start), planned.Finish[j])
+		if !c.shop.Strict && t.Ops[j].Work == 0 {
 			planned.Machine[j] = -1
-		default:
-			planned.Machine[j] = int(t.machine[j])
 		}
 	}
 	return planned
 }
 
 // Commands returns every machine's current command, in order of stage.
-func (c *Controller) Commands() (commands []Command) {
-	for st := range c.plant.stations {
-		command := st.sent
-		command.Next = slices.Clone(command.Next)
-		commands = append(commands, command)
+func (c *Controller) Commands() []Command {
+	commands := slices.Clone(c.sent)
+	for k := range commands {
+		commands[k].Next = slices.Clone(commands[k].Next)
 	}
 	return commands
 }

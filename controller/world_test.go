@@ -120,7 +120,7 @@ func (w *world) chance(p float64) bool { return w.faulty && w.rng.Float64() < p 
 
 func (w *world) strict() bool { return w.cfg.Dispatch() == Strict }
 
-func (w *world) open() bool { return w.steady.clock.isOpen(w.now) }
+func (w *world) open() bool { return w.steady.shop.Clock.IsOpen(w.now) }
 
 // send loses, repeats, delays and so reorders reports. A producer resends its
 // other events until they are answered, so those are never lost.
@@ -259,7 +259,7 @@ func (w *world) disturb() {
 		}
 	}
 	id := fmt.Sprint("t", w.made-w.rng.IntN(3))
-	p, known := w.pieces[id], w.steady.plant.byID[id]
+	p, known := w.pieces[id], w.steady.shop.ByID[id]
 	switch {
 	case p == nil || known == nil:
 	case w.chance(0.005):
@@ -271,7 +271,7 @@ func (w *world) disturb() {
 	case w.chance(0.005) && !p.begun:
 		p.Work[len(p.Work)-1] = 0.1 + w.rng.Float64()
 		w.sendNow(Update{Task: id, Work: slices.Clone(p.Work)})
-	case w.chance(0.01) && p.stage > 0 && known.arrived:
+	case w.chance(0.01) && p.stage > 0 && known.Arrived:
 		back := w.rng.IntN(p.stage)
 		w.takeOut(p)
 		w.forward(p, back, true)
@@ -322,7 +322,7 @@ func (w *world) restart() {
 
 func (w *world) step(now float64, events []Event) {
 	known := map[string]bool{}
-	for id := range w.steady.plant.byID {
+	for id := range w.steady.shop.ByID {
 		known[id] = true
 	}
 	out, twin := w.steady.Step(now, events), w.twin.Step(now, events)

@@ -49,7 +49,7 @@ func (a *arrivals) observe(line *Line, t *Task, allowance float64) {
 			passage += stage.Transfer
 			seconds += stage.Setup + stage.Changeover/2
 		}
-		a.seconds[j] += weight * (seconds/float64(stage.Machines) - a.seconds[j])
+		a.seconds[j] += weight * (seconds/float64(stage.Count) - a.seconds[j])
 		a.passage[j] += weight * (passage - a.passage[j])
 		passage += seconds
 	}

@@ -2,11 +2,11 @@
 // tasks are late which full speed would have had on time.
 //
 // Time that is given away cannot be won back while a line at full speed would
-// be busy too. So that line, the shadow, is run alongside on the same arrivals.
-// A stage's lag is how much later than the shadow it could clear its tasks, if
+// be busy too. So that full-speed line is run alongside, on the same arrivals.
+// A stage's lag is how much later than the full-speed line it could clear its tasks, if
 // it went to full speed now. A task is late for the lag's sake only if
 //
-//	0 ≤ its slack in the shadow < the lag when it arrives.
+//	0 ≤ its slack at full speed < the lag when it arrives.
 //
 // So the lag may be as much as the slack that the budget's share of recent tasks
 // fell below. The future will bring worse than the past, and lag.go takes off
@@ -24,7 +24,7 @@ var never = math.Inf(1)
 // keep is the share of a fading count that is left after a task.
 const keep = 1 - 1.0/memoryTasks
 
-// Task is an arrival, as the shadow needs it.
+// Task is an arrival, as the full-speed line needs it.
 type Task struct {
 	Arrival   float64
 	Deadline  float64   // the last departure that is on time
@@ -37,36 +37,36 @@ type Task struct {
 
 // Budget follows one line.
 type Budget struct {
-	line    Line
-	share   float64 // of tasks
-	caution float64
-	shadow  shadow
+	line      Line
+	share     float64 // of tasks
+	reserve   float64
+	fullSpeed fullSpeedLine
 
 	arrivals
-	slack histogram // in the shadow, of the tasks that it has on time
-	// The worst wait in the shadow, fading; and that as of its last idle time.
+	slack histogram // at full speed, of the tasks that it has on time
+	// The worst wait at full speed, fading; and that as of its last idle time.
 	worstWait, pastWait float64
 	// Fading counts of the tasks that have left, and of the extra late ones among them.
 	left, spent float64
 	// eased is the limit as last applied, and easedAt the idle beats until then.
 	eased, easedAt float64
 
-	shadowClear []float64 // scratch, for each stage
+	fullSpeedClear []float64 // scratch, for each stage
 }
 
-// New returns the Budget of a line that has seen nothing. A caution of 1 is
-// the usual, more keeps more in reserve, and 0 sets no limit.
-func New(line Line, share, caution float64) *Budget {
-	b := &Budget{line: line, share: share, caution: caution, shadowClear: make([]float64, len(line.Stages))}
-	b.shadow = newShadow(&b.line)
+// New returns the Budget of a line that has seen nothing. A reserve of 1 is
+// the usual, more is safer, and 0 sets no limit.
+func New(line Line, share, reserve float64) *Budget {
+	b := &Budget{line: line, share: share, reserve: reserve, fullSpeedClear: make([]float64, len(line.Stages))}
+	b.fullSpeed = newFullSpeedLine(&b.line)
 	b.seconds, b.passage = make([]float64, len(line.Stages)), make([]float64, len(line.Stages))
 	return b
 }
 
 // Arrive takes a task as it reaches the line, and returns when it would leave
-// the shadow.
+// the full-speed line.
 func (b *Budget) Arrive(t *Task) (departure float64) {
-	departure, waited := b.shadow.pass(t)
+	departure, waited := b.fullSpeed.pass(t)
 	if t.Announced {
 		return departure
 	}
@@ -90,7 +90,7 @@ func (b *Budget) Arrive(t *Task) (departure float64) {
 	return departure
 }
 
-// Leave counts a task that has left, and whether it was late where the shadow was not.
+// Leave counts a task that has left, and whether it was late where the full-speed line was not.
 func (b *Budget) Leave(extraLate bool) {
 	b.left, b.spent = keep*b.left+1, keep*b.spent
 	if extraLate {
@@ -98,9 +98,9 @@ func (b *Budget) Leave(extraLate bool) {
 	}
 }
 
-// Stop holds up one of a stage's machines in the shadow, as it was in the plant.
+// Stop holds up one of a stage's machines at full speed, as it was in the plant.
 func (b *Budget) Stop(j, machine int, from, to float64) {
-	free := &b.shadow.stages[j].free[machine]
+	free := &b.fullSpeed.stages[j].free[machine]
 	*free = max(*free, from) + to - from
 }
 
@@ -113,8 +113,8 @@ func (b *Budget) Limit(now float64, cleared []float64) (reviewAt float64) {
 	for j, earliest := range cleared {
 		// A new task reaches the stage no sooner than its passage from now.
 		reached := now + b.passage[j]
-		b.shadowClear[j] = b.shadow.trim(j, reached, max(earliest, reached))
-		worst = max(worst, earliest-b.shadowClear[j])
+		b.fullSpeedClear[j] = b.fullSpeed.trim(j, reached, max(earliest, reached))
+		worst = max(worst, earliest-b.fullSpeedClear[j])
 	}
 	allowed, credit := b.lag(now)
 	most := b.ease(now, allowed, worst) + credit
@@ -123,7 +123,7 @@ func (b *Budget) Limit(now float64, cleared []float64) (reviewAt float64) {
 		cleared[j] = never
 		if b.seconds[j] > 0 && earliest > now && most < never {
 			// A lag that only fills machines which would be idle makes nobody wait.
-			spare := float64(b.line.Stages[j].Machines-1) * b.seconds[j] * max(1-b.loadAt(now), 0)
+			spare := float64(b.line.Stages[j].Count-1) * b.seconds[j] * max(1-b.loadAt(now), 0)
 			var review float64
 			cleared[j], review = b.limitStage(now, j, earliest, most+min(spare, most))
 			reviewAt = min(reviewAt, now+max(review, leastReviewBeats*b.beat()))
@@ -133,12 +133,12 @@ func (b *Budget) Limit(now float64, cleared []float64) (reviewAt float64) {
 }
 
 // RelaxesAt is when a limit that binds is worth asking for again, if nothing
-// arrives. It eases as the shadow stands idle.
+// arrives. It eases as the full-speed line stands idle.
 func (b *Budget) RelaxesAt(now float64) float64 {
 	return now + max(relaxGaps*max(b.gap, b.beat()), b.silence(now))
 }
 
-// ease lets the limit fall no faster than a share of the shadow's idle time.
+// ease lets the limit fall no faster than a share of the full-speed line's idle time.
 // Working a lag off at once takes full speed, which a passing dip is not worth.
 // The busier the line, the more of its idle time it must use.
 func (b *Budget) ease(now, allowed, lag float64) float64 {
@@ -154,13 +154,13 @@ func (b *Budget) ease(now, allowed, lag float64) float64 {
 
 // limitStage returns the limit for one stage, and the time until it is looked at again.
 func (b *Budget) limitStage(now float64, j int, earliest, most float64) (limit, review float64) {
-	lag, busyFor := earliest-b.shadowClear[j], b.shadowClear[j]-now-b.passage[j]
+	lag, busyFor := earliest-b.fullSpeedClear[j], b.fullSpeedClear[j]-now-b.passage[j]
 	limit = never
 	if !b.mayBeBatch() {
-		limit = max(b.shadowClear[j]+b.delay(most, b.seconds[j]), earliest)
+		limit = max(b.fullSpeedClear[j]+b.delay(most, b.seconds[j]), earliest)
 	}
 	// At a share σ of full speed the lag grows by 1 − σ a second, for as long as
-	// the shadow is busy. After that it cannot grow.
+	// the full-speed line is busy. After that it cannot grow.
 	share := 1.0
 	switch {
 	case lag+busyFor <= most:
@@ -170,13 +170,13 @@ func (b *Budget) limitStage(now float64, j int, earliest, most float64) (limit, 
 	case lag < most:
 		share = 1 - (most-lag)/busyFor
 	}
-	// Look again once the shadow is idle and the lag worked off; or, in a silence,
+	// Look again once the full-speed line is idle and the lag worked off; or, in a silence,
 	// less and less often.
 	review = min(busyFor, b.silence(now)+reviewBeats*b.beat()) + max(lag-most, 0)
 	return min(limit, now+(earliest-now)/share), review
 }
 
-// delay is how long after the shadow a stage should be through with its tasks.
+// delay is how long after the full-speed line a stage should be through with its tasks.
 // At the allowed lag it would alternate between full speed and slow, so it aims
 // lower. A lag of L, worked off at the usual load ρ, is a delay of L/ρ.
 func (b *Budget) delay(allowed, seconds float64) float64 {
@@ -186,7 +186,7 @@ func (b *Budget) delay(allowed, seconds float64) float64 {
 
 // Transfer writes or reads the state.
 func (b *Budget) Transfer(x *codec.Codec) {
-	b.shadow.transfer(x)
+	b.fullSpeed.transfer(x)
 	b.transferArrivals(x)
 	b.slack.transfer(x)
 	x.Floats(&b.worstWait, &b.pastWait, &b.left, &b.spent, &b.eased, &b.easedAt)

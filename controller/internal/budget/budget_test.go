@@ -3,9 +3,11 @@ package budget
 import (
 	"math"
 	"testing"
+
+	"github.com/takt-control/takt/controller/internal/shop"
 )
 
-func single() Line { return Line{Strict: true, Stages: []Stage{{Machines: 1, Buffer: -1}}} }
+func single() Line { return Line{Strict: true, Stages: []shop.Flow{{Count: 1, Buffer: -1}}} }
 
 func task(at, window float64, seconds ...float64) *Task {
 	t := &Task{Arrival: at, Deadline: at + window, Aim: at + window, Seconds: seconds}
@@ -16,8 +18,8 @@ func task(at, window float64, seconds ...float64) *Task {
 }
 
 // batches has seen so many tasks of a second together, every period.
-func batches(share, caution float64, size int, period float64) (b *Budget, end float64) {
-	b = New(single(), share, caution)
+func batches(share, reserve float64, size int, period float64) (b *Budget, end float64) {
+	b = New(single(), share, reserve)
 	for ; end < 4000*period/float64(size); end += period {
 		for range size {
 			b.Arrive(task(end, 20, 1))
@@ -42,7 +44,7 @@ func TestEndsOfTheSettings(t *testing.T) {
 		t.Errorf("with no budget the allowed lag is %g", b.AllowedLag(now))
 	}
 	if b, now := batches(0.001, 0, 5, 25); b.AllowedLag(now) != never {
-		t.Errorf("with no caution the allowed lag is %g", b.AllowedLag(now))
+		t.Errorf("with no reserve the allowed lag is %g", b.AllowedLag(now))
 	}
 }
 
@@ -70,8 +72,8 @@ func TestOverloadIsForgotten(t *testing.T) {
 	}
 }
 
-func TestShadowHasMachinesBlockingAndStops(t *testing.T) {
-	b := New(Line{Stages: []Stage{{Machines: 2, Buffer: -1}, {Machines: 1, Buffer: 0, Setup: 1}}}, 0.001, 1)
+func TestFullSpeedLineHasMachinesBlockingAndStops(t *testing.T) {
+	b := New(Line{Stages: []shop.Flow{{Count: 2, Buffer: -1}, {Count: 1, Buffer: 0, Setup: 1}}}, 0.001, 1)
 	for i, want := range []float64{5, 9, 2, 6} {
 		seconds := []float64{1, 3}
 		if i >= 2 {

@@ -2,7 +2,7 @@ package budget
 
 import "math"
 
-// AllowedLag is how many seconds a stage may now lag the shadow; +Inf if there is no limit.
+// AllowedLag is how many seconds a stage may now lag the full-speed line; +Inf if there is no limit.
 func (b *Budget) AllowedLag(now float64) float64 {
 	allowed, credit := b.lag(now)
 	return allowed + credit
@@ -12,7 +12,7 @@ func (b *Budget) AllowedLag(now float64) float64 {
 func (b *Budget) lag(now float64) (allowed, credit float64) {
 	beat := b.beat()
 	switch {
-	case b.caution == 0 || beat == 0 || b.share == 1:
+	case b.reserve == 0 || beat == 0 || b.share == 1:
 		return never, 0
 	case b.share == 0:
 		return 0, 0
@@ -22,7 +22,7 @@ func (b *Budget) lag(now float64) (allowed, credit float64) {
 	// The first few tasks may lag a little whatever they show, since a lone task
 	// lags by its own work.
 	proven := max(measured-b.unseenWait(now), free*firstTasks/(firstTasks+b.seen))
-	earned := (free + min(b.trusted(now), b.spare(now))*(1+b.share*boldness)) / b.caution
+	earned := (free + min(b.trusted(now), b.spare(now))*(1+b.share*earnPerShare)) / b.reserve
 	allowed = min(measured, proven, earned)
 	// A silence far longer than the gaps shows that a batch was not the start of a stream.
 	return allowed, min(max(b.silence(now)-silenceGaps*b.gap, 0), measured-allowed)
@@ -38,7 +38,7 @@ func (b *Budget) mayBeBatch() bool { return b.share > 0 && silenceGaps*b.gap < b
 func (b *Budget) unseenWait(now float64) float64 {
 	spent := min((b.spent+priorLate)/(b.share*b.left+priorLate), maxOverspend)
 	idle := (b.idleAt(now) + 1) * b.beat()
-	return b.caution * spent * unseenFactor * b.worstWait * math.Sqrt(b.worstWait/idle)
+	return b.reserve * spent * unseenFactor * b.worstWait * math.Sqrt(b.worstWait/idle)
 }
 
 // trusted is the lag that a new line has earned by being idle. One that is never

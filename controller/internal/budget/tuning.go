@@ -34,9 +34,9 @@ const (
 	// After trustBeats of idle time it may lag by a whole allowance.
 	trustBeats = 1300
 	// A larger budget is advanced some lag before it is earned, advanceBeats times
-	// its share; and earns it sooner, by boldness times its share.
+	// its share; and earns it sooner, by earnPerShare times its share.
 	advanceBeats = 100
-	boldness     = 50
+	earnPerShare = 50
 	// Backlog beyond forgetBeats does not count against idle time. Less would have
 	// a saturated line seem idle.
 	forgetBeats = 32

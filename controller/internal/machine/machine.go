@@ -67,6 +67,9 @@ func New(spec Spec) Machine {
 	return m
 }
 
+// Spec returns the settings. Callers must not change them.
+func (m *Machine) Spec() *Spec { return &m.spec }
+
 // State returns a copy of the state.
 func (m *Machine) State() State { return m.state }
 
