@@ -2,6 +2,9 @@ module github.com/takt-control/takt
 
 go 1.26.0
 
+// Some PLCs make themselves certificates with negative serial numbers.
+godebug x509negativeserial=1
+
 require (
 	github.com/chromedp/chromedp v0.24.0
 	github.com/eclipse/paho.mqtt.golang v1.5.2

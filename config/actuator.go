@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -128,11 +129,30 @@ func (a *Actuator) Device() string {
 	case CPUFreq:
 		return filepath.Join(a.Root, fmt.Sprint("policy", *a.Policy))
 	case NVIDIA:
-		return "GPU " + a.GPU
+		return "GPU " + plainGPU(a.GPU)
 	case OPCUA:
 		return a.Tag().String()
 	}
 	return (&Tag{Address: a.Address, Unit: a.Unit, Register: a.Register}).String()
+}
+
+// plainGPU gives all the spellings of one index, UUID or PCI address as one.
+func plainGPU(id string) string {
+	id = strings.ToLower(id)
+	if digits, isUUID := strings.CutPrefix(id, "gpu-"); isUUID {
+		return "GPU-" + digits
+	}
+	if index, err := strconv.Atoi(id); err == nil {
+		return strconv.Itoa(index)
+	}
+	var domain, bus, slot, function uint
+	if strings.Count(id, ":") == 1 {
+		id = "0:" + id
+	}
+	if n, _ := fmt.Sscanf(id, "%x:%x:%x.%x", &domain, &bus, &slot, &function); n >= 3 {
+		return fmt.Sprintf("%08X:%02X:%02X.%X", domain, bus, slot, function)
+	}
+	return id
 }
 
 // PowercapRoot returns where the CPUs' energy counters are, or "" for nowhere.

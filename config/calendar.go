@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"strings"
+	"time"
 
 	"github.com/takt-control/takt/config/internal/decode"
 	"github.com/takt-control/takt/controller/calendar"
@@ -40,6 +41,11 @@ func (*Days) expand(n *decode.Node) (*decode.Node, error) {
 		}
 	}
 	return scalar(strings.Join(days, ",")), nil
+}
+
+// Clock returns the calendar's clock from origin.
+func (c *Calendar) Clock(origin time.Time) (*calendar.Clock, error) {
+	return c.controller().Clock(origin)
 }
 
 func (c *Calendar) controller() *calendar.Calendar {

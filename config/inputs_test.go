@@ -45,6 +45,8 @@ func TestTagsThatAreRefused(t *testing.T) {
 		"gpu: must be one GPU's":                        twoStages("", "actuator: {type: nvidia, gpu: '0,1', scale: 1}", ""),
 		"actuator.method: \"SetSpeed\" is not a node":   twoStages("", "actuator: {<<: *ua, scale: 1, method: SetSpeed}", ""),
 		"unit: must be from 1 to 247":                   arrived("<<: *bus, register: 0, unit: 0"),
+		"unit: must be from 1 to 247, not 248":          arrived("<<: *plc, register: 0, address: 'rtuovertcp://127.0.0.1:502', unit: 248"),
+		"actuator.unit: must be from 1 to 247":          twoStages("", "actuator: {<<: *plc, register: 0, scale: 1, address: 'rtuovertcp://127.0.0.1:502', unit: 0}", ""),
 		"would miss short pulses":                       arrived("<<: *plc, register: 0, table: coil"),
 		"more than 16 bits":                             arrived("<<: *plc, register: 0, wrap: 100000"),
 		"words: must be 2 for a float":                  arrived("<<: *plc, register: 0, float: true"),

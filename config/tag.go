@@ -38,10 +38,11 @@ const (
 	unsetSpan = time.Duration(math.MinInt64)
 	// serialTimeout is short, since a silent unit holds the whole bus for it.
 	serialTimeout = 300 * time.Millisecond
+	rtuOverTCP    = "rtuovertcp://"
 )
 
 var (
-	windowsPort = regexp.MustCompile(`^COM\d+$`)
+	windowsPort = regexp.MustCompile(`^(\\\\\.\\)?COM\d+$`)
 	nodeID      = regexp.MustCompile(`^(ns=\d+;|nsu=[^;]+;)?(i=\d+|[sgb]=.+)$`)
 )
 
@@ -118,6 +119,11 @@ func (t *Tag) SerialDevice() string {
 	return ""
 }
 
+// OnBus reports whether the tag is reached by RTU frames, which all the units of a bus hear.
+func (t *Tag) OnBus() bool {
+	return t.SerialDevice() != "" || strings.HasPrefix(t.Address, rtuOverTCP)
+}
+
 // String names the tag for people.
 func (t *Tag) String() string {
 	if t.Type == OPCUA {
@@ -134,8 +140,13 @@ func (t *Tag) register(word int) string {
 	return fmt.Sprintf("%s %d of unit %d at %s", cmp.Or(kind, "register"), *t.Register+word, t.Unit, t.Address)
 }
 
-// cells names each register or node that the tag takes up.
-func (t *Tag) cells() []string {
+// cells names each register or node that the tag takes up, in one spelling.
+func (t Tag) cells() []string {
+	if port := t.SerialDevice(); port != "" {
+		t.Address = strings.TrimPrefix(port, `\\.\`)
+	} else {
+		t.Address = strings.ToLower(t.Address)
+	}
 	if t.Type == Modbus && t.Words == 2 {
 		return []string{t.register(0), t.register(1)}
 	}
@@ -164,8 +175,12 @@ func (t *Tag) validate(written bool) error {
 }
 
 func (t *Tag) validateAddress() error {
+	// On a bus, unit 0 is a broadcast, which every drive would obey.
+	if err := between("unit", t.Unit, 1, 247); err != nil && t.OnBus() {
+		return err
+	}
 	if t.SerialDevice() == "" {
-		address := strings.TrimPrefix(t.Address, "rtuovertcp://")
+		address := strings.TrimPrefix(t.Address, rtuOverTCP)
 		if hostPort("address", address) != nil {
 			return fmt.Errorf("address: %s is not host:port, such as 127.0.0.1:502, or a serial port, such as /dev/ttyUSB0", text.Quote(t.Address))
 		}
@@ -177,8 +192,7 @@ func (t *Tag) validateAddress() error {
 	if t.StopBits != 0 && t.StopBits != 1 && t.StopBits != 2 {
 		return fmt.Errorf("stop_bits: must be 1 or 2, not %d", t.StopBits)
 	}
-	// On a bus, unit 0 is a broadcast, which every drive would obey.
-	return cmp.Or(oneOf("parity", t.Parity, "even", "odd", "none"), between("unit", t.Unit, 1, 247))
+	return oneOf("parity", t.Parity, "even", "odd", "none")
 }
 
 func (t *Tag) validateRegister() error {

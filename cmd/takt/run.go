@@ -88,7 +88,7 @@ func runDaemon(cmd *cobra.Command, file *settingsFlags, options daemon.Options) 
 			return running.Stop()
 		case <-cmd.Context().Done():
 			log.Info().Msg("stopping")
-			return running.Stop()
+			return errors.Join(running.Stop(), actuator.Finish())
 		}
 	}
 }

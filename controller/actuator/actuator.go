@@ -25,6 +25,7 @@ import (
 	"github.com/takt-control/takt/controller/actuator/internal/nvidia"
 	"github.com/takt-control/takt/controller/actuator/internal/rapl"
 	"github.com/takt-control/takt/controller/internal/failsafe"
+	"github.com/takt-control/takt/controller/internal/shifts"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -55,6 +56,7 @@ type Line struct {
 	byMachine map[string]*worker // by wire.MachineKey
 	heartbeat *worker            // nil without one
 	meter     *rapl.Meter        // nil without counters to watch
+	hours     shifts.Hours
 
 	closing  sync.Once
 	closed   chan struct{}
@@ -66,6 +68,20 @@ type Line struct {
 // MakeSafe closes every open Line, with no heir, and any that is opened later.
 // It is for a process that is about to end, and returns within ten seconds.
 func MakeSafe() { failsafe.Run() }
+
+// Finish is MakeSafe, and also says which devices were not left as they should be.
+func Finish() error {
+	MakeSafe()
+	unreleased.Lock()
+	defer unreleased.Unlock()
+	return unreleased.err
+}
+
+// unreleased has the failures of the Lines that MakeSafe has closed.
+var unreleased struct {
+	sync.Mutex
+	err error
+}
 
 // Recover puts back the CPU settings and GPU clocks that a killed process left
 // changed, whether or not they are still in the settings. Call it once, at the start.
@@ -123,10 +139,19 @@ func (h Host) open(line *config.Line, chosen func(*config.Actuator) bool, heartb
 			kind: tag.Type, name: tag.String(), repeat: line.Heartbeat.Repeat, retryPause: drive.Type.RetryPause, ttl: line.CommandTTL,
 			rates:   map[string]func(wire.Command) float64{"": func(wire.Command) float64 { return 1 }},
 			expired: "commands have stopped, and so has the heartbeat",
-			open:    func(context.Context) device.Device { return drive.NewHeartbeat(tag, h.show(line.Name+" heartbeat")) },
+			open: func(context.Context, func() bool) device.Device {
+				return drive.NewHeartbeat(tag, h.show(line.Name+" heartbeat"))
+			},
 		}, l.log)
 	}
-	l.forget = failsafe.Register(func() { l.startClosing(nil); <-l.closed })
+	l.forget = failsafe.Register(func() {
+		l.startClosing(nil)
+		if <-l.closed; l.closeErr != nil {
+			unreleased.Lock()
+			defer unreleased.Unlock()
+			unreleased.err = errors.Join(unreleased.err, fmt.Errorf("line %s: %w", line.Name, l.closeErr))
+		}
+	})
 	return l
 }
 
@@ -134,13 +159,19 @@ func (l *Line) add(h Host, line *config.Line, s *config.Stage, driven config.Dri
 	a, t := driven.Actuator, types[driven.Actuator.Type]
 	spec := device.Spec{Stage: s, Actuator: a, SavedDir: h.savedDir(a.Type), Show: h.show(line.Name + "/" + driven.Name)}
 	d := duty{
-		kind: a.Type, name: a.Device(), repeat: a.Repeat, retryPause: t.RetryPause, ttl: line.CommandTTL, parks: t.Parks,
+		kind: a.Type, name: a.Device(), repeat: a.Repeat, retryPause: t.RetryPause, ttl: line.CommandTTL,
 		rates: map[string]func(wire.Command) float64{}, fallback: s.Fallback(),
 		expired: fmt.Sprintf("commands have stopped; set to the fallback rate, %g", s.Fallback()),
-		open:    func(ctx context.Context) device.Device { return t.New(ctx, spec) },
+		open: func(ctx context.Context, busy func() bool) device.Device {
+			spec.Busy = busy
+			return t.New(ctx, spec)
+		},
+	}
+	if len(l.workers) == 0 { // a line without actuators is spared the timetable
+		l.hours = shifts.Of(line)
 	}
 	for _, machine := range driven.Machines {
-		d.rates[machine] = newRates(s, a.Idle).of
+		d.rates[machine] = newRates(s, a.Idle, l.hours).of
 	}
 	w := startWorker(d, l.log.With().Str("stage", driven.Name).Logger())
 	l.workers[driven.Name] = w
@@ -200,8 +231,8 @@ func (l *Line) Health() wire.Health {
 }
 
 // Close gives CPUs their original settings, resets GPUs' clocks, and sends drives
-// to their fallback rates. One failure stops no other. A later call waits for
-// the first, and gives the same result.
+// to their fallback rates, which it tries for nine seconds. One failure stops no
+// other. A later call waits for the first, and gives the same result.
 //
 // If a successor goes on with the line, heir is its settings. The drives that
 // those name are left as they are, and Close does not wait for a device that hangs.
@@ -241,7 +272,7 @@ func (l *Line) close(heir *config.Line) error {
 	release := func(name string, w *worker) {
 		closing.Go(func() {
 			defer failsafe.Catch()
-			if err := w.close(w.parks && !drives(heir, w.name)); err != nil {
+			if err := w.close(drives(heir, w.name)); err != nil {
 				mu.Lock()
 				defer mu.Unlock()
 				errs = append(errs, fmt.Errorf("%s: %w", name, err))

@@ -7,7 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/check"
+	"github.com/takt-control/takt/controller/internal/shifts"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -28,13 +30,39 @@ func TestRatesForIdleAndDownStages(t *testing.T) {
 		"stop":     {0, 0.5, 0, 0, 0, 2, 0.2},
 		"fallback": {1, 0.5, 1, 1, 0, 2, 0.2},
 	} {
-		r := newRates(&settingsWith("type: cpufreq, root: unused, policy: 0, scale: 1").Lines[0].Stages[0], idle)
+		r := newRates(&settingsWith("type: cpufreq, root: unused, policy: 0, scale: 1").Lines[0].Stages[0], idle, shifts.Hours{})
 		var got []float64
 		for _, command := range commands {
 			got = append(got, r.of(command))
 		}
 		if !slices.Equal(got, want) {
 			t.Errorf("idle: %s gives %v, not %v", idle, got, want)
+		}
+	}
+}
+
+func TestPresetsEndWithTheShift(t *testing.T) {
+	line := &settingsWith("type: cpufreq, root: unused, policy: 0, scale: 1").Lines[0]
+	line.Calendar = &config.Calendar{Shifts: []config.Shift{{From: "06:00", To: "22:00"}}}
+	evening := time.Date(2030, 1, 1, 22, 0, 0, 0, time.UTC)
+	commands := []wire.Command{
+		{Issued: evening.Add(-time.Minute), Task: new("a"), Rate: 0.5},
+		{Issued: evening.Add(-time.Second)},
+		{Issued: evening},
+		{Issued: evening.Add(time.Minute), Task: new("b"), Rate: 0.6}, // overtime
+		{Issued: evening.Add(8 * time.Hour)},
+	}
+	for idle, want := range map[string][]float64{
+		"next":     {0.5, 0.2, 0, 0.6, 0.2},
+		"hold":     {0.5, 0.5, 0, 0.6, 0.6},
+		"slowest":  {0.5, 0.2, 0.2, 0.6, 0.2},
+		"fallback": {0.5, 1, 1, 0.6, 1},
+	} {
+		r := newRates(&line.Stages[0], idle, shifts.Of(line))
+		for i, command := range commands {
+			if got := r.of(command); got != want[i] {
+				t.Errorf("idle: %s gives %g at %v", idle, got, command.Issued)
+			}
 		}
 	}
 }
@@ -78,6 +106,7 @@ func TestFallbackNeedsNoRepeatAndNoFirstCommand(t *testing.T) {
 }
 
 func TestDriveThatIsAbsentThenRestarts(t *testing.T) {
+	t.Parallel()
 	m := newMockDrive(t)
 	m.stop()
 	line, closeLine := opened(t, m.keys("repeat: 10ms"))
@@ -115,6 +144,7 @@ func TestFaultyDrivesLeakNoSocket(t *testing.T) {
 }
 
 func TestDriveThatTakesOneFunction(t *testing.T) {
+	t.Parallel()
 	for only, keys := range map[byte][2]string{6: {"function: 6", "function: 16"}, 16: {"function: 16", "function: 6"}} {
 		right, wrong := newMockDrive(t), newMockDrive(t)
 		right.with(func() { right.only = only })
@@ -178,6 +208,7 @@ func TestProbingDrives(t *testing.T) {
 		{strings.Replace(m.keys(""), "1000,", "40000,", 1), check.Fail, "holds 0 to 65535"},
 		{strings.Replace(m.keys(""), "1000,", "20000,", 1), check.Warn, "reverse"},
 		{strings.Replace(m.keys(""), "1000,", "1,", 1), check.Warn, "only 2 counts"},
+		{m.keys("unit: 0"), check.Warn, "broadcast"},
 		{writeOnly.keys(""), check.Warn, "does not let registers be read"},
 		{absent.keys(""), check.Fail, "check address"},
 		{absent.keys("remote: true"), check.Warn, "agent's host"},

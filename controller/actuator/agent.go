@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"os"
 	"slices"
@@ -135,9 +136,13 @@ func (a *Agent) runLine(ctx context.Context, host Host, conn *nats.Conn, line *c
 		log.Warn().Msg("the line is in shadow, so nothing is written to its devices")
 	}
 	devices := host.open(line, func(actuator *config.Actuator) bool { return a.chosen[actuator] }, a.beats(line))
+	var reader *inputs.Reader
+	if a.reads(line) && host.DryRun == nil {
+		reader = inputs.NewReader(line, log)
+	}
 	// Every stage's commands pass the gate, since any of them shows a new epoch.
 	// The subscription ends with the connection: unsubscribing could block.
-	admit := admitter(devices, log)
+	admit := admitter(devices, reader, log)
 	_, err = daemon.Commands(wire.Any, func(command wire.Command) {
 		defer failsafe.Catch()
 		admit(command)
@@ -145,9 +150,7 @@ func (a *Agent) runLine(ctx context.Context, host Host, conn *nats.Conn, line *c
 	if err == nil {
 		log.Info().Int("stages", len(devices.workers)).Msg("waiting for commands")
 		if host.DryRun == nil { // a dry run must not speak for a real agent
-			var reader *inputs.Reader
-			if a.reads(line) {
-				reader = inputs.NewReader(line, log)
+			if reader != nil {
 				go failsafe.Guard(func() { reader.Run(ctx, inputs.Broker{Conn: conn, Domain: a.domain}) })()
 			}
 			go failsafe.Guard(func() { publishHealth(ctx, conn, line.Name, devices, reader, log) })()
@@ -157,9 +160,10 @@ func (a *Agent) runLine(ctx context.Context, host Host, conn *nats.Conn, line *c
 	return errors.Join(err, devices.Close(nil))
 }
 
-// admitter returns the handler that applies the commands that are fit to be.
-func admitter(devices *Line, log zerolog.Logger) func(wire.Command) {
+// admitter returns the handler that applies the commands that are fit to be. reader may be nil.
+func admitter(devices *Line, reader *inputs.Reader, log zerolog.Logger) func(wire.Command) {
 	var gate client.Gate
+	down := map[string]uint64{} // the machines that are, each with the epoch that says so
 	var logged time.Duration
 	log = log.Sample(&zerolog.BurstSampler{Burst: 20, Period: time.Minute})
 	return func(command wire.Command) {
@@ -169,6 +173,13 @@ func admitter(devices *Line, log zerolog.Logger) func(wire.Command) {
 			return
 		}
 		devices.applyUntil(command, expires)
+		if machine := wire.MachineKey(command.Stage, command.Machine); reader != nil {
+			maps.DeleteFunc(down, func(other string, epoch uint64) bool { return other == machine || epoch != command.Epoch })
+			if command.Down {
+				down[machine] = command.Epoch
+			}
+			reader.SetStopped(len(down) > 0)
+		}
 		if skew := gate.Skew(); (skew - logged).Abs() > notableSkew {
 			logged = skew
 			log.Warn().Float64("seconds_ahead", skew.Seconds()).Msg("the daemon's clock differs from this host's; allowing for it")

@@ -125,7 +125,7 @@ func BenchmarkReceiptToWrite(b *testing.B) {
 	measure := func(b *testing.B, actuator string, watch func(device.Device) device.Device, written chan time.Time) {
 		line := Host{Store: b.TempDir()}.Open(&settingsWith(actuator + ", repeat: 1h").Lines[0])
 		line.workers["s0"].device = watch(line.workers["s0"].device) // it is not used before the first command
-		admit := admitter(line, zerolog.Nop())
+		admit := admitter(line, nil, zerolog.Nop())
 		var took []time.Duration
 		for b.Loop() {
 			command := working("s0", 1+float64(len(took)%2)/2, time.Hour)

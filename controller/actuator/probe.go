@@ -19,9 +19,10 @@ import (
 // Probe judges every actuator and tag in the settings, all at once. It only reads.
 func Probe(settings *config.Settings) []check.Verdict {
 	var probes []func() []check.Verdict
+	var drivers sync.Map // of each device that has identified itself
 	for i := range settings.Lines {
 		line := &settings.Lines[i]
-		probes = append(probes, probesOf(settings, line)...)
+		probes = append(probes, probesOf(settings, line, &drivers)...)
 		for _, t := range tagsOf(line) {
 			defer plc.Share(t.tag).Close() // so that one connection serves all of a device's probes
 		}
@@ -35,14 +36,21 @@ func Probe(settings *config.Settings) []check.Verdict {
 	return slices.Concat(found...)
 }
 
-func probesOf(settings *config.Settings, line *config.Line) (probes []func() []check.Verdict) {
+func probesOf(settings *config.Settings, line *config.Line, drivers *sync.Map) (probes []func() []check.Verdict) {
 	metered := false
 	for j := range line.Stages {
 		s := &line.Stages[j]
 		for _, driven := range s.Actuators() {
 			a := driven.Actuator
 			probes = append(probes, func() []check.Verdict {
-				verdicts := types[a.Type].Probe(device.Spec{Stage: s, Actuator: a, SavedDir: Host{Store: settings.Store.Dir}.savedDir(a.Type)})
+				t, spec := types[a.Type], device.Spec{Stage: s, Actuator: a, SavedDir: Host{Store: settings.Store.Dir}.savedDir(a.Type)}
+				verdicts := t.Probe(spec)
+				if t.Identify != nil && !a.Remote { // remote ones may be on different hosts
+					id := t.Identify(spec)
+					if other, taken := drivers.LoadOrStore(id, line.Name+"/"+driven.Name); taken && id != "" {
+						verdicts = append(verdicts, check.Verdict{Result: check.Fail, Message: fmt.Sprintf("%s is %.80s, which is also driven by %s", a.Device(), id, other)})
+					}
+				}
 				for _, warning := range mismatches(settings, s, a) {
 					verdicts = append(verdicts, check.Verdict{Result: check.Warn, Message: warning})
 				}

@@ -2,6 +2,7 @@ package actuator
 
 import (
 	"github.com/takt-control/takt/config"
+	"github.com/takt-control/takt/controller/internal/shifts"
 	"github.com/takt-control/takt/controller/wire"
 )
 
@@ -9,16 +10,17 @@ import (
 // know what task it really has.
 type rates struct {
 	idle                   string
+	hours                  shifts.Hours
 	slowest, top, fallback float64
 	held                   float64 // the last working rate
 }
 
-func newRates(s *config.Stage, idle string) *rates {
+func newRates(s *config.Stage, idle string, hours shifts.Hours) *rates {
 	slowest := s.MinRate
 	if levels := s.UsefulLevels(); len(levels) > 0 {
 		slowest = levels[0].Rate
 	}
-	return &rates{idle: idle, slowest: slowest, top: s.TopRate(), fallback: s.Fallback(), held: slowest}
+	return &rates{idle: idle, hours: hours, slowest: slowest, top: s.TopRate(), fallback: s.Fallback(), held: slowest}
 }
 
 func (r *rates) of(command wire.Command) float64 {
@@ -28,6 +30,8 @@ func (r *rates) of(command wire.Command) float64 {
 		return 0
 	case command.Rate > 0: // with no task, while a PLC's counts are in doubt
 		return r.working(command.Rate)
+	case presets && !r.hours.Open(command.Issued): // by the daemon's clock
+		return 0
 	case presets && len(command.Next) > 0:
 		return r.working(command.Next[0].Rate)
 	case r.idle == config.IdleHold:

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -14,18 +15,25 @@ import (
 	"github.com/takt-control/takt/controller/wire"
 )
 
-// maxFallbackLead is how early the fallback may start, so as to be on the device by the expiry.
-const maxFallbackLead = 50 * time.Millisecond
+const (
+	// maxFallbackLead is how early the fallback may start, so as to be on the device by the expiry.
+	maxFallbackLead = 50 * time.Millisecond
+	// closeLimit is how long a device gets to be let go, within the process's own limit.
+	closeLimit = failsafe.Limit - time.Second
+	// parkPause follows each try of the last write.
+	parkPause = 100 * time.Millisecond
+	// lateWrite is how long after its failure a write is feared to arrive yet.
+	lateWrite = 2 * time.Second
+)
 
 // duty is what a worker is to do.
 type duty struct {
 	kind, name string // of the device, for its status
-	open       func(context.Context) device.Device
+	open       func(ctx context.Context, busy func() bool) device.Device
 	// rates turns each machine's commands into the rate that it needs of the device.
 	rates    map[string]func(wire.Command) float64
 	fallback float64
 	expired  string // what to say at the fallback rate
-	parks    bool
 
 	repeat, retryPause time.Duration
 	// ttl is how long the first command may take, so that a restart does not
@@ -57,13 +65,14 @@ type worker struct {
 	// The rest belongs to the goroutine.
 	repeatAt        time.Time
 	failing         bool
-	finding, reason string // the last inspection's
+	lostAt          time.Time // when a write of another rate than the fallback last failed
+	finding, reason string    // the last inspection's
 }
 
 func startWorker(d duty, log zerolog.Logger) *worker {
 	ctx, stop := context.WithCancel(context.Background())
 	w := &worker{
-		duty: d, device: d.open(ctx),
+		duty: d,
 		log:  log.With().Str("device", d.name).Logger().Sample(&zerolog.BurstSampler{Burst: 20, Period: time.Minute}),
 		wake: make(chan struct{}, 1), stop: stop, stopped: make(chan struct{}),
 		newest: map[string]order{},
@@ -72,6 +81,7 @@ func startWorker(d duty, log zerolog.Logger) *worker {
 	for machine := range d.rates {
 		w.newest[machine] = order{state: wire.ActuatorWaiting, expires: time.Now().Add(d.ttl)}
 	}
+	w.device = d.open(ctx, func() bool { return w.current().busy })
 	go failsafe.Guard(func() { w.run(ctx) })()
 	return w
 }
@@ -178,7 +188,10 @@ func (w *worker) write(o *order, repeat bool) (wrote bool, err error) {
 		return false, err
 	}
 	*o = w.current()
-	return w.device.Set(o.rate, repeat)
+	if wrote, err = w.device.Set(o.rate, repeat); err != nil && o.rate != w.fallback {
+		w.lostAt = time.Now()
+	}
+	return wrote, err
 }
 
 func (w *worker) record(o order, wrote bool, err error) {
@@ -228,27 +241,55 @@ func (w *worker) health() wire.ActuatorStatus {
 	return w.status
 }
 
-// close ends the goroutine and lets the device go; with park, at the fallback rate.
-func (w *worker) close(park bool) error {
-	w.stop()
-	<-w.stopped
-	var err error
+// close ends the goroutine and lets the device go; a drive, unless it has an heir,
+// at the fallback rate. A device that outlasts closeLimit is left to finish by itself.
+func (w *worker) close(hasHeir bool) error {
+	drive, isDrive := w.device.(device.Parked)
+	park, silent := isDrive && !hasHeir, fmt.Errorf("no answer in %v", closeLimit)
 	if park {
-		if err = w.park(); err != nil && !w.failing {
-			err = w.park()
-		}
-		if err != nil {
-			err = fmt.Errorf("the fallback rate was not written: %w", err)
-		}
+		drive.Hurry()
+		silent = notParked(silent)
 	}
-	return errors.Join(err, w.device.Release())
+	w.stop()
+	ctx, cancel := context.WithTimeout(context.Background(), closeLimit)
+	defer cancel()
+	var outcome atomic.Pointer[error] // so far
+	outcome.Store(&silent)
+	go failsafe.Guard(func() {
+		defer cancel()
+		<-w.stopped
+		var err error
+		if park {
+			err = w.park(ctx, func(err error) { outcome.Store(&err) })
+		}
+		outcome.Store(new(errors.Join(err, w.device.Release())))
+	})()
+	<-ctx.Done()
+	return *outcome.Load()
 }
 
-// park heeds no command, though they may still be coming.
-func (w *worker) park() error {
-	if err := w.device.Prepare(); err != nil {
-		return err
+// park tries to write the fallback rate until ctx ends, and tells how each try
+// leaves the drive. It heeds no command, though they may still be coming. While
+// a lost write may yet arrive, and overrule it, it goes on repeating.
+func (w *worker) park(ctx context.Context, tell func(error)) (result error) {
+	for written := false; ; time.Sleep(parkPause) {
+		settled := time.Since(w.lostAt) > lateWrite
+		err := w.device.Prepare()
+		if err == nil {
+			_, err = w.device.Set(w.fallback, true)
+		}
+		if err == nil {
+			written, result = true, nil
+			if state, reason := w.device.Inspect(false); state != "" {
+				result = notParked(errors.New(reason))
+			}
+		} else if !written {
+			result = notParked(err)
+		}
+		if tell(result); err == nil && settled || ctx.Err() != nil {
+			return result
+		}
 	}
-	_, err := w.device.Set(w.fallback, true)
-	return err
 }
+
+func notParked(cause error) error { return fmt.Errorf("the fallback rate was not written: %w", cause) }

@@ -35,7 +35,12 @@ type ledger struct {
 	current bool      // it has had readings since it was loaded
 	changed bool      // in a way that must be stored
 	stillAt time.Time // since when the line has stood empty, with all tags readable
-	resets  []string  // for the log
+	remarks []string  // for the log
+	// unproven has the counters whose first reading no other has yet followed on from.
+	unproven map[string]*counter
+	// doubter is the input whose doubted value is the mismatch's only cause, if there is one.
+	doubter string
+	stopped bool // a machine is down, by the line's own account
 }
 
 // queue is the parts that have yet to leave a counted stage, and have left the one before.
@@ -67,12 +72,15 @@ func newLedger() *ledger {
 
 // adopt fits a ledger to the settings, which may have changed since it was stored.
 func (l *ledger) adopt(m *model, now time.Time) {
-	l.model, l.stillAt = m, now
+	l.model, l.stillAt, l.unproven = m, now, map[string]*counter{}
 	tags := map[string]string{}
 	for _, input := range m.inputs {
 		tags[input.Name] = input.Tag.String()
 	}
 	maps.DeleteFunc(l.Counters, func(name string, c *counter) bool { return c.Tag != tags[name] })
+	for _, c := range l.Counters {
+		c.Before, c.BeforeZero = max(c.Before, c.BeforeZero), 0
+	}
 	for name, r := range l.Running {
 		// A stop is said again, in case the line has lost its state. A recovery is
 		// not, since it would end a derating.
@@ -120,14 +128,18 @@ func (l *ledger) mismatch(now time.Time, format string, args ...any) {
 	if l.Mismatch == "" {
 		l.Mismatch = fmt.Sprintf(format, args...)
 	}
-	l.MismatchAt, l.stillAt, l.changed = now, now, true
+	l.MismatchAt, l.stillAt, l.doubter, l.changed = now, now, "", true
+}
+
+func (l *ledger) endMismatch() {
+	l.Mismatch, l.MismatchAt, l.doubter, l.changed = "", time.Time{}, "", true
 }
 
 // advance takes the newest sample of each input, and puts their events in the outbox.
 func (l *ledger) advance(samples []sample, now time.Time) {
 	var arrived run
 	var earliest time.Time
-	held := false // parts may be standing still for a good reason
+	held := l.stopped // parts may be standing still for a good reason
 	for i, input := range l.inputs {
 		switch s := samples[i]; {
 		case s.Err != nil:
@@ -142,7 +154,7 @@ func (l *ledger) advance(samples []sample, now time.Time) {
 			n, _ := l.takeCount(input, s, now)
 			if c := l.Counters[input.Name]; n > 0 {
 				if c.Unplaced == 0 {
-					c.UnplacedAt = now
+					c.UnplacedAt, c.oldest = now, n
 				}
 				c.Unplaced += n
 			}
@@ -159,7 +171,7 @@ func (l *ledger) advance(samples []sample, now time.Time) {
 	}
 	l.Outbox = slices.Insert(l.Outbox, first, l.arrivals(arrived, earliest, now)...)
 	l.review(held, now)
-	l.current = true
+	l.current = l.current || len(l.unproven) == 0
 }
 
 // arrivals dates new parts by the earliest that they can have come. Those that
@@ -201,49 +213,94 @@ func (l *ledger) takeRunning(input config.Input, s sample) (up bool) {
 
 // takeCount returns the parts that a counter has counted, and the time of its reading before.
 func (l *ledger) takeCount(input config.Input, s sample, now time.Time) (n int, since time.Time) {
-	c := l.Counters[input.Name]
+	c := l.counter(input, s)
 	if c == nil {
-		l.Counters[input.Name] = &counter{Tag: input.Tag.String(), Value: unsigned(input.Counter, s.Reading), ReadAt: s.began, watched: true}
-		l.changed = true
 		return 0, now
 	}
-	last, since := c.Value, c.ReadAt
-	n, what := c.step(input.Counter, s.Reading, l.capacity*max(now.Sub(since), time.Millisecond).Seconds())
-	c.ReadAt, c.watched = s.began, true
-	if c.Value != last {
-		l.changed, l.stillAt = true, now
-	}
-	switch went := func() string { return fmt.Sprintf("%s went from %.0f to %.0f", input.Name, last, c.Value) }; what {
-	case reset:
-		l.resets = append(l.resets, went())
-	case unsure:
-		l.mismatch(now, "%s while nobody was reading it, so parts may have gone uncounted", went())
-	case inexplicable:
-		l.mismatch(now, "%s, which is no wrap, no reset and no rise within max_jump; no part was counted for it", went())
+	since = c.ReadAt
+	for _, step := range c.read(input.Counter, s, l.capacity) {
+		if n += step.parts; step.from != step.to {
+			l.note(input.Name, step, now)
+		}
 	}
 	return n, since
+}
+
+// counter returns nil until the input has a baseline: a reading that the next
+// follows on from. If none does, any will serve to show that it is erratic.
+func (l *ledger) counter(input config.Input, s sample) *counter {
+	if c := l.Counters[input.Name]; c != nil {
+		return c
+	}
+	value, c := unsigned(input.Counter, s.Reading), l.unproven[input.Name]
+	switch {
+	case c == nil:
+		l.unproven[input.Name] = &counter{Tag: input.Tag.String(), Value: value, ReadAt: s.began, watched: true}
+	case s.began.After(c.ReadAt):
+		if b := boundsOf(input.Counter, s.Reading, l.capacity, s.began.Sub(c.ReadAt)); b.rise(c.Value, value) <= b.plausible || c.strays == mostStrays {
+			delete(l.unproven, input.Name)
+			l.Counters[input.Name], l.changed = c, true
+			return c
+		}
+		c.Value, c.ReadAt, c.strays = value, s.began, c.strays+1
+	}
+	return nil
+}
+
+// note says what a counter's step means for the counts.
+func (l *ledger) note(name string, s step, now time.Time) {
+	went := fmt.Sprintf("%s went from %.0f to %.0f", name, s.from, s.to)
+	if s.change != stray {
+		l.changed, l.stillAt = true, now
+	}
+	switch s.change {
+	case stray:
+		l.remarks = append(l.remarks, went+" for one reading, which is ignored")
+	case reset:
+		l.remarks = append(l.remarks, went+", which is taken for a reset")
+	case returned:
+		if l.doubter == name {
+			l.endMismatch()
+		}
+	case unsure:
+		l.mismatch(now, "%s while nobody was reading it, so parts may have gone uncounted", went)
+	case undone:
+		l.mismatch(now, "%s, about where it had been before, so the parts counted since may be too many or too few", went)
+	case erratic:
+		l.mismatch(now, "%s, and each reading contradicts the last; check that the tag is a counter, and its words", went)
+	case inexplicable:
+		alone := l.Mismatch == "" || l.doubter == name
+		if l.mismatch(now, "%s, which is no wrap, no reset and no rise within max_jump; no part was counted for it", went); alone {
+			l.doubter = name
+		}
+	}
 }
 
 // place moves on the parts that the kth counted stage has finished or scrapped.
 func (l *ledger) place(k int, now time.Time) {
 	s := l.counted[k]
-	finished := l.take(k, s.finished, now)
-	l.send(move{Kind: moveFinish, Stage: s.Name, Parts: finished})
-	var next *queue
-	if k+1 < len(l.Queues) {
-		next = l.Queues[k+1]
-		next.Parts.add(finished...)
+	finished, c := l.take(k, s.finished, now), l.Counters[s.scrapped]
+	last := k+1 == len(l.Queues)
+	if last && c != nil && s.Inputs.IncludesScrap {
+		// A part that has been reported as done cannot be cancelled, so scrap waits only for a finish that is still to be read.
+		scrapped := finished.takeNewest(c.Unplaced)
+		l.send(move{Kind: moveScrap, Parts: scrapped})
+		if c.place(scrapped.count(), now); c.Unplaced > 0 && l.heardFromUpstream(s.scrapped) {
+			c.Unplaced = 0
+		}
 	}
-	switch c := l.Counters[s.scrapped]; {
+	l.send(move{Kind: moveFinish, Stage: s.Name, Parts: finished})
+	if !last {
+		l.Queues[k+1].Parts.add(finished...)
+	}
+	switch {
 	case c == nil:
 	case !s.Inputs.IncludesScrap:
 		l.send(move{Kind: moveScrap, Parts: l.take(k, s.scrapped, now)})
-	case next == nil:
-		c.Unplaced = 0 // it has left the line already, as finished
-	default:
-		scrapped := next.Parts.takeNewest(c.Unplaced)
+	case !last:
+		scrapped := l.Queues[k+1].Parts.takeNewest(c.Unplaced)
 		l.send(move{Kind: moveScrap, Parts: scrapped})
-		if c.Unplaced -= scrapped.count(); c.Unplaced > 0 && l.heardFromUpstream(s.scrapped) {
+		if c.place(scrapped.count(), now); c.Unplaced > 0 && l.heardFromUpstream(s.scrapped) {
 			l.mismatch(now, "%s counted %d more than had finished there", s.scrapped, c.Unplaced)
 			c.Unplaced = 0
 		}
@@ -260,7 +317,7 @@ func (l *ledger) take(k int, name string, now time.Time) parts {
 	if len(taken) > 0 {
 		l.Queues[k].waitingSince = now
 	}
-	if c.Unplaced -= taken.count(); c.Unplaced == 0 || !l.heardFromUpstream(name) {
+	if c.place(taken.count(), now); c.Unplaced == 0 || !l.heardFromUpstream(name) {
 		return taken
 	}
 	l.mismatch(now, "%s counted %d more than had come to the stage", name, c.Unplaced)
@@ -276,27 +333,28 @@ func (l *ledger) take(k int, name string, now time.Time) parts {
 }
 
 // heardFromUpstream reports whether each counter before the named one has been
-// read well after that counted its unplaced parts.
+// read well after that counted its unplaced parts, and has none still to show.
 func (l *ledger) heardFromUpstream(name string) bool {
 	after := l.Counters[name].UnplacedAt.Add(l.line.Inputs.Poll)
 	for _, input := range l.inputs {
 		if input.Name == name {
 			break
 		}
-		if c := l.Counters[input.Name]; input.Counter != nil && (c == nil || c.ReadAt.Before(after)) {
+		if c := l.Counters[input.Name]; input.Counter != nil && (c == nil || c.held != nil || l.doubter == input.Name || c.ReadAt.Before(after)) {
 			return false
 		}
 	}
 	return true
 }
 
-// review finds the stages whose parts do not leave, and ends a mismatch that has run its course.
+// review finds the stages whose parts do not leave, and ends a mismatch that has run
+// its course. Time counts only while parts could move.
 func (l *ledger) review(held bool, now time.Time) {
 	for _, q := range l.Queues {
 		if len(q.Parts) == 0 || held {
 			q.waitingSince = now
 		}
-		if stalled := len(q.Parts) > 0 && (q.Stalled || now.Sub(q.waitingSince) > l.dueIn); stalled != q.Stalled {
+		if stalled := len(q.Parts) > 0 && (q.Stalled || l.hours.Between(q.waitingSince, now) > l.dueIn); stalled != q.Stalled {
 			q.Stalled, l.changed = stalled, true
 		}
 		if len(q.Parts) > 0 {
@@ -307,8 +365,8 @@ func (l *ledger) review(held bool, now time.Time) {
 		l.stillAt = now
 	}
 	// At full speed, a part that nobody knew of would have come out by now.
-	if l.Mismatch != "" && now.Sub(l.MismatchAt) > l.dueIn && (len(l.Queues) == 0 || now.Sub(l.stillAt) > 2*(l.passage+l.line.Inputs.Poll)) {
-		l.Mismatch, l.MismatchAt, l.changed = "", time.Time{}, true
+	if l.Mismatch != "" && now.Sub(l.MismatchAt) > l.dueIn && (len(l.Queues) == 0 || l.hours.Between(l.stillAt, now) > 2*(l.passage+l.line.Inputs.Poll)) {
+		l.endMismatch()
 	}
 }
 

@@ -1,6 +1,7 @@
 package inputs
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -32,11 +33,27 @@ lines: [{name: l, defaults: {work: [1, 1], due_in: 1m}, inputs: {poll: 10ms, arr
   {name: b, %[2]s, inputs: {finished: {<<: *plc, register: 4}}}]}]`, address, stage, moreInputs), nil)).Lines[0]
 }
 
+// readAll gives a counter its values, 10 ms apart, and returns all the parts and the last change that is not a plain count.
+func readAll(settings *config.Counter, bits int, made float64, values []float64) (parts int, what change) {
+	now := time.Unix(1e9, 0)
+	c := counter{Value: unsigned(settings, tag.Reading{Value: values[0], Bits: bits}), ReadAt: now, watched: made == 0}
+	now = now.Add(time.Duration(made) * time.Second)
+	for _, value := range values[1:] {
+		now = now.Add(10 * time.Millisecond)
+		for range 2 { // as another device's poll has it taken again
+			for _, s := range c.read(settings, sample{tag.Reading{Value: value, Bits: bits}, now}, 1) {
+				parts, what = parts+s.parts, cmp.Or(s.change, what)
+			}
+		}
+	}
+	return parts, what
+}
+
 func TestWhatAReadingMeans(t *testing.T) {
 	for name, c := range map[string]struct {
 		bits, wrap int
-		made       float64 // between readings; above 1, nobody was watching
-		values     []float64
+		made       float64   // in a downtime after the first value
+		values     []float64 // each is read twice
 		parts      int
 		what       change
 	}{
@@ -55,18 +72,39 @@ func TestWhatAReadingMeans(t *testing.T) {
 		"a reset, and parts":         {0, 0, 0, []float64{830, 2}, 2, reset},
 		"a reset in a downtime":      {16, 0, 30, []float64{830, 12}, 12, unsure},
 		"a correction":               {16, 0, 0, []float64{50, 49}, 0, inexplicable},
-		"a restart of the PLC":       {16, 0, 0, []float64{830, 0, 831}, 1, counted},
-		"a tray after a reset":       {16, 0, 0, []float64{12, 0, 24}, 24, counted},
+		"a restart of the PLC":       {16, 0, 0, []float64{830, 0, 831}, 1, reset},
+		"a tray after a reset":       {16, 0, 0, []float64{12, 0, 24}, 24, reset},
+		"trays, and a reset":         {16, 0, 0, []float64{0, 24, 48, 0, 24}, 72, reset},
+		"a restart or a tray":        {16, 0, 0, []float64{50, 0, 50}, 0, undone},
+		"a wild value":               {16, 0, 0, []float64{900, 65535, 900}, 0, returned},
+		"a wild value hides parts":   {16, 0, 0, []float64{900, 65535, 903}, 3, returned},
+		"two wild values":            {16, 0, 0, []float64{900, 65535, 0, 900}, 0, returned},
+		"a preset":                   {16, 0, 0, []float64{900, 30000, 30002, 30003}, 3, inexplicable},
+		"a correction or a wild one": {16, 0, 0, []float64{50, 49, 50}, 0, undone},
+		"a false jump":               {16, 0, 0, []float64{100, 700, 100}, 600, undone},
+		"a false reset":              {16, 0, 0, []float64{900, 3, 900}, 3, undone},
+		"a false wrap":               {16, 0, 0, []float64{65500, 0, 65500}, 36, undone},
 	} {
-		settings := &config.Counter{Wrap: c.wrap, MaxJump: 1000}
-		state := counter{Value: unsigned(settings, tag.Reading{Value: c.values[0], Bits: c.bits}), watched: c.made <= 1}
-		var parts int
-		var what change
-		for _, value := range c.values[1:] {
-			parts, what = state.step(settings, tag.Reading{Value: value, Bits: c.bits}, c.made)
+		var twice []float64
+		for _, value := range c.values {
+			twice = append(twice, value, value)
 		}
-		if parts != c.parts || what != c.what {
+		if parts, what := readAll(&config.Counter{Wrap: c.wrap, MaxJump: 1000}, c.bits, c.made, twice[1:]); parts != c.parts || what != c.what {
 			t.Errorf("%s: %d parts as change %d, not %d as %d", name, parts, what, c.parts, c.what)
+		}
+	}
+}
+
+func TestOneWildReadingMakesNoPart(t *testing.T) {
+	settings := &config.Counter{MaxJump: 1000}
+	for _, base := range []float64{0, 50, 900, 65500} {
+		for wild := range 1 << 16 {
+			if ahead := uint16(wild - int(base)); ahead <= 2 { // the line may have made these
+				continue
+			}
+			if parts, what := readAll(settings, 16, 0, []float64{base, float64(wild), base + 1, base + 2}); parts != 2 || what != stray {
+				t.Fatalf("%d after %g: %d parts as change %d", wild, base, parts, what)
+			}
 		}
 	}
 }
@@ -110,6 +148,12 @@ func (b *bench) read(after time.Duration, values string) {
 		samples = append(samples, sample{tag.Reading{Value: number, Bits: 16, Err: err}, b.now})
 	}
 	b.advance(samples, b.now)
+}
+
+// hold reads the values twice, as a jump needs.
+func (b *bench) hold(values string) {
+	b.read(time.Millisecond, values)
+	b.read(time.Millisecond, values)
 }
 
 // sent empties the outbox.
@@ -156,7 +200,32 @@ func TestReadingsBecomeEvents(t *testing.T) {
 			{1, "1 0 0 1 0", "p-1 due 59", ""},
 			{1, "? 2 0 1 0", "p-1 left a", ""},
 			{9, "? 2 0 1 2", "p-1 left b", ""},
-			{1, "3 2 0 1 2", "p-2 due 60, p-3 due 49, p-2 left a, p-2 left b", ""},
+			{1, "3 2 0 1 2", "", ""},
+			{1, "3 2 0 1 2", "p-2 due 60, p-3 due 48, p-2 left a, p-2 left b", ""},
+		},
+		"a value that is not believed is no baseline": {
+			{1, "65000 0 0 1 0", "", ""},
+			{1, "65000 0 0 1 0", "", "arrived went from 0 to 65000"},
+			{1, "1 0 0 1 0", "", "arrived went"},
+			{1, "1 0 0 1 0", "p-1 due 58", ""},
+		},
+		"the parts that it hides are awaited": {
+			{1, "65000 1 0 1 0", "", ""},
+			{1, "65000 1 0 1 0", "", "arrived went"},
+			{1, "1 1 0 1 0", "", "arrived went"},
+			{1, "1 1 0 1 0", "p-1 due 58, p-1 left a", ""},
+		},
+		"its return ends no other doubt": {
+			{1, "65000 0 0 1 9000", "", ""},
+			{1, "65000 0 0 1 9000", "", "arrived went"},
+			{1, "0 0 0 1 9000", "", "arrived went"},
+			{1, "0 0 0 1 9000", "", "arrived went"},
+		},
+		"a tag that is no counter": {
+			{1, "9000 0 0 1 0", "", ""},
+			{1, "20000 0 0 1 0", "", ""},
+			{1, "4000 0 0 1 0", "", ""},
+			{1, "50000 0 0 1 0", "", "each reading contradicts the last"},
 		},
 		"a part that was there before the baseline": {
 			{1, "0 0 0 1 1", "", ""},
@@ -179,7 +248,7 @@ func TestReadingsBecomeEvents(t *testing.T) {
 		},
 	} {
 		b := newBench("")
-		b.read(0, "0 0 0 1 0")
+		b.hold("0 0 0 1 0")
 		b.sent()
 		for i, s := range steps {
 			b.read(s.seconds*time.Second, s.values)
@@ -193,13 +262,72 @@ func TestReadingsBecomeEvents(t *testing.T) {
 	}
 }
 
+func TestWildFirstReadingIsNoBaseline(t *testing.T) {
+	b := newBench("")
+	b.read(0, "65535 0 0 1 0")
+	b.hold("900 0 0 1 0")
+	if b.read(time.Second, "901 0 0 1 0"); b.sent() != "a up, p-1 due 59" || b.doubt() != "" {
+		t.Errorf("%d parts, with the doubt %q", b.Numbered, b.doubt())
+	}
+}
+
+func TestOlderLedgerKnowsARestart(t *testing.T) {
+	b := newBench("")
+	if err := json.Unmarshal([]byte(`{"format": 1, "counters": {"arrived":
+		{"tag": "register 0 of unit 1 at unused:502", "value": 0, "read_at": "2001-09-09T01:46:40Z", "before_zero": 830}}}`), b.ledger); err != nil {
+		t.Fatal(err)
+	}
+	b.restart()
+	if b.hold("831 0 0 1 0"); b.Numbered != 1 || b.doubt() != "" {
+		t.Errorf("%d parts, with the doubt %q", b.Numbered, b.doubt())
+	}
+}
+
+func TestPartMayRestWhileItCannotMove(t *testing.T) {
+	line := lineAt("unused:502", "")
+	line.Calendar = &config.Calendar{Shifts: []config.Shift{{From: "01:00", To: "01:47"}}} // the bench starts 20 s before its end
+	b := newBench("")
+	b.adopt(modelOf(line), b.now)
+	b.hold("0 0 0 1 0")
+	for i, s := range []struct {
+		after            time.Duration
+		stopped, stalled bool
+	}{{0, false, false}, {time.Hour, false, false}, {23 * time.Hour, true, false}, {23*time.Hour + 13*time.Minute + 50*time.Second, false, false}, {20 * time.Second, false, true}} {
+		b.stopped = s.stopped
+		if b.read(s.after, "1 0 0 1 0"); (b.doubt() != "") != s.stalled {
+			t.Errorf("step %d, at %v: the doubt is %q", i, b.now.UTC(), b.doubt())
+		}
+	}
+}
+
 func TestFinishedMayIncludeScrap(t *testing.T) {
 	b := newBench("includes_scrap: true")
-	b.read(0, "0 0 0 1 0")
-	b.read(0, "3 0 0 1 0")
+	b.hold("0 0 0 1 0")
+	b.hold("3 0 0 1 0")
 	b.sent()
-	if b.read(0, "3 2 1 1 1"); b.sent() != "p-1 left a, p-2 left a, p-2 cancelled, p-1 left b" || b.Queues[0].Parts.count() != 1 {
+	if b.read(time.Second, "3 2 1 1 1"); b.sent() != "p-1 left a, p-2 left a, p-2 cancelled, p-1 left b" || b.Queues[0].Parts.count() != 1 {
 		t.Errorf("%d parts are left at a", b.Queues[0].Parts.count())
+	}
+}
+
+func TestScrapAtTheLastStageIsCancelled(t *testing.T) {
+	line := lineAt("unused:502", "includes_scrap: true")
+	line.Stages[1].Inputs = config.StageInputs{}
+	b := newBench("")
+	b.adopt(modelOf(line), b.now)
+	b.hold("0 0 0 1")
+	b.hold("5 0 0 1")
+	b.sent()
+	for _, step := range [][2]string{
+		{"5 2 1 1", "p-2 cancelled, p-1 left a"},
+		{"5 2 2 1", ""}, {"5 3 2 1", "p-3 cancelled"},
+		{"5 4 2 1", "p-4 left a"}, {"5 4 3 1", ""}, {"5 4 3 1", ""}, // too late
+		{"5 5 3 1", "p-5 left a"},
+	} {
+		b.read(time.Second, step[0])
+		if sent := b.sent(); sent != step[1] || b.doubt() != "" {
+			t.Errorf("%s: sent %q, with the doubt %q", step[0], sent, b.doubt())
+		}
 	}
 }
 
@@ -212,7 +340,7 @@ func TestRecount(t *testing.T) {
 	} {
 		b := newBench("")
 		for _, values := range []string{"0 0 0 1 0", "3 1 0 1 0", "9000 1 0 1 0"} {
-			b.read(0, values)
+			b.hold(values)
 		}
 		b.sent()
 		err := b.recount(found, b.now)
@@ -256,8 +384,8 @@ func TestEveryPartIsCountedOnce(t *testing.T) {
 		random, b := rand.New(rand.NewPCG(seed, 1)), newBench("")
 		var arrived, finished, scrapped, out int
 		all := ""
-		for step := range 400 {
-			if step > 0 {
+		for step := range 403 { // the first readings and the last are of a line at rest
+			if step > 1 && step < 399 {
 				arrived += random.IntN(4)
 				finished += random.IntN(arrived - finished - scrapped + 1)
 				scrapped += random.IntN(min(arrived-finished-scrapped, 1) + 1)
@@ -266,12 +394,12 @@ func TestEveryPartIsCountedOnce(t *testing.T) {
 			var values []string
 			for i, count := range []int{arrived, finished, scrapped, 0, out} {
 				values = append(values, strconv.Itoa((65400+count)%65536))
-				if step > 0 && step < 399 && i != 3 && random.IntN(10) == 0 {
+				if step > 1 && step < 399 && i != 3 && random.IntN(10) == 0 {
 					values[i] = "?"
 				}
 			}
 			b.read(time.Second, strings.Join(values, " "))
-			if all += b.sent() + ", "; random.IntN(20) == 0 {
+			if all += b.sent() + ", "; random.IntN(20) == 0 && step > 1 && step < 399 {
 				b.restart()
 			}
 			if b.doubt() != "" {

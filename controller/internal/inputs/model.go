@@ -16,6 +16,7 @@ import (
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/controller/internal/plc/tag"
+	"github.com/takt-control/takt/controller/internal/shifts"
 )
 
 // model is what the settings say of a line's inputs.
@@ -25,6 +26,7 @@ type model struct {
 	counted []countedStage
 	counts  bool // there is a counter of arrivals
 	dueIn   time.Duration
+	hours   shifts.Hours
 	// At full speed: the most parts a second, and the time of one through the empty line.
 	capacity float64
 	passage  time.Duration
@@ -49,7 +51,7 @@ func modelOf(line *config.Line) *model {
 	if !m.counts {
 		return m
 	}
-	m.dueIn = *line.Defaults.DueIn
+	m.dueIn, m.hours = *line.Defaults.DueIn, shifts.Of(line)
 	for j, work := range line.Defaults.Work {
 		if s := &line.Stages[j]; work > 0 {
 			seconds := work / s.TopRate()

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -32,8 +33,9 @@ const (
 type Reader struct {
 	*model
 	*monitor
-	log   zerolog.Logger
-	fresh chan struct{} // there is a new sample
+	log     zerolog.Logger
+	fresh   chan struct{} // there is a new sample
+	stopped atomic.Bool
 
 	based     chan struct{} // closed for AwaitBaseline
 	markBased func()
@@ -59,6 +61,10 @@ func (r *Reader) AwaitBaseline(ctx context.Context) {
 	case <-ctx.Done():
 	}
 }
+
+// SetStopped says whether any machine is down, as an event can make it with no
+// tag to show it. Parts may then rest, and not be missed.
+func (r *Reader) SetStopped(stopped bool) { r.stopped.Store(stopped) }
 
 // Run reads, and answers recounts, until ctx ends. Nothing else ends it: what
 // fails is tried again, and shows in the Status.
@@ -115,7 +121,7 @@ func (r *Reader) count(ctx context.Context, s *store, recounts <-chan *nats.Msg)
 			}
 			storedAt = time.Now()
 		}
-		if r.noteLedger(l); l.current || len(l.Counters) > 0 || !r.counts {
+		if r.noteLedger(l); l.current || len(l.Counters) > 0 && len(l.unproven) == 0 || !r.counts {
 			r.markBased()
 		}
 		select {
@@ -127,12 +133,13 @@ func (r *Reader) count(ctx context.Context, s *store, recounts <-chan *nats.Msg)
 			}
 		case <-r.fresh:
 			if samples := r.newest(); !slices.ContainsFunc(samples, func(s sample) bool { return s.began.Before(loadedAt) }) {
+				l.stopped = r.stopped.Load()
 				l.advance(samples, time.Now())
 			}
-			for _, went := range l.resets {
-				r.log.Info().Msg(went + ", which is taken for a reset")
+			for _, remark := range l.remarks {
+				r.log.Info().Msg(remark)
 			}
-			l.resets = nil
+			l.remarks = nil
 		}
 	}
 }

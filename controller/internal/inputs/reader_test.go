@@ -118,8 +118,8 @@ func TestSuccessorSendsWhatWasStoredAndNotSent(t *testing.T) {
 		r := newRig(t)
 		b, s := newBench(""), &store{Broker: Broker{Conn: r.conn}, line: "l"}
 		b.adopt(modelOf(lineAt(r.address, "")), b.now)
-		b.read(0, "0 0 0 1 0")
-		b.read(0, "600 0 0 1 0")
+		b.hold("0 0 0 1 0")
+		b.hold("600 0 0 1 0")
 		err := s.save(t.Context(), b.ledger)
 		if err == nil && wasSent {
 			err = s.send(t.Context(), b.ledger)

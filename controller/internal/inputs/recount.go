@@ -44,6 +44,6 @@ func (l *ledger) recount(found wire.Recount, now time.Time) error {
 	for _, c := range l.Counters {
 		c.Unplaced = 0
 	}
-	l.Mismatch, l.MismatchAt, l.changed = "", time.Time{}, true
+	l.endMismatch()
 	return nil
 }

@@ -48,7 +48,7 @@ func DeviceOf(t *config.Tag) Device {
 			port = target
 		}
 		c.address, c.port = port, t.SerialPort
-	case modbus.IsBus(t):
+	case t.OnBus():
 		c.address = t.Address
 	default:
 		c.address, c.unit = t.Address, t.Unit
@@ -58,7 +58,9 @@ func DeviceOf(t *config.Tag) Device {
 
 // shared is a client and the turns that its users take.
 type shared struct {
-	users int // guarded by pool
+	// Guarded by pool.
+	users   int
+	hurried map[*Conn]bool
 
 	mu       sync.Mutex
 	client   tag.Client
@@ -88,7 +90,7 @@ func Share(t *config.Tag) *Conn {
 	defer pool.Unlock()
 	s := pool.open[device.connection]
 	if s == nil {
-		s = &shared{client: protocols[t.Type](), failures: map[int]failure{}}
+		s = &shared{client: protocols[t.Type](), failures: map[int]failure{}, hurried: map[*Conn]bool{}}
 		pool.open[device.connection] = s
 	}
 	s.users++
@@ -99,6 +101,7 @@ func Share(t *config.Tag) *Conn {
 func (c *Conn) Close() {
 	pool.Lock()
 	c.shared.users--
+	delete(c.shared.hurried, c)
 	last := c.shared.users == 0
 	if last {
 		delete(pool.open, c.device.connection)
@@ -107,6 +110,25 @@ func (c *Conn) Close() {
 	if last {
 		c.shared.client.Close()
 	}
+}
+
+// Hurry has the client hurry for all the users of c's device, until c is closed.
+// It does not wait for its turn.
+func (c *Conn) Hurry() {
+	pool.Lock()
+	defer pool.Unlock()
+	c.shared.hurried[c] = true
+}
+
+func (c *Conn) isHurried() bool {
+	pool.Lock()
+	defer pool.Unlock()
+	for user := range c.shared.hurried {
+		if user.device == c.device {
+			return true
+		}
+	}
+	return false
 }
 
 // Use waits for its turn, and has the client to itself while f runs. Those who
@@ -119,6 +141,7 @@ func (c *Conn) Use(f func(tag.Client) error) error {
 	if last := s.failures[c.device.unit]; last.at.After(asked) {
 		return last.err
 	}
+	s.client.Hurry(c.isHurried())
 	err := f(s.client)
 	if _, unreachable := errors.AsType[tag.Unreachable](err); unreachable {
 		s.failures[c.device.unit] = failure{err, time.Now()}

@@ -29,6 +29,12 @@ type Metered interface {
 	Meter() wire.Meter
 }
 
+// Parked is a Device that is sent the fallback rate before its release.
+type Parked interface {
+	// Hurry says that the last write is coming. Any goroutine may call it.
+	Hurry()
+}
+
 // Spec is what a device is made from.
 type Spec struct {
 	Stage    *config.Stage
@@ -37,6 +43,8 @@ type Spec struct {
 	SavedDir string
 	// Show is set for a dry run, which describes each write and makes none.
 	Show func(write string)
+	// Busy says whether the device has work just now. Any goroutine may ask.
+	Busy func() bool
 }
 
 // Setting is what the device is sent for a rate.
@@ -50,7 +58,10 @@ type Type struct {
 	Probe func(Spec) []check.Verdict
 	// Recover, if not nil, undoes what a killed process noted, and names the devices.
 	Recover func(savedDir string) (restored []string, err error)
-	// Parks says that the device is sent the fallback rate before its release.
+	// Identify, if not nil, asks the device for a name that is the same however
+	// the settings name it. It returns "" if it cannot tell.
+	Identify func(Spec) string
+	// Parks says that its devices are Parked.
 	Parks bool
 	// RetryPause spares a failing device, unless its repeat is shorter still.
 	RetryPause time.Duration

@@ -3,6 +3,7 @@ package drive
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -28,6 +29,8 @@ type output struct {
 	conn  *plc.Conn
 	show  func(write string) // set for a dry run
 	holds tag.Range
+
+	altered error // the device's word that it did not keep the last value as it was sent
 }
 
 func newOutput(t *config.Tag, show func(write string)) output {
@@ -56,7 +59,19 @@ func (o *output) write(value float64) error {
 		o.show(format(value) + " to " + o.describe())
 		return nil
 	}
-	return o.conn.Use(func(client tag.Client) error { return client.Write(o.tag, value) })
+	err := o.conn.Use(func(client tag.Client) error { return client.Write(o.tag, value) })
+	if o.altered = nil; errors.Is(err, tag.ErrAltered) {
+		o.altered, err = err, nil
+	}
+	return err
+}
+
+// Inspect reports a value that the device has altered.
+func (o *output) Inspect(bool) (state, message string) {
+	if o.altered == nil {
+		return "", ""
+	}
+	return wire.ActuatorNotFollowing, o.altered.Error() + "; check scale, and the device's own limits"
 }
 
 func (o *output) describe() string {
@@ -96,10 +111,13 @@ func (d *drive) Set(rate float64, repeat bool) (wrote bool, err error) {
 	return d.known, err
 }
 
-// Inspect reports a rate that the tag could not hold.
-func (d *drive) Inspect(bool) (state, message string) {
+// Hurry implements device.Parked.
+func (d *drive) Hurry() { d.conn.Hurry() }
+
+// Inspect also reports a rate that the tag could not hold.
+func (d *drive) Inspect(busy bool) (state, message string) {
 	if d.unfit == 0 {
-		return "", ""
+		return d.output.Inspect(busy)
 	}
 	return wire.ActuatorNotFollowing, fmt.Sprintf("the rate comes to %.0f, and was clamped to %s to fit the %s; check scale", d.unfit, format(d.value), d.holds.Name)
 }

@@ -26,5 +26,3 @@ func (h *heartbeat) Set(rate float64, repeat bool) (wrote bool, err error) {
 	err = h.write(h.count)
 	return err == nil, err
 }
-
-func (*heartbeat) Inspect(bool) (state, message string) { return "", "" }

@@ -28,6 +28,9 @@ func probe(spec device.Spec) []check.Verdict {
 	add := func(result check.Result, format string, args ...any) {
 		verdicts = append(verdicts, check.Verdict{Result: result, Message: fmt.Sprintf(format, args...)})
 	}
+	if a.Type == config.Modbus && a.Unit == 0 {
+		add(check.Warn, "a gateway to a serial bus passes unit 0 on as a broadcast, which every drive there obeys; use it only if the address is the drive's own")
+	}
 	top := spec.Setting(spec.Stage.TopRate())
 	switch counts, fits := holds.Fit(top); {
 	case math.IsInf(top, 0) || holds.Name == "":

@@ -15,7 +15,7 @@ import (
 )
 
 // Type is the nvidia actuator.
-var Type = device.Type{New: newGPU, Probe: probe, Recover: recoverAll, RetryPause: 2 * time.Second}
+var Type = device.Type{New: newGPU, Probe: probe, Identify: identify, Recover: recoverAll, RetryPause: 2 * time.Second}
 
 // maxMHz is beyond any card, and below any clock given in kHz.
 const maxMHz = 10_000
@@ -38,7 +38,7 @@ func smiOf(spec device.Spec) *smi {
 func newGPU(ctx context.Context, spec device.Spec) device.Device {
 	g := &gpu{ctx: ctx, spec: spec, smi: smiOf(spec), sampler: newSampler()}
 	if spec.Show == nil {
-		go failsafe.Guard(func() { g.sampler.run(ctx, g.smi) })()
+		go failsafe.Guard(func() { g.sampler.run(ctx, g.smi, spec.Busy) })()
 	}
 	return g
 }

@@ -32,11 +32,25 @@ func TestPowerIsSummedAndTheClockWatched(t *testing.T) {
 		{time.Second, "NaN 1410", 0, 0, true},
 	} {
 		now = now.Add(step.after)
-		s.take(now, strings.Fields(step.sample), nil)
+		s.take(now, strings.Fields(step.sample), nil, true)
 		if m := s.meter(); m.Joules != step.joules || (m.Problem != "") != step.problem {
 			t.Errorf("step %d: %g J, with the problem %q", i, m.Joules, m.Problem)
 		}
 		if s.stray() != step.stray {
+			t.Errorf("step %d: the stray clock is %g", i, s.stray())
+		}
+	}
+}
+
+func TestIdleSamplesSayNothingOfTheClock(t *testing.T) {
+	s := newSampler()
+	s.expect(1410)
+	for i, step := range []struct {
+		clock string
+		busy  bool
+		stray float64
+	}{{"210", false, 0}, {"210", false, 0}, {"210", false, 0}, {"900", true, 0}, {"900", true, 0}, {"1410", false, 0}, {"900", true, 900}, {"210", false, 900}} {
+		if s.take(time.Now(), []string{"100", step.clock}, nil, step.busy); s.stray() != step.stray {
 			t.Errorf("step %d: the stray clock is %g", i, s.stray())
 		}
 	}

@@ -59,6 +59,14 @@ func probe(spec device.Spec) (verdicts []check.Verdict) {
 	return verdicts
 }
 
+// identify finds the UUID, which an index or a PCI address does not show.
+func identify(spec device.Spec) string {
+	if uuid, err := smiOf(spec).query(context.Background(), "uuid"); err == nil && strings.HasPrefix(uuid[0], "GPU-") {
+		return uuid[0]
+	}
+	return ""
+}
+
 func supportedClocks(s *smi) (clocks []int) {
 	output, _ := s.run(context.Background(), "--query-supported-clocks=graphics", "--format=csv,noheader,nounits")
 	for row := range strings.Lines(output) {

@@ -18,7 +18,8 @@ const (
 	// idleSampleEvery spares the host when the card gives nothing.
 	idleSampleEvery = 5 * time.Second
 	maxWatts        = 5000
-	// A clock is astray when it is off by strayShare in patience samples in a row.
+	// A clock is astray when it is off by strayShare in patience busy samples in a row.
+	// An idle GPU may drop its clock, whatever the lock.
 	strayShare = 0.1
 	patience   = 3
 )
@@ -32,18 +33,19 @@ type sampler struct {
 
 	wanted  int // MHz; 0 if unknown
 	strayed int
-	clock   float64
+	clock   float64 // at the last busy sample
 }
 
 func newSampler() *sampler {
 	return &sampler{reading: wire.Meter{Since: time.Now(), Problem: "no sample has been taken yet"}}
 }
 
-func (s *sampler) run(ctx context.Context, smi *smi) {
+func (s *sampler) run(ctx context.Context, smi *smi, busy func() bool) {
 	for {
+		wasBusy := busy()
 		values, err := smi.query(ctx, "power.draw", "clocks.current.sm")
 		pause := sampleEvery
-		if s.take(time.Now(), values, err); err != nil {
+		if s.take(time.Now(), values, err, wasBusy && busy()); err != nil {
 			pause = idleSampleEvery
 		}
 		select {
@@ -55,18 +57,21 @@ func (s *sampler) run(ctx context.Context, smi *smi) {
 }
 
 // take starts the count again after any failure or gap.
-func (s *sampler) take(now time.Time, values []string, err error) {
+func (s *sampler) take(now time.Time, values []string, err error, busy bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var watts float64
-	if s.clock = 0; err == nil {
-		s.clock, _ = strconv.ParseFloat(values[1], 64)
+	var watts, clock float64
+	if err == nil {
+		clock, _ = strconv.ParseFloat(values[1], 64)
 		if watts, err = strconv.ParseFloat(values[0], 64); err != nil || !(watts >= 0 && watts <= maxWatts) {
 			err = fmt.Errorf("the card gives its power as %.40q", values[0])
 		}
 	}
-	if s.strayed++; !(s.clock > 0 && s.wanted > 0 && math.Abs(s.clock/float64(s.wanted)-1) > strayShare) {
-		s.strayed = 0
+	if busy {
+		s.clock = clock
+		if s.strayed++; !(clock > 0 && s.wanted > 0 && math.Abs(clock/float64(s.wanted)-1) > strayShare) {
+			s.strayed = 0
+		}
 	}
 	switch gap := now.Sub(s.sampledAt); {
 	case err != nil:

@@ -2,6 +2,7 @@ package devices
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -90,6 +91,7 @@ func (in *lineInputs) hear(core Core, status wire.InputsStatus) {
 func (in *lineInputs) review(core Core) wire.InputsStatus {
 	status := in.heard
 	if in.reader != nil {
+		in.reader.SetStopped(slices.ContainsFunc(core.Status().Machines, func(m controller.MachineStatus) bool { return m.State == controller.MachineDown }))
 		status = in.reader.Status()
 	} else if why := silence(in.line.Name, in.awaitedSince, in.heardAt); why != "" {
 		status = wire.InputsStatus{State: wire.InputsSilent, Message: "the inputs are not being read: " + why, FullSpeed: in.line.Inputs.Arrived != nil, Host: status.Host}
@@ -124,13 +126,19 @@ func (in *lineInputs) tellCore(core Core) {
 
 // KeepTurning gives an idle machine its top rate while the line is at full speed
 // for its inputs, since it may hold a part that takt does not know of. One that
-// is down stays stopped.
+// is down stays stopped, and its command says so to an agent that reads the inputs.
 func (d *Line) KeepTurning(core Core, command controller.Command, message *wire.Command) {
-	if !d.inputs.fullSpeed || command.Rate > 0 {
+	in := &d.inputs
+	remote := in.present && in.reader == nil
+	if !in.fullSpeed && !remote || command.Rate > 0 {
 		return
 	}
 	for _, m := range core.Status().Machines {
-		if m.Stage == command.Stage && m.Machine == command.Machine && m.State != controller.MachineDown && m.State != controller.MachineOffShift {
+		switch {
+		case m.Stage != command.Stage || m.Machine != command.Machine:
+		case m.State == controller.MachineDown:
+			message.Down = remote
+		case m.State != controller.MachineOffShift && in.fullSpeed:
 			message.Rate = m.TopRate
 		}
 	}

@@ -2,15 +2,13 @@
 package modbus
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"log"
-	"os"
 	"runtime"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -28,10 +26,12 @@ const (
 	restTimeouts = 4
 	// quietTime lets a backlog of late replies drain from a bus.
 	quietTime = 50 * time.Millisecond
+	// The bytes of a request and its answer on a bus, with their silences: of a
+	// write, or a read that returns up to shortData bytes, and of the longest read.
+	shortData, shortExchange, longExchange = 32, 52, 270
+	// bitsPerByte includes the start, parity and stop bits.
+	bitsPerByte = 11
 )
-
-// ErrPortTaken is in the error for a serial port that another process is using.
-var ErrPortTaken = errors.New("another takt is using the serial port, and a bus can have only one master")
 
 // Client is a tag.Client; the zero Client is ready. The library's own client
 // never redials, panics if used before it opens, and dials for a fixed five seconds.
@@ -39,9 +39,12 @@ type Client struct {
 	client   *modbus.ModbusClient // nil unless open
 	dialling chan dialled         // a dial that has outlasted the timeout
 	port     *flock.Flock         // held from a serial port's opening until Close
+	pace     tag.Pace
+	hurried  bool
+	long     bool // the time-out on a bus allows for the longest read
 
-	silences map[int]silence // by unit, on a bus
-	refused  map[block]bool  // spans of registers that must be read in parts
+	silences map[int]silence // by unit
+	blocks   map[block]history
 }
 
 type dialled struct {
@@ -55,23 +58,26 @@ type silence struct {
 	err   error
 }
 
-// IsBus reports whether t is reached by RTU frames, which several units share.
-func IsBus(t *config.Tag) bool {
-	return t.SerialDevice() != "" || strings.HasPrefix(t.Address, "rtuovertcp://")
-}
-
 // Open implements tag.Client.
-func (c *Client) Open(t *config.Tag) error {
+func (c *Client) Open(t *config.Tag) error { return c.open(t, c.pace.Retry) }
+
+// Hurry implements tag.Client.
+func (c *Client) Hurry(on bool) { c.hurried = on }
+
+// open calls wait before it dials a server.
+func (c *Client) open(t *config.Tag, wait func()) error {
 	if c.client != nil {
 		return nil
 	}
-	if err := c.lockPort(t.SerialDevice()); err != nil {
-		return tag.Unreachable{Err: err}
-	}
 	if c.dialling == nil {
-		result := make(chan dialled, 1)
+		if port := t.SerialDevice(); port == "" {
+			wait()
+		} else if err := cmp.Or(c.lockPort(port), checkDescriptor(port)); err != nil {
+			return tag.Unreachable{Err: err}
+		}
+		result, timeout := make(chan dialled, 1), c.timeout(t)
 		c.dialling = result
-		go failsafe.Guard(func() { result <- dial(t) })()
+		go failsafe.Guard(func() { result <- dial(t, timeout) })()
 	}
 	select {
 	case result := <-c.dialling:
@@ -85,44 +91,34 @@ func (c *Client) Open(t *config.Tag) error {
 	}
 }
 
-// lockPort keeps out a second takt, since Unix opens a port twice without complaint.
-func (c *Client) lockPort(path string) error {
-	if path == "" || c.port != nil || runtime.GOOS == "windows" {
-		return nil
-	}
-	if info, err := os.Stat(path); err == nil && info.Mode()&fs.ModeCharDevice == 0 {
-		return fmt.Errorf("%s is not a serial port", path)
-	}
-	lock := flock.New(path, flock.SetFlag(os.O_RDONLY|syscall.O_NOCTTY|syscall.O_NONBLOCK))
-	switch locked, err := lock.TryLock(); {
-	case errors.Is(err, fs.ErrPermission):
-		return fmt.Errorf("%w; add this user to the port's group, usually dialout", err)
-	case err != nil:
-		return err
-	case !locked:
-		return fmt.Errorf("%s: %w", path, ErrPortTaken)
-	}
-	c.port = lock
-	return nil
+// reopen discards what has been received, and applies a new time-out, which the library can do in no other way.
+func (c *Client) reopen(t *config.Tag) error {
+	c.hangUp()
+	return c.open(t, c.pace.Next)
 }
 
-func (c *Client) unlockPort() {
-	if c.port != nil {
-		_ = c.port.Unlock() // the kernel drops it in any case
-		c.port = nil
+// timeout is the device's own, and on a bus also the time of the bytes on the wire.
+func (c *Client) timeout(t *config.Tag) time.Duration {
+	bytes := shortExchange
+	switch {
+	case !t.OnBus() || t.Baud <= 0:
+		return t.Timeout
+	case c.long:
+		bytes = longExchange
 	}
+	return t.Timeout + time.Duration(bytes*bitsPerByte)*time.Second/time.Duration(t.Baud)
 }
 
-func dial(t *config.Tag) dialled {
+func dial(t *config.Tag, timeout time.Duration) dialled {
 	settings := &modbus.ClientConfiguration{
-		URL: "tcp://" + t.Address, Timeout: t.Timeout,
+		URL: "tcp://" + t.Address, Timeout: timeout,
 		Speed: uint(t.Baud), StopBits: uint(t.StopBits),
 		Parity: map[string]uint{"none": modbus.PARITY_NONE, "even": modbus.PARITY_EVEN, "odd": modbus.PARITY_ODD}[t.Parity],
 		Logger: log.New(io.Discard, "", 0), // its default is standard output
 	}
 	if port := t.SerialDevice(); port != "" {
-		settings.URL = "rtu://" + port
-	} else if IsBus(t) {
+		settings.URL = "rtu://" + portName(runtime.GOOS, port)
+	} else if t.OnBus() {
 		settings.URL = t.Address
 	}
 	client, err := modbus.NewClient(settings)
@@ -164,42 +160,44 @@ func (c *Client) hangUp() {
 // thrown away, with any that follow it, and the request is made again.
 func (c *Client) request(t *config.Tag, send func(*modbus.ModbusClient) error) error {
 	before := c.silences[t.Unit]
-	if time.Now().Before(before.until) {
+	if time.Now().Before(before.until) && !c.hurried {
 		return before.err
 	}
-	err := c.exchange(t, send)
-	if before.times > 0 && !isUnreachable(err) {
-		time.Sleep(quietTime)
-		c.hangUp() // opening discards what has come meanwhile
-		err = c.exchange(t, send)
-	}
-	switch {
-	case !isUnreachable(err):
-		delete(c.silences, t.Unit)
-	case IsBus(t):
-		now := silence{times: before.times + 1, err: err}
-		if now.times >= silentAfter && errors.Is(err, modbus.ErrRequestTimedOut) {
-			now.until = time.Now().Add(restTimeouts * t.Timeout)
-		}
-		if c.silences == nil {
-			c.silences = map[int]silence{}
-		}
-		c.silences[t.Unit] = now
-	}
-	return err
-}
-
-// exchange hangs up after any fault but a refusal, since a reply that was cut
-// short leaves the stream out of step.
-func (c *Client) exchange(t *config.Tag, send func(*modbus.ModbusClient) error) error {
 	if err := c.Open(t); err != nil {
 		return err
 	}
+	err := c.exchange(t, send)
+	if before.times > 0 && t.OnBus() && !isUnreachable(err) {
+		time.Sleep(quietTime)
+		if err = c.reopen(t); err == nil {
+			err = c.exchange(t, send)
+		}
+	}
+	if !isUnreachable(err) {
+		delete(c.silences, t.Unit)
+		return err
+	}
+	now := silence{times: before.times + 1, err: err}
+	if now.times >= silentAfter && t.OnBus() && errors.Is(err, modbus.ErrRequestTimedOut) {
+		now.until = time.Now().Add(restTimeouts * t.Timeout)
+	}
+	if c.silences == nil {
+		c.silences = map[int]silence{}
+	}
+	c.silences[t.Unit] = now
+	return err
+}
+
+// exchange hangs up after any fault but an exception, since a reply that was cut
+// short leaves the stream out of step.
+func (c *Client) exchange(t *config.Tag, send func(*modbus.ModbusClient) error) error {
 	err := errors.Join(c.client.SetUnitId(uint8(t.Unit)), send(c.client))
 	if err == nil || isRefusal(err) {
 		return err
 	}
-	c.hangUp()
+	if !isFromGateway(err) {
+		c.hangUp()
+	}
 	return tag.Unreachable{Err: explain(t, err)}
 }
 
@@ -210,8 +208,17 @@ func isUnreachable(err error) bool {
 
 // isRefusal reports whether the device itself answered, with an exception.
 func isRefusal(err error) bool {
-	return errors.Is(err, modbus.ErrIllegalFunction) || errors.Is(err, modbus.ErrIllegalDataAddress) ||
-		errors.Is(err, modbus.ErrIllegalDataValue) || errors.Is(err, modbus.ErrServerDeviceFailure) || errors.Is(err, modbus.ErrServerDeviceBusy)
+	switch known, _ := errors.AsType[modbus.Error](err); known {
+	case modbus.ErrIllegalFunction, modbus.ErrIllegalDataAddress, modbus.ErrIllegalDataValue, modbus.ErrServerDeviceFailure,
+		modbus.ErrAcknowledge, modbus.ErrServerDeviceBusy, modbus.ErrMemoryParityError:
+		return true
+	}
+	return strings.HasPrefix(err.Error(), "unknown exception code") // the library has no value for the others
+}
+
+// isFromGateway reports whether a gateway answered for a unit that it cannot reach.
+func isFromGateway(err error) bool {
+	return errors.Is(err, modbus.ErrGWPathUnavailable) || errors.Is(err, modbus.ErrGWTargetFailedToRespond)
 }
 
 // explain adds the setting that most often causes a fault.
@@ -227,7 +234,7 @@ func explain(t *config.Tag, err error) error {
 		advice = "check scale, signed and words"
 	case errors.Is(err, modbus.ErrRequestTimedOut):
 		advice = fmt.Sprintf("no answer in %v; %s", t.Timeout, advice)
-	case errors.Is(err, modbus.ErrGWPathUnavailable), errors.Is(err, modbus.ErrGWTargetFailedToRespond), errors.Is(err, modbus.ErrBadUnitId), errors.Is(err, modbus.ErrBadCRC):
+	case isFromGateway(err), errors.Is(err, modbus.ErrBadUnitId), errors.Is(err, modbus.ErrBadCRC):
 	default:
 		return err
 	}

@@ -43,6 +43,14 @@ func TestValuesAreClampedBeforeTheyAreConverted(t *testing.T) {
 	}
 }
 
+func TestWindowsOpensAnyPortByItsDeviceName(t *testing.T) {
+	for _, c := range [][3]string{{"windows", "COM10", `\\.\COM10`}, {"windows", `\\.\COM10`, `\\.\COM10`}, {"linux", "/dev/ttyS0", "/dev/ttyS0"}} {
+		if got := portName(c[0], c[1]); got != c[2] {
+			t.Errorf("%s on %s is opened as %s", c[1], c[0], got)
+		}
+	}
+}
+
 // rtuServer is a serial server with unit 1 behind it, each of whose registers holds its own address.
 type rtuServer struct {
 	address string

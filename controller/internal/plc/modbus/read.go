@@ -17,6 +17,8 @@ const (
 	maxBlock = 125
 	// maxBusGap is how many unused registers take about as long on a bus as another request.
 	maxBusGap = 16
+	// splitAfter is how many failures in a row have a block read in parts for good.
+	splitAfter = 3
 )
 
 // block is the registers, or bits, of one request.
@@ -24,6 +26,12 @@ type block struct {
 	unit       int
 	table      string
 	first, end int
+}
+
+// history is how a block has fared.
+type history struct {
+	wasRead  bool
+	failures int // in a row, each just after the unit had answered
 }
 
 // wanted is a tag, and where its reading goes.
@@ -44,6 +52,12 @@ func (c *Client) Read(tags []*config.Tag) ([]tag.Reading, error) {
 	slices.SortFunc(all, func(a, b wanted) int {
 		return cmp.Or(cmp.Compare(a.Table, b.Table), cmp.Compare(*a.Register, *b.Register), cmp.Compare(a.Words, b.Words))
 	})
+	// A unit that was silent is first asked for little, so that a block's failure is its own.
+	if len(all) > 1 && c.silences[all[0].Unit].times > 0 {
+		if err := c.readTogether(all[:1]); err != nil {
+			return nil, err
+		}
+	}
 	for len(all) > 0 {
 		n := 1
 		for n < len(all) && canJoin(all[0], all[n-1], all[n]) {
@@ -59,32 +73,43 @@ func (c *Client) Read(tags []*config.Tag) ([]tag.Reading, error) {
 
 func canJoin(first, last, next wanted) bool {
 	return next.Table == first.Table && next.end()-*first.Register <= maxBlock &&
-		(!IsBus(next.Tag) || *next.Register-last.end() <= maxBusGap)
+		(!next.OnBus() || *next.Register-last.end() <= maxBusGap)
 }
 
 // readTogether reads sorted tags in one request. Many devices refuse one that
-// covers a register that they lack; it is then split at its widest gap.
+// covers a register that they lack, and a long answer may not get through a slow
+// or noisy link. The request is then split at its widest gap.
 func (c *Client) readTogether(tags []wanted) error {
 	first := tags[0]
 	b := block{first.Unit, first.Table, *first.Register, tags[len(tags)-1].end()}
-	if len(tags) == 1 || !c.refused[b] {
+	if c.blocks == nil {
+		c.blocks = map[block]history{}
+	}
+	if past := c.blocks[b]; len(tags) == 1 || past.failures < splitAfter {
 		words, err := c.readBlock(first.Tag, b)
 		switch {
 		case err == nil:
 			for _, w := range tags {
 				*w.reading = fromWords(w.Tag, words[*w.Register-b.first:][:w.Words])
 			}
+			c.blocks[b] = history{wasRead: true}
 			return nil
 		case isUnreachable(err):
-			return err
+			if len(tags) == 1 || c.silences[b.unit].times == 0 { // the latter never got as far as a request
+				return err
+			}
+			c.blocks[b] = history{past.wasRead, past.failures + 1}
+			if !past.wasRead {
+				err = c.readTogether(tags[:1])
+			}
+			if err != nil {
+				return err
+			}
 		case len(tags) == 1:
 			first.reading.Err = explainRead(first.Tag, err)
 			return nil
 		case errors.Is(err, modbus.ErrIllegalDataAddress), errors.Is(err, modbus.ErrIllegalDataValue):
-			if c.refused == nil {
-				c.refused = map[block]bool{}
-			}
-			c.refused[b] = true
+			c.blocks[b] = history{failures: splitAfter}
 		}
 	}
 	gap, split := func(i int) int { return *tags[i].Register - tags[i-1].end() }, 1
@@ -102,6 +127,13 @@ func (c *Client) readTogether(tags []wanted) error {
 // readBlock gives a bit as a word of 0 or 1.
 func (c *Client) readBlock(t *config.Tag, b block) (words []uint16, err error) {
 	first, count := uint16(b.first), uint16(b.end-b.first)
+	if t.OnBus() && !c.long && 2*count > shortData {
+		if c.long = true; c.client != nil || c.dialling != nil {
+			if err := c.reopen(t); err != nil {
+				return nil, err
+			}
+		}
+	}
 	var bits []bool
 	err = c.request(t, func(client *modbus.ModbusClient) (err error) {
 		switch b.table {

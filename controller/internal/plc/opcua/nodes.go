@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 
 	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
@@ -19,26 +20,35 @@ var serverState = &ua.ReadValueID{NodeID: ua.NewNumericNodeID(0, id.Server_Serve
 
 var errAnswer = errors.New("the server's answer does not match the request")
 
-// read returns a result for each attribute.
+// read returns a result for each attribute, in as few requests as the server allows.
 func (c *Client) read(t *config.Tag, attributes ...*ua.ReadValueID) (results []*ua.DataValue, err error) {
-	err = c.request(t, func(ctx context.Context) error {
-		answer, err := c.session.Read(ctx, &ua.ReadRequest{NodesToRead: append(attributes, serverState), TimestampsToReturn: ua.TimestampsToReturnNeither})
-		if err != nil {
-			return err
+	for rest := append(attributes, serverState); len(rest) > 0; {
+		part := rest[:min(len(rest), c.mostNodes)]
+		switch err := c.request(t, func(ctx context.Context) error {
+			answer, err := c.session.Read(ctx, &ua.ReadRequest{NodesToRead: part, TimestampsToReturn: ua.TimestampsToReturnNeither})
+			if err != nil {
+				return err
+			}
+			if len(answer.Results) != len(part) {
+				return errAnswer
+			}
+			results, rest = append(results, answer.Results...), rest[len(part):]
+			return nil
+		}); {
+		case isTooMuch(err) && len(part) > 1:
+			c.mostNodes = (len(part) + 1) / 2
+		case err != nil:
+			return nil, err
 		}
-		if len(answer.Results) != len(attributes)+1 {
-			return errAnswer
-		}
-		results = answer.Results[:len(attributes)]
-		if state := toReading(answer.Results[len(attributes)]); state.Err == nil && state.Value != float64(ua.ServerStateRunning) {
-			return fmt.Errorf("the server is not running: its state is %v", ua.ServerState(state.Value))
-		}
-		return nil
-	})
-	return results, err
+	}
+	if state := toReading(results[len(attributes)]); state.Err == nil && state.Value != float64(ua.ServerStateRunning) {
+		c.namespacesAt = time.Time{} // which also holds back writes until it runs
+		return nil, tag.Unreachable{Err: fmt.Errorf("the server is not running: its state is %v", ua.ServerState(state.Value))}
+	}
+	return results[:len(attributes)], nil
 }
 
-// Read implements tag.Client, with one request.
+// Read implements tag.Client.
 func (c *Client) Read(tags []*config.Tag) ([]tag.Reading, error) {
 	if err := c.Open(tags[0]); err != nil {
 		return nil, err
@@ -198,6 +208,9 @@ func (c *Client) Write(t *config.Tag, value float64) error {
 	if err == nil {
 		err = statusError(status)
 	}
+	if isAltered(status) {
+		return fmt.Errorf("%w: it answers %s with %w", tag.ErrAltered, strconv.FormatFloat(value, 'f', -1, 64), namedStatus{status})
+	}
 	if err != nil {
 		delete(c.types, t.String()) // it may have changed
 		return fmt.Errorf("writing %s as %s: %w", strconv.FormatFloat(value, 'f', -1, 64), typeName(n.id), err)
@@ -227,6 +240,9 @@ func (c *Client) call(ctx context.Context, object *ua.NodeID, method string, val
 	result, err := c.session.Call(ctx, &ua.CallMethodRequest{ObjectID: object, MethodID: methodID, InputArguments: []*ua.Variant{value}})
 	if err != nil {
 		return 0, err
+	}
+	if arguments := result.InputArgumentResults; result.StatusCode == ua.StatusOK && len(arguments) == 1 {
+		return arguments[0], nil
 	}
 	return result.StatusCode, nil
 }

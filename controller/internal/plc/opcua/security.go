@@ -1,6 +1,7 @@
 package opcua
 
 import (
+	"cmp"
 	"crypto/rsa"
 	"crypto/sha256"
 	"crypto/x509"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/gopcua/opcua"
 	"github.com/gopcua/opcua/ua"
+	"github.com/gopcua/opcua/uasc"
 
 	"github.com/takt-control/takt/config"
 	"github.com/takt-control/takt/config/text"
@@ -30,31 +32,41 @@ var modes = map[string]ua.MessageSecurityMode{
 	config.Encrypt:    ua.MessageSecurityModeSignAndEncrypt,
 }
 
-// secure returns the options for the endpoint that the settings ask for. It
-// never settles for less, since the list of endpoints comes unsigned.
-func secure(s *config.OPCUAServer, endpoints []*ua.EndpointDescription) ([]opcua.Option, error) {
+// secure returns the channel's options and the session's settings, for the endpoint
+// that is asked for. It never settles for less, since the list of endpoints comes unsigned.
+func secure(s *config.OPCUAServer, endpoints []*ua.EndpointDescription) ([]opcua.Option, *uasc.SessionConfig, error) {
 	endpoint, err := chooseEndpoint(s, endpoints)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	options, err := identity(s, endpoint)
+	session, err := identity(s, endpoint)
+	options := []opcua.Option{opcua.SecurityFromEndpoint(endpoint, ua.UserTokenTypeAnonymous)}
 	if err != nil || s.Security == config.NoSecurity {
-		return options, err
+		return options, session, err
 	}
+	own, key, err := ownCertificate(s)
+	if err != nil {
+		return nil, nil, err
+	}
+	session.ClientDescription.ApplicationURI = own.URIs[0].String()
+	return append(options, opcua.Certificate(own.Raw), opcua.PrivateKey(key)), session, nil
+}
+
+func ownCertificate(s *config.OPCUAServer) (*x509.Certificate, *rsa.PrivateKey, error) {
 	own, err := readCertificate(s.Certificate)
 	if err != nil {
-		return nil, fmt.Errorf("certificate: %w", err)
+		return nil, nil, fmt.Errorf("certificate: %w", err)
 	}
 	key, err := readKey(s.Key)
 	switch {
 	case err != nil:
-		return nil, fmt.Errorf("key: %w", err)
+		return nil, nil, fmt.Errorf("key: %w", err)
 	case !key.PublicKey.Equal(own.PublicKey):
-		return nil, errors.New("key: it is not the certificate's")
+		return nil, nil, errors.New("key: it is not the certificate's")
 	case len(own.URIs) == 0:
-		return nil, errors.New("certificate: OPC UA needs a URI, such as urn:takt, among its subject's alternative names")
+		return nil, nil, errors.New("certificate: OPC UA needs a URI, such as urn:takt, among its subject's alternative names")
 	}
-	return append(options, opcua.Certificate(own.Raw), opcua.PrivateKey(key)), nil
+	return own, key, nil
 }
 
 func chooseEndpoint(s *config.OPCUAServer, endpoints []*ua.EndpointDescription) (*ua.EndpointDescription, error) {
@@ -119,26 +131,34 @@ func fingerprint(certificate *x509.Certificate) string {
 	return fingerprintPrefix + hex.EncodeToString(sum[:])
 }
 
-func identity(s *config.OPCUAServer, endpoint *ua.EndpointDescription) ([]opcua.Option, error) {
-	kind, login, refusal := ua.UserTokenTypeAnonymous, opcua.AuthAnonymous(), "the server needs a user and a password"
+func identity(s *config.OPCUAServer, endpoint *ua.EndpointDescription) (*uasc.SessionConfig, error) {
+	kind, refusal := ua.UserTokenTypeAnonymous, "the server needs a user and a password"
 	if s.User != "" {
-		password := string(s.Password)
-		if s.PasswordFile != "" {
-			content, err := text.ReadFile(s.PasswordFile, maxFileBytes)
-			if err == nil {
-				content, _, err = text.Decode(content)
-			}
-			if err != nil {
-				return nil, fmt.Errorf("password_file: %w", err)
-			}
-			password = strings.TrimSpace(string(content))
-		}
-		kind, login, refusal = ua.UserTokenTypeUserName, opcua.AuthUsername(s.User, password), "the server takes no user name at this level of security"
+		kind, refusal = ua.UserTokenTypeUserName, "the server takes no user name at this level of security"
 	}
-	if !slices.ContainsFunc(endpoint.UserIdentityTokens, func(p *ua.UserTokenPolicy) bool { return p.TokenType == kind }) {
+	i := slices.IndexFunc(endpoint.UserIdentityTokens, func(p *ua.UserTokenPolicy) bool { return p.TokenType == kind })
+	if i < 0 {
 		return nil, errors.New(refusal)
 	}
-	return []opcua.Option{login, opcua.SecurityFromEndpoint(endpoint, kind)}, nil
+	policy, session := endpoint.UserIdentityTokens[i], opcua.DefaultSessionConfig()
+	session.ClientDescription.ApplicationName, session.SessionTimeout = ua.NewLocalizedText("takt"), sessionTimeout
+	if s.User == "" {
+		session.UserIdentityToken = &ua.AnonymousIdentityToken{PolicyID: policy.PolicyID}
+		return session, nil
+	}
+	session.UserIdentityToken = &ua.UserNameIdentityToken{PolicyID: policy.PolicyID, UserName: s.User}
+	session.AuthPolicyURI, session.AuthPassword = cmp.Or(policy.SecurityPolicyURI, endpoint.SecurityPolicyURI), string(s.Password)
+	if s.PasswordFile != "" {
+		content, err := text.ReadFile(s.PasswordFile, maxFileBytes)
+		if err == nil {
+			content, _, err = text.Decode(content)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("password_file: %w", err)
+		}
+		session.AuthPassword = strings.TrimSpace(string(content))
+	}
+	return session, nil
 }
 
 // readDER returns a file's first PEM block of the given kind, or else all of the file.

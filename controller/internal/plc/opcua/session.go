@@ -1,19 +1,21 @@
 // Package opcua reads and writes tags on an OPC UA server.
 //
 // It polls, and never subscribes: a frozen server keeps its session "connected"
-// and its subscriptions silent, which only a request's time-out can show. After
-// any fault it makes a new session, and looks its nodes up again, since a
-// download to the PLC may have changed their namespaces and types.
+// and its subscriptions silent, which only a request's time-out can show. A
+// download to the PLC may change its nodes' namespaces and types, with or without
+// ending the session, so it keeps looking them up.
 package opcua
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/gopcua/opcua"
+	"github.com/gopcua/opcua/id"
 	"github.com/gopcua/opcua/ua"
 
 	"github.com/takt-control/takt/config"
@@ -25,71 +27,73 @@ const (
 	connectTimeouts = 5
 	// sessionTimeout is how long the session of a killed takt holds one of a PLC's few places.
 	sessionTimeout = 30 * time.Second
-	// These pauses follow a failure to connect. Quick repeats of a wrong password lock an account.
-	reconnectPause = 500 * time.Millisecond
-	refusalPause   = 10 * time.Second
+	// refusalPause follows a refused password, since quick repeats lock an account.
+	refusalPause = 10 * time.Second
+	// namespacesLife is how long the server's list of namespaces is trusted.
+	namespacesLife = time.Second
 	// farewell bounds the closing of a session.
 	farewell = 250 * time.Millisecond
 )
 
 // Client is a tag.Client; the zero Client is ready.
 type Client struct {
-	session *opcua.Client          // nil unless open
-	types   map[string]numericType // of the tags written in this session
+	// Of this session.
+	session      *opcua.Client // nil unless open
+	namespaces   []string
+	namespacesAt time.Time              // zero if they are in doubt
+	types        map[string]numericType // of the tags written
+	mostNodes    int                    // that the server reads in one request
 
-	failure error // of the last try to connect
-	retryAt time.Time
+	pace    tag.Pace
+	hurried bool
+	took    time.Duration // to make the last session; 0 before the first
+	refusal error
+	retryAt time.Time // after the refusal
 }
 
 // Open implements tag.Client.
 func (c *Client) Open(t *config.Tag) error {
-	if c.session != nil {
+	if c.session == nil {
+		if time.Now().Before(c.retryAt) {
+			return c.refusal
+		}
+		if err := c.connect(t); err != nil {
+			failure := tag.Unreachable{Err: fmt.Errorf("connecting to %s: %w", t.Endpoint, err)}
+			if isDenial(err) {
+				c.refusal, c.retryAt = failure, time.Now().Add(refusalPause)
+			}
+			return failure
+		}
+		c.namespacesAt, c.types, c.mostNodes = time.Time{}, map[string]numericType{}, math.MaxInt
+	}
+	if time.Since(c.namespacesAt) < namespacesLife {
 		return nil
 	}
-	if time.Now().Before(c.retryAt) {
-		return c.failure
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), connectTimeouts*t.Timeout)
-	defer cancel()
-	session, err := connect(ctx, t)
-	if err == nil {
-		c.session, c.types = session, map[string]numericType{}
-		return nil
-	}
-	c.retryAt = time.Now().Add(reconnectPause)
-	if isDenial(err) {
-		c.retryAt = time.Now().Add(refusalPause)
-	}
-	c.failure = tag.Unreachable{Err: fmt.Errorf("connecting to %s: %w", t.Endpoint, explain(err, connectTimeouts*t.Timeout))}
-	return c.failure
+	return c.readNamespaces(t)
 }
 
-func connect(ctx context.Context, t *config.Tag) (session *opcua.Client, err error) {
-	defer func() {
-		// The library panics on some servers' answers, such as a false session signature.
-		if fault := recover(); fault != nil {
-			err = fmt.Errorf("the server's answer cannot be used: %v", fault)
-		}
-		if err != nil && session != nil {
-			hangUp(session)
-		}
-	}()
-	patience := opcua.RequestTimeout(connectTimeouts * t.Timeout)
-	endpoints, err := opcua.GetEndpoints(ctx, t.Endpoint, patience)
-	if err != nil {
-		return nil, err
+// Hurry implements tag.Client. A password that has never been accepted gets only one more try.
+func (c *Client) Hurry(on bool) {
+	if on && (!c.hurried || c.took > 0) {
+		c.retryAt = time.Time{}
 	}
-	options, err := secure(&t.OPCUAServer, endpoints)
+	c.hurried = on
+}
+
+func (c *Client) readNamespaces(t *config.Tag) error {
+	results, err := c.read(t, &ua.ReadValueID{NodeID: ua.NewNumericNodeID(0, id.Server_NamespaceArray)})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	// The address is the one in the settings: servers often advertise a name that only they know.
-	session, err = opcua.NewClient(t.Endpoint, append(options, patience,
-		opcua.ApplicationName("takt"), opcua.AutoReconnect(false), opcua.SessionTimeout(sessionTimeout))...)
-	if err != nil {
-		return nil, err
+	var namespaces []string
+	if value := results[0].Value; value != nil {
+		namespaces, _ = value.Value().([]string)
 	}
-	return session, session.Connect(ctx)
+	if !slices.Equal(namespaces, c.namespaces) {
+		clear(c.types)
+	}
+	c.namespaces, c.namespacesAt = namespaces, time.Now()
+	return nil
 }
 
 func hangUp(session *opcua.Client) {
@@ -106,83 +110,34 @@ func (c *Client) Close() {
 	}
 }
 
-// request makes one request. Its error is the session's: the status of each
-// result is for the caller to check.
+// request makes one request. Its error is the server's or the session's: the
+// status of each result is for the caller to check.
 func (c *Client) request(t *config.Tag, send func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), t.Timeout)
 	defer cancel()
-	if err := send(ctx); err != nil {
-		c.Close()
-		return tag.Unreachable{Err: explain(err, t.Timeout)}
+	err := send(ctx)
+	if err == nil {
+		return nil
 	}
-	return nil
+	if !isTooMuch(err) && !isUnready(err) {
+		c.Close()
+	}
+	return tag.Unreachable{Err: explain(err, t.Timeout)}
 }
 
 // resolve finds a node id's namespace, which nsu= gives by its URI.
 func (c *Client) resolve(node string) (*ua.NodeID, error) {
-	namespaces := c.session.Namespaces()
 	if rest, byURI := strings.CutPrefix(node, "nsu="); byURI {
 		uri, name, _ := strings.Cut(rest, ";")
-		for index, known := range namespaces {
+		for index, known := range c.namespaces {
 			if known == uri {
 				return ua.ParseNodeID(fmt.Sprintf("ns=%d;%s", index, name))
 			}
 		}
-		return nil, fmt.Errorf("the server has no namespace %q; it has %.300q", uri, strings.Join(namespaces, " "))
+		return nil, fmt.Errorf("the server has no namespace %q; it has %.300q", uri, strings.Join(c.namespaces, " "))
 	}
 	if !strings.HasPrefix(node, "ns=") {
 		node = "ns=0;" + node
 	}
 	return ua.ParseNodeID(node)
-}
-
-func isDenial(err error) bool {
-	return errors.Is(err, ua.StatusBadUserAccessDenied) || errors.Is(err, ua.StatusBadIdentityTokenRejected) || errors.Is(err, ua.StatusBadIdentityTokenInvalid)
-}
-
-// advice names the setting that most often causes a status.
-var advice = map[ua.StatusCode]string{
-	ua.StatusBadNodeIDUnknown:         "the server has no such node; check its namespace, and any quotes in its name",
-	ua.StatusBadAttributeIDInvalid:    "the node is not a variable",
-	ua.StatusBadNotWritable:           "the node is read-only; if the server has a method for it, as PackML has SetMachSpeed, name that in method",
-	ua.StatusBadUserAccessDenied:      "check user and password, and that user's rights",
-	ua.StatusBadIdentityTokenRejected: "check user and password",
-	ua.StatusBadIdentityTokenInvalid:  "check user and password",
-	ua.StatusBadSecurityChecksFailed:  "the server may not trust takt's certificate yet",
-	ua.StatusBadCertificateUntrusted:  "the server does not trust takt's certificate yet",
-	ua.StatusBadOutOfRange:            "check scale",
-	ua.StatusBadMethodInvalid:         "node must be the object that has the method",
-	ua.StatusBadTooManySessions:       "the server has no session to spare",
-}
-
-// explain words a status code by its name in the standard, which servers' manuals use.
-func explain(err error, timeout time.Duration) error {
-	if timer, timed := errors.AsType[interface {
-		error
-		Timeout() bool
-	}](err); timed && timer.Timeout() || errors.Is(err, ua.StatusBadTimeout) {
-		return fmt.Errorf("no answer in %v", timeout)
-	}
-	if status, coded := errors.AsType[ua.StatusCode](err); coded {
-		return statusError(status)
-	}
-	return err
-}
-
-// statusError returns nil for a good status. One that is only uncertain, such
-// as a gateway's last value from a PLC that it has lost, is an error.
-func statusError(status ua.StatusCode) error {
-	const severity, flags = 0xC0000000, 0xFFFF
-	if status&severity == 0 {
-		return nil
-	}
-	status &^= flags
-	name := fmt.Sprintf("status 0x%08X", uint32(status))
-	if known, ok := ua.StatusCodes[status]; ok {
-		name = strings.TrimPrefix(known.Name, "Status")
-	}
-	if hint := advice[status]; hint != "" {
-		return fmt.Errorf("%s (%s)", name, hint)
-	}
-	return errors.New(name)
 }

@@ -10,10 +10,14 @@ import (
 )
 
 // Client speaks one protocol over one connection. It is not safe for concurrent
-// use. It connects when it must, and after an Unreachable error it starts afresh.
+// use. It connects when it must, as often as a Pace allows, and hangs up only
+// if the connection itself is in doubt.
 type Client interface {
 	// Open connects, if need be. Any of the connection's tags will do.
 	Open(t *config.Tag) error
+	// Hurry says whether the calls that follow are for a device that is getting its
+	// last write. They skip any pause that spares a failing device, but keep to the Pace.
+	Hurry(on bool)
 	// Read reads tags of one unit, in as few requests as it can. The error is of
 	// the device as a whole; a tag that alone fails has that in its Reading.
 	Read(tags []*config.Tag) ([]Reading, error)
@@ -64,7 +68,10 @@ func (r Range) Fit(value float64) (fitted float64, fits bool) {
 // ErrWriteOnly is in the error of a tag that is sound, but cannot be read back.
 var ErrWriteOnly = errors.New("it cannot be read")
 
-// Unreachable is an error of the connection, not of one tag.
+// ErrAltered is in the error of a write that the device took, but with another value.
+var ErrAltered = errors.New("the device does not hold the value that it was sent")
+
+// Unreachable is an error of the device or the connection, not of one tag.
 type Unreachable struct{ Err error }
 
 func (u Unreachable) Error() string { return u.Err.Error() }
