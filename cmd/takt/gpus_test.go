@@ -128,3 +128,33 @@ func TestHungGPUHoldsUpNoOtherAndNoExit(t *testing.T) {
 		t.Errorf("exit %d, with the hung GPU left at %q", code, g.last(0))
 	}
 }
+
+func (g *fakeGPUs) edit(old, text string) {
+	g.settings = writeFile(g.t, "line.yaml", strings.Replace(string(need(os.ReadFile(g.settings))), old, text, 1))
+}
+
+func TestGPUWithTwoNamesIsRefused(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"'00'", "GPU-a0"} {
+		g := newFakeGPUs(t, "", "1m")
+		g.edit("gpu: 1", "gpu: "+name)
+		if stdout, stderr, code := takt(t, "check", "-c", g.settings); code == 0 || !strings.Contains(stdout+stderr, "also driven by") {
+			t.Errorf("0 and %s: exit %d:\n%s%s", name, code, stdout, stderr)
+		}
+	}
+}
+
+func TestIdleGPUMayDropItsClock(t *testing.T) {
+	t.Parallel()
+	g := newFakeGPUs(t, "idle", "1m")
+	g.edit("gpu: 0", "gpu: 0, repeat: 100ms")
+	_, reach := startRun(t, "-c", g.settings)
+	awaitStatus(t, reach, "idle samples", func(s wire.Status) bool { return len(s.Energy) == 2 && s.Energy[0].Seconds > 3 })
+	state := func(s wire.Status) string { return s.Stages[0].Actuator.State }
+	succeed(t, "submit", reach, "--line=press", "--work=1000,1000", "--due=100h")
+	before := statusAt(t, reach).Stages[0].Actuator.Writes
+	if s := awaitStatus(t, reach, "repeats", func(s wire.Status) bool { return s.Stages[0].Actuator.Writes > before+1 }); state(s) != wire.ActuatorOK {
+		t.Errorf("as its work begins: %+v", s.Stages[0].Actuator)
+	}
+	awaitStatus(t, reach, "busy samples", func(s wire.Status) bool { return state(s) == wire.ActuatorNotFollowing })
+}
