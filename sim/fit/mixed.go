@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -41,10 +42,10 @@ func (l *labels) add(row table.Row) {
 }
 
 // Fit is the function Fit, with a warning first if some column shows the
-// readings to be of several devices or kinds of work.
+// readings to be of several devices or kinds of work, or if they are all at one rate.
 func (r *Readings) Fit(opts Options) (*Result, error) {
 	result, err := Fit(r.Samples, opts)
-	warning := r.mixedWarning()
+	warning := cmp.Or(r.mixedWarning(), r.warning)
 	switch {
 	case warning == "":
 	case err != nil:

@@ -1,7 +1,9 @@
 package fit
 
 import (
+	"cmp"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -32,7 +34,8 @@ type Readings struct {
 	Samples []solver.Level
 	Notes   []string // assumptions that the user should hear of
 
-	labels []labels
+	labels  []labels
+	warning string // about the readings, whatever is fitted to them
 }
 
 // Read reads rates and powers from a table in any form that a trace may have.
@@ -66,7 +69,7 @@ func Load(path string, from Source) (*Readings, error) {
 	if err := file.Each(columns, r.add); err != nil {
 		return nil, err
 	}
-	return r.finish(), nil
+	return r.finish()
 }
 
 // The usual headers, with those of turbostat, nvidia-smi and freqbench.
@@ -94,6 +97,8 @@ type reader struct {
 	clocks   []string
 	busyness []float64
 	skipped  int
+	excuse   string      // the first word that stood for a reading
+	lowest   [2]negative // of the rates, and of the powers
 }
 
 func (r *reader) locate(from Source) error {
@@ -115,6 +120,14 @@ func (r *reader) locate(from Source) error {
 		return err
 	}
 	rate, clock, duration, power, energy := found[0], found[1], found[2], found[3], found[4]
+	if !rate.Found() && !clock.Found() && from.Time == "" {
+		if rate = r.byWords(rateHeaders, power); !rate.Found() {
+			clock = r.byWords(clockHeaders, power)
+		}
+	}
+	if !power.Found() && !energy.Found() {
+		power = r.byWords(powerHeaders, rate)
+	}
 	r.byEnergy = from.Energy != "" || !power.Found() && energy.Found() && duration.Found()
 	// Beside a power, a column headed time more likely says when it was read.
 	r.timed = from.Time != "" || r.byEnergy && duration.Found() && from.Rate == "" && !rate.Found()
@@ -143,7 +156,9 @@ func (r *reader) locate(from Source) error {
 	}
 	r.fromTool = slices.ContainsFunc(powerHeaders[2:], func(header string) bool { return strings.HasPrefix(text.Fold(power.Header), text.Fold(header)) })
 	if r.fromTool {
-		r.busy = r.file.Amounts(found[5], "")
+		if r.file.Content(found[5]) != table.Empty {
+			r.busy = r.file.Amounts(found[5], "")
+		}
 		if r.file.Holds(found[6], "-") && !slices.ContainsFunc(from.Where, func(c string) bool { return strings.HasPrefix(text.Fold(c), text.Fold(found[6].Header)) }) {
 			r.cpu = found[6]
 		}
@@ -155,6 +170,16 @@ func (r *reader) locate(from Source) error {
 		}
 	}
 	return nil
+}
+
+// notAReading matches headers such as "power factor" and "clocks.max.sm".
+var notAReading = regexp.MustCompile(`(?i)factor|limit|reactive|apparent|max|rated|nominal|mem`)
+
+// byWords finds a column of numbers under a longer header, such as "Motor speed (rpm)".
+func (r *reader) byWords(usual []string, taken table.Column) table.Column {
+	return r.file.ByWords(usual, func(c table.Column, _ []string) bool {
+		return !c.Is(taken) && !notAReading.MatchString(c.Header) && r.file.Content(c) == table.Numbers
+	}).Values()
 }
 
 // amounts converts a unit of time only where a time is meant.
@@ -179,7 +204,12 @@ func (r *reader) noteUnits(namedClock bool) {
 }
 
 func (r *reader) add(row table.Row) error {
-	missing := table.IsMissing(row.Cell(r.speed.Column)) || table.IsMissing(row.Cell(r.draw.Column))
+	missing := false
+	for _, column := range []table.Column{r.speed.Column, r.draw.Column, r.busy.Column} {
+		if column.Found() && table.IsMissing(row.Cell(column)) {
+			missing, r.excuse = true, cmp.Or(r.excuse, strings.Clone(row.Cell(column)))
+		}
+	}
 	if r.cpu.Found() && row.Cell(r.cpu) != "-" || r.fromTool && (missing || len(row.Cells) == 2 && row.Cells[1] == "sec") {
 		r.skipped++
 		return nil
@@ -189,7 +219,7 @@ func (r *reader) add(row table.Row) error {
 		return err
 	}
 	busy := -1.0
-	if !table.IsMissing(row.Cell(r.busy.Column)) {
+	if r.busy.Found() {
 		if busy, err = r.file.Amount(row, r.busy); err != nil {
 			return err
 		}
@@ -212,8 +242,8 @@ func (r *reader) sample(row table.Row) (sample solver.Level, err error) {
 	for i, column := range []table.Amounts{r.speed, r.draw} {
 		if values[i], err = r.file.Amount(row, column); err != nil {
 			return sample, err
-		} else if values[i] < 0 {
-			return sample, r.file.CellError(row, column.Column, errors.New("is negative"))
+		} else if values[i] < r.lowest[i].value {
+			r.lowest[i] = negative{values[i], r.file.CellError(row, column.Column, errors.New("is negative"))}
 		}
 	}
 	sample = solver.Level{Rate: values[0], Power: values[1]}
@@ -224,6 +254,8 @@ func (r *reader) sample(row table.Row) (sample solver.Level, err error) {
 		sample.Power *= sample.Rate
 	}
 	switch {
+	case (r.timed || r.byEnergy) && min(values[0], values[1]) < 0:
+		err = cmp.Or(r.lowest[0].err, r.lowest[1].err)
 	case r.timed && values[0] == 0:
 		err = r.file.CellError(row, r.speed.Column, errors.New("cannot be the time of a unit of work; give the idle power with --idle-power"))
 	case r.byEnergy && sample.Rate == 0:
@@ -234,46 +266,22 @@ func (r *reader) sample(row table.Row) (sample solver.Level, err error) {
 	return sample, err
 }
 
-func (r *reader) finish() *Readings {
+func (r *reader) finish() (*Readings, error) {
+	if err := r.zeroNoise(); err != nil {
+		return nil, err
+	}
 	if r.cpu.Found() {
 		r.file.Notef("kept turbostat's %d rows for the whole machine, and left out the other %d", len(r.Samples), r.skipped)
 	} else if r.skipped > 0 {
-		r.file.Notef("left out %d rows that lack a reading", r.skipped)
+		r.file.Notef("left out %d rows that lack a reading, or have %s for one", r.skipped, text.Quote(cmp.Or(r.excuse, "[N/A]")))
 	}
-	r.separateIdle()
 	r.poolByClock()
+	r.separateIdle()
 	for i := 0; r.timed && i < len(r.Samples); i++ {
 		r.Samples[i].Rate = rounded(r.Samples[i].Rate)
 	}
 	r.Notes = r.file.Notes()
-	return &r.Readings
-}
-
-// Shares of the highest utilisation. One busy core of many shows as a low one.
-const idleBelow, steadyAbove = 0.1, 0.8
-
-// separateIdle gives rate 0 to the readings of a device that had no work, whatever its clock.
-func (r *reader) separateIdle() {
-	const leastBusy = 1 // per cent
-	highest := slices.Max(append(r.busyness, -1))
-	idle, partial := 0, 0
-	for i, busy := range r.busyness {
-		switch {
-		case busy < 0 || highest < leastBusy:
-		case busy < idleBelow*highest:
-			r.Samples[i].Rate = 0
-			idle++
-		case busy < steadyAbove*highest:
-			partial++
-		}
-	}
-	if idle > 0 {
-		r.file.Notef("took %d rows as idle, by %s", idle, r.busy.Column)
-	}
-	if partial > 0 {
-		r.file.Notef("in %d rows the device was only partly busy, so their power is too low; --where '%s>%.0f' leaves them out",
-			partial, text.Printable(r.busy.Header), steadyAbove*highest)
-	}
+	return &r.Readings, nil
 }
 
 // poolByClock gives repeated runs at one clock their mean rate, so that they make one level.

@@ -50,7 +50,9 @@ func TestToolsOutputAsTheyWriteIt(t *testing.T) {
 		"turbostat -S of a command": {sweep("5.001 sec\nBusy%%\tBzy_MHz\tPkgWatt\n100\t%g\t%.3f\n"), 0},
 		"nvidia-smi": {"timestamp, name, utilization.gpu [%], clocks.current.sm [MHz], power.draw [W]\n" +
 			sweep("2026/05/18 07:00:00.123, NVIDIA A40, 100 %%, %g MHz, %.3f W\n") + "2026/05/18 07:00:01.123, NVIDIA A40, 0 %, 210 MHz, 4 W\n" +
-			"2026/05/18 07:00:02.123, NVIDIA A40, 0 %, 210 MHz, [N/A]\n", 4},
+			"2026/05/18 07:00:02.123, NVIDIA A40, 0 %, 210 MHz, [N/A]\n" +
+			"2026/05/18 07:00:03.123, NVIDIA A40, [Unknown Error], 210 MHz, 4 W\n2026/05/18 07:00:04.123, NVIDIA A40, 9 %, [GPU is lost], [Unknown Error]\n", 4},
+		"longer headers":  {"Power factor,Motor speed (rpm),ActivePowerTotal\n" + sweep("0.9,%g,%.3f\n") + "0.1,-0.2,-0.001\n0.1,0.3,0.002\n", 0},
 		"nvidia-smi dmon": {sweep("# gpu   pwr gtemp mtemp    sm  mclk  pclk\n# Idx     W     C     C     %%   MHz   MHz\n    0   %.3[2]f    45     -    99  2619  %[1]g\n"), 0},
 		"freqbench":       {"CPU,Frequency (kHz),CoreMarks (iter/s),CoreMarks/MHz,Power (mW),Energy (J),ULPMark-CM (iter/mJ),Time (s)\n" + sweep("4,7,%g,3.7,%.3f,1,1,1\n"), 0},
 		"mixed prefixes":  {"rate,power\n" + strings.Replace(sweep("%g MHz,%.3f W\n"), "1000 MHz", "1 GHz", 1), 0},

@@ -15,6 +15,7 @@ var (
 	errNoSpan = errors.New("is not a number, or a span such as 24 min or 0:24:00")
 
 	withUnit       = regexp.MustCompile(`^(.*[\d.,])\s*([\pL%°][\pL/%°²³]*)$`)
+	excuse         = regexp.MustCompile(`^\[\pL[\pL /]*\]$`) // nvidia-smi's [N/A], [Unknown Error] and [GPU is lost]
 	hoursMinutes   = regexp.MustCompile(`^(\d+-)?\d+:\d\d$`)
 	minutesSeconds = regexp.MustCompile(`^\d\d?:\d\d[.,]\d+$`)
 	prefixedUnit   = regexp.MustCompile(`^([uµμmkKMG]?)((?i:hz|w|j|wh))$`)
@@ -154,8 +155,8 @@ func IsMissing(cell string) bool {
 		return strings.HasPrefix(cell, "0000-00-00") || cell == "00000000"
 	}
 	switch strings.ToLower(cell) {
-	case "", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "[n/a]", "[not supported]", "nan", "nat", "null", "none", "unknown", `\n`:
+	case "", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "unknown", "err!", `\n`:
 		return true
 	}
-	return false
+	return cell[0] == '[' && excuse.MatchString(cell)
 }

@@ -70,7 +70,7 @@ type evidence struct {
 func (t *Table) compare(arrival, deadline Times) (e evidence) {
 	numbers, dates := t.numbers.trial(), t.dates
 	var arrivals, deadlines []Instant
-	for _, row := range t.sampleRows() {
+	for _, row := range t.SampleRows() {
 		cell := row.Cell(deadline.Column)
 		from, err := parseTime(row.Cell(arrival.Column), arrival, &numbers, &dates)
 		if err != nil && !errors.Is(err, errUnsettled) || IsMissing(cell) {

@@ -46,6 +46,17 @@ func (c Column) Is(other Column) bool {
 	return c.Found() && c.Index == other.Index && c.clock == other.clock
 }
 
+// At returns a column of dates with its times of day in another.
+func (c Column) At(clock Column) Column {
+	return Column{Index: c.Index, clock: clock.Index + 1, Header: c.Header + "," + clock.Header}
+}
+
+// Values returns the column as one of numbers or times, from which Each learns how they are written.
+func (c Column) Values() Column {
+	c.text = false
+	return c
+}
+
 func (c Column) String() string {
 	if c.clock > 0 {
 		return fmt.Sprintf("columns %d and %d (%s)", c.Index+1, c.clock, text.Printable(c.Header))
@@ -68,6 +79,14 @@ func (c Column) Unit() string {
 		return strings.TrimSpace(m[2] + m[3] + m[4] + m[5])
 	}
 	return ""
+}
+
+// Bare returns the header without its unit.
+func (c Column) Bare() string {
+	if m := headerUnit.FindStringSubmatch(c.Header); m != nil {
+		return m[1]
+	}
+	return c.Header
 }
 
 func (w Want) number() (int, bool) {
@@ -104,6 +123,9 @@ func (t *Table) Locate(wants []Want) ([]Column, error) {
 	if headerAt >= 0 {
 		t.header = t.head[headerAt].Cells
 	}
+	if headerAt > 0 {
+		t.above = t.head[headerAt-1].Cells
+	}
 	widest := 0
 	for _, row := range t.head {
 		widest = max(widest, len(row.Cells))
@@ -127,7 +149,24 @@ func (t *Table) Locate(wants []Want) ([]Column, error) {
 	}
 	err := t.locateConditions(widest)
 	t.located = true
+	for i, c := range columns {
+		if err == nil && c.clock > 0 && wants[i].Chosen != "" && slices.ContainsFunc(t.SampleRows(), c.hasTwoTimes) {
+			err = t.Errorf("%s takes one column, or a date and a time of day as DATE,TIME, but %s each have both", wants[i].Flag, c)
+		}
+	}
 	return columns, err
+}
+
+// hasTwoTimes reports whether what should be a date and a time of day are two whole times.
+func (c Column) hasTwoTimes(row Row) bool {
+	date, clock := trimMidnight(row.at(c.Index)), row.at(c.clock-1)
+	return date != clock && (strings.Contains(date, ":") || len(date) > len("yyyymmdd") && allDigits(date)) && contentOf(date) == Dates && contentOf(clock) == Dates
+}
+
+// Above returns the label over a column's header, which may span the columns before it.
+func (t *Table) Above(c Column) string {
+	labels := t.above[:min(len(t.above), c.Index+1)]
+	return Row{Cells: labels}.at(filledWidth(labels) - 1)
 }
 
 // Columns returns every column that has a header, as text. Call it after Locate.
@@ -154,7 +193,7 @@ func (t *Table) column(want Want, widest int) (Column, error) {
 		first, noDate := t.column(Want{Flag: want.Flag, Chosen: date}, widest)
 		second, noClock := t.column(Want{Flag: want.Flag, Chosen: clock}, widest)
 		if err := cmp.Or(noDate, noClock); err == nil || want.Chosen != "" {
-			return Column{Index: first.Index, clock: second.Index + 1, Header: first.Header + "," + second.Header}, err
+			return first.At(second), err
 		}
 	}
 	index, err := t.indexOf(want, widest)
@@ -181,7 +220,7 @@ func (t *Table) findHeader(wants []Want) int {
 	best, most := -1, 0
 	for i, row := range t.head {
 		headers, found := foldHeaders(row.Cells), 0
-		labels := len(row.Cells) > 1 && countValues(row.Cells) == 0
+		labels := len(row.Cells) > 1 && !slices.ContainsFunc(row.Cells, isNoLabel)
 		for _, want := range wants {
 			// A row of data may hold the name of a column that is merely usual.
 			if !want.needsHeader() && !labels {
@@ -305,11 +344,7 @@ func foldHeaders(cells []string) (h foldedHeaders) {
 			cell = ""
 		}
 		cell = norm.NFKC.String(unguard(cell))
-		bare := cell
-		if m := headerUnit.FindStringSubmatch(cell); m != nil {
-			bare = m[1]
-		}
-		h[0], h[1], h[2] = append(h[0], cell), append(h[1], text.Fold(cell)), append(h[2], text.Fold(bare))
+		h[0], h[1], h[2] = append(h[0], cell), append(h[1], text.Fold(cell)), append(h[2], text.Fold(Column{Header: cell}.Bare()))
 	}
 	return h
 }
@@ -352,6 +387,9 @@ func isValue(cell string, numbers *numberStyle, dates *dateStyle) bool {
 	_, err := numbers.span(cell)
 	return err == nil
 }
+
+// isNoLabel is looksLikeValue, but for a number and a word, which may be a header such as "10 start".
+func isNoLabel(cell string) bool { return looksLikeValue(cell) && !withUnit.MatchString(cell) }
 
 func looksLikeValue(cell string) bool {
 	return isValue(cell, &numberStyle{}, &dateStyle{orders: anyOrder})

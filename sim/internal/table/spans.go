@@ -84,8 +84,11 @@ type span struct {
 
 func (s *span) fields() []field {
 	parent, start, end := s.ParentSpanID, string(s.StartTimeUnixNano), string(s.EndTimeUnixNano)
+	var follows scalar // a span that only follows another is neither a root nor within it
 	for _, reference := range s.References {
-		if reference.RefType == "CHILD_OF" {
+		if reference.RefType == "FOLLOWS_FROM" {
+			follows = "after " + reference.SpanID
+		} else {
 			parent = cmp.Or(parent, reference.SpanID)
 		}
 	}
@@ -102,7 +105,7 @@ func (s *span) fields() []field {
 	}
 	id := func(hex scalar) string { return strings.ToLower(string(hex)) }
 	fields := make([]field, 0, len(spanColumns)+len(s.Attributes)+len(s.Tags))
-	fields = append(fields, field{"trace id", id(s.TraceID)}, field{"span id", id(s.SpanID)}, field{"parent span id", id(parent)},
+	fields = append(fields, field{"trace id", id(s.TraceID)}, field{"span id", id(s.SpanID)}, field{"parent span id", id(cmp.Or(parent, follows))},
 		field{"name", string(cmp.Or(s.Name, s.OperationName))}, field{"start (ns)", start}, field{"end (ns)", end})
 	return withTags(fields, s.Attributes, s.Tags)
 }

@@ -88,6 +88,7 @@ type Table struct {
 	rows    int          // read so far
 	head    []Row        // read, and not yet passed to Each
 	header  []string     // nil if there is none
+	above   []string     // the row before the header
 	folded  foldedHeaders
 	width   int // if not 0, a cell past this many is a stray separator's doing
 	numbers numberStyle

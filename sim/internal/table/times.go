@@ -199,10 +199,14 @@ func joinClock(date, clock string) string {
 	case !startsWithClock.MatchString(clock) && len(clock) > len("hh:mm:ss"): // it has a date of its own
 		return clock
 	}
+	return trimMidnight(date) + " " + clock
+}
+
+func trimMidnight(date string) string {
 	for _, midnight := range []string{" 00:00:00", "T00:00:00", " 00:00", " 0:00", ".0"} {
 		date = strings.TrimSuffix(date, midnight)
 	}
-	return date + " " + clock
+	return date
 }
 
 var startsWithClock = regexp.MustCompile(`^\d\d?:`)

@@ -182,8 +182,8 @@ func (t *Table) reportFilter(first []Row) error {
 	return t.Errorf("--where keeps none of its %d rows; %s has %s", f.dropped, column, text.List(values[:min(5, len(values))]))
 }
 
-// sampleRows returns the first rows of data, less those that the filter is sure to drop.
-func (t *Table) sampleRows() (rows []Row) {
+// SampleRows returns the first rows of data, less those that the filter is sure to drop.
+func (t *Table) SampleRows() (rows []Row) {
 	numbers, dates := t.numbers.trial(), t.dates
 	filter := t.filter
 	if !t.located {
@@ -206,7 +206,7 @@ func (t *Table) sampleRows() (rows []Row) {
 // Sample returns a column's cells in the first rows of data, less the missing
 // ones. Call it between Locate and Each.
 func (t *Table) Sample(c Column) (cells []string) {
-	for _, row := range t.sampleRows() {
+	for _, row := range t.SampleRows() {
 		if cell := row.Cell(c); !IsMissing(cell) {
 			cells = append(cells, cell)
 		}
@@ -216,5 +216,5 @@ func (t *Table) Sample(c Column) (cells []string) {
 
 // Holds reports whether a column has this cell in the first rows of data.
 func (t *Table) Holds(c Column, cell string) bool {
-	return slices.ContainsFunc(t.sampleRows(), func(row Row) bool { return row.Cell(c) == cell })
+	return slices.ContainsFunc(t.SampleRows(), func(row Row) bool { return row.Cell(c) == cell })
 }
