@@ -2,15 +2,19 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/sim"
@@ -34,8 +38,9 @@ func newEstimateCommand() *cobra.Command {
 		Long: `Work out a line from its log, check the model against the record, and estimate
 what takt would save. It needs no settings.
 
-LOG has a row for each operation, with a start and an end or a duration, or a
-row for each start and end. It may be CSV, xlsx, JSON Lines, XES, or the JSON of
+LOG has a row for each operation, with a start and an end or a duration; a row
+for each start and end; or a row for each task, with columns such as "Cut start"
+and "Cut end" for each stage. It may be CSV, xlsx, JSON Lines, XES, or the JSON of
 OpenTelemetry or Jaeger, gzipped or not; - is standard input. The usual headers
 need no flags. A COL is a header or a number from 1, DATE,TIME for a time in
 two columns, or none.`,
@@ -64,10 +69,10 @@ two columns, or none.`,
 	flags.StringVar(&f.zone, "zone", "", "the plant's time `ZONE`, such as Europe/Berlin (default the log's)")
 	flags.BoolVar(&o.AllHours, "all-hours", false, "take the line to be on at all hours, whatever pattern the log shows")
 	addTableFlags(cmd, &o.Format, &o.Where)
-	flags.IntVar(&o.Tasks, "tasks", 0, "play the first `N` tasks (default up to 10000)")
+	flags.IntVar(&o.Tasks, "tasks", 0, "play the first `N` tasks (default up to 10000, and fewer under takt on a long line)")
 	f.settings.addConfigAndLine(cmd)
 	flags.Lookup("config").Usage = "settings `FILE` with measured stages, in place of assumed ones"
-	flags.StringVar(&f.save, "save", "", "write the line's settings and a trace into `DIR`")
+	flags.StringVar(&f.save, "save", "", "write the line's settings, a trace and a table for readings into `DIR`")
 	flags.BoolVar(&f.json, "json", false, "print the results as JSON")
 	f.report.add(cmd)
 	cmd.MarkFlagsMutuallyExclusive("duration", "event")
@@ -78,8 +83,12 @@ func (f *estimateFlags) run(cmd *cobra.Command, path string) error {
 	if err := f.load(cmd); err != nil {
 		return badInput(err)
 	}
-	if err := errors.Join(f.report.check(path, f.settings.path), f.checkSave(path)); err != nil {
+	if err := errors.Join(f.report.check(path, f.settings.path), f.checkSave(f.save, path)); err != nil {
 		return err
+	}
+	f.opts.Flags, f.opts.ModelDir = modelFlags(cmd), cmp.Or(f.save, "model")
+	if f.checkSave(f.opts.ModelDir, path) != nil {
+		f.opts.ModelDir = unusedName(f.opts.ModelDir)
 	}
 	// A long log's peak memory is mostly garbage that the default lets gather.
 	usual := debug.SetGCPercent(50)
@@ -126,16 +135,35 @@ func (f *estimateFlags) load(cmd *cobra.Command) (err error) {
 	return nil
 }
 
+// modelFlags returns the flags that were given, less those that only say where the results go.
+func modelFlags(cmd *cobra.Command) (given []estimate.Flag) {
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		values := []string{flag.Value.String()}
+		switch flag.Value.Type() {
+		case "stringArray":
+			values, _ = cmd.Flags().GetStringArray(flag.Name) // it is of that type
+		case "stringSlice":
+			values[0] = strings.TrimSuffix(strings.TrimPrefix(values[0], "["), "]")
+		}
+		for _, value := range values {
+			if !slices.Contains([]string{"save", "json", "report"}, flag.Name) {
+				given = append(given, estimate.Flag{Name: flag.Name, Value: value})
+			}
+		}
+	})
+	return given
+}
+
 // checkSave refuses a bad folder before the work.
-func (f *estimateFlags) checkSave(log string) error {
-	if f.save == "" {
+func (f *estimateFlags) checkSave(dir, log string) error {
+	if dir == "" {
 		return nil
 	}
-	if existing, err := os.Stat(f.save); err == nil && !existing.IsDir() {
-		return badInput(fmt.Errorf("--save: %s is not a directory", f.save))
+	if existing, err := os.Stat(dir); err == nil && !existing.IsDir() {
+		return badInput(fmt.Errorf("--save: %s is not a directory", dir))
 	}
 	for _, name := range []string{estimate.SettingsFile, estimate.TraceFile} {
-		if err := refuseOverwrite("--save", filepath.Join(f.save, name), []string{log, f.settings.path}); err != nil {
+		if err := refuseOverwrite("--save", filepath.Join(dir, name), []string{log, f.settings.path}); err != nil {
 			return err
 		}
 	}
@@ -157,6 +185,10 @@ func (f *estimateFlags) saveTo(remarks io.Writer, e *estimate.Estimate) error {
 	}
 	if err == nil {
 		err = errors.Join(os.WriteFile(settings, e.Settings(), 0o666), writeThrough(tasks, e.WriteTrace))
+	}
+	readings := filepath.Join(f.save, estimate.ReadingsFile)
+	if _, absent := os.Lstat(readings); err == nil && absent != nil && f.opts.Measured == nil {
+		err = os.WriteFile(readings, estimate.Readings(), 0o666)
 	}
 	if err != nil {
 		return fmt.Errorf("--save: %w", err)

@@ -125,6 +125,7 @@ func TestRefusalsNameTheCure(t *testing.T) {
 		"estimate operations.csv --stages saw,dril":                                                     `has no stage "dril" (is it "drill"?)`,
 		"estimate operations.csv -c one.yaml":                                                           `has no stage "mill"|--stages`,
 		"estimate operations.csv --zone Berlin":                                                         "not an IANA time zone",
+		"estimate wide.csv --start 2,4 --end 3,5":                                                       "columns 2 and 4 (Cut start,Weld start) each have both",
 		"estimate work-seconds.csv":                                                                     "--start and --end",
 		"fit two-clusters.csv --where cluster=medium":                                                   "keeps none of its 12 rows|small, big",
 	} {
@@ -184,6 +185,10 @@ func TestReadingsGiveTheirRightFit(t *testing.T) {
 			}
 			checkMentions(t, stderr+strings.Join(got.Warnings, "\n"), c.says)
 		})
+	}
+	for file, want := range map[string]string{"gpu-one-clock.csv": "idle_power: 20\n|all at one clock or rate (2400–2430 MHz)|levels:\n      - {rate: 2400,", "meter-noise.csv": "idle_power: 0\n|min_rate: 10"} {
+		stdout, _, _ := takt(t, inInputs("fit "+file)...)
+		checkMentions(t, stdout, want)
 	}
 	withUnits, _, _ := takt(t, inInputs("fit units-in-cells.csv --rate 1 --power 2")...)
 	if stripped, _, _ := takt(t, inInputs("fit units-stripped.csv")...); withUnits != stripped || !strings.Contains(stripped, "base: 55") {

@@ -39,13 +39,25 @@ func addDeadlineFlags(cmd *cobra.Command, deadline, dueIn *string, due *time.Dur
 	flags := cmd.Flags()
 	flags.StringVar(deadline, "deadline", "", "`COL` of deadlines (default deadline)")
 	flags.StringVar(dueIn, "due-in", "", "`COL` of spans from arrival to deadline (default due_in)")
-	flags.Func("due", "give each task a deadline this `SPAN` after its arrival, such as 5s or 2d", func(value string) (err error) {
-		if *due, err = text.ParseDuration(value); err == nil && *due <= 0 {
-			return errors.New("must be above 0")
-		}
-		return err
-	})
+	flags.Var(&dueFlag{span: due}, "due", "give each task a deadline this `SPAN` after its arrival, such as 5s or 2d")
 	cmd.MarkFlagsMutuallyExclusive("deadline", "due-in", "due")
+}
+
+// dueFlag keeps a span as it was typed, too.
+type dueFlag struct {
+	span  *time.Duration
+	typed string
+}
+
+func (f *dueFlag) String() string { return f.typed }
+func (f *dueFlag) Type() string   { return "span" }
+
+func (f *dueFlag) Set(value string) (err error) {
+	f.typed = value
+	if *f.span, err = text.ParseDuration(value); err == nil && *f.span <= 0 {
+		return errors.New("must be above 0")
+	}
+	return err
 }
 
 // addTimeFlags adds the flags of a table that holds times.

@@ -6,6 +6,7 @@
 package estimate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -31,10 +32,18 @@ type Options struct {
 	Stages   []string      // the log's names, in the line's order; nil means all
 	Due      time.Duration // if not 0, each task is due this long after its arrival
 	AllHours bool          // the line never stops
-	Tasks    int           // how many of the first tasks to play; 0 means up to 10,000
+	Tasks    int           // how many of the first tasks to play; 0 means up to 10,000, and fewer under takt on a long line
 	// Measured, if not nil, has the real stages, in place of assumed ones.
 	Measured *sim.Line
+
+	// Flags give these options on the command line, and ModelDir is a folder to
+	// save the model in. They are for the commands that the report prints.
+	Flags    []Flag
+	ModelDir string
 }
+
+// Flag is a name, without its dashes, and a value.
+type Flag = eventlog.Flag
 
 // defaultTasks are enough for a steady figure, and few enough to wait for. A
 // task takes longer to plan the more machines there are.
@@ -48,7 +57,7 @@ func defaultTasks(stages []discover.Stage) int {
 
 // Estimate is a log and the line that it describes.
 type Estimate struct {
-	path   string // as messages give it
+	path   string
 	source string // without its folder
 	opts   Options
 	log    *eventlog.Log
@@ -57,7 +66,9 @@ type Estimate struct {
 	played []discover.Task
 	notes  []string
 
-	result *Result // once played
+	// Once played.
+	model
+	result *Result
 }
 
 // Read reads the log at path, or on standard input for "-". Its errors are the user's to correct.
@@ -82,7 +93,7 @@ func Read(path string, opts Options) (*Estimate, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Estimate{path: text.Name(path), source: filepath.Base(text.Name(path)), opts: opts, log: log, notes: log.Notes}
+	e := &Estimate{path: path, source: filepath.Base(text.Name(path)), opts: opts, log: log, notes: log.Notes}
 	if opts.Stages == nil && len(find.Stages) == 1 && len(log.Stages) == 1 { // whatever each is called
 		find.Stages = log.Stages
 	}
@@ -93,10 +104,7 @@ func Read(path string, opts Options) (*Estimate, error) {
 	if e.found, err = discover.Find(log, find); err != nil {
 		return nil, fmt.Errorf("%s: %w", text.Name(path), err)
 	}
-	if opts.Tasks <= 0 {
-		opts.Tasks = defaultTasks(e.found.Stages)
-	}
-	e.played = e.found.Tasks[:min(opts.Tasks, len(e.found.Tasks))]
+	e.played = e.found.Tasks[:min(cmp.Or(max(0, opts.Tasks), defaultTasks(e.found.Stages)), len(e.found.Tasks))]
 	if opts.Measured != nil {
 		e.adoptMeasured()
 	} else if err := e.assumeLine(); err != nil {
@@ -150,10 +158,13 @@ func machineNames(machines int) (names []string) {
 	return names
 }
 
-// chooseOrder lets tasks pass by the stages that they never met.
+// chooseOrder lets tasks pass by the stages that they never met. On a line of
+// single machines that they all meet, fifo is the same as strict, whose solves grow as
+// the cube of the stages; so a long line gets it too.
 func (e *Estimate) chooseOrder() {
+	const longLine = 16
 	passed := slices.ContainsFunc(e.found.Stages, func(stage discover.Stage) bool { return stage.Tasks < len(e.found.Tasks) })
-	if e.line.Order == "" && passed && len(e.line.Stages) > 1 {
+	if e.line.Order == "" && (passed || len(e.line.Stages) > longLine) && len(e.line.Stages) > 1 {
 		e.line.Order = controller.FIFO
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -78,10 +79,34 @@ var logFormats = []logFormat{
 	{"JSON Lines", false, rows("", func(w io.Writer, _ int, v visit) {
 		fmt.Fprintf(w, `{"request_id":%d,"stage":%q,"entry":%d,"exit":%d}`+"\n", v.task, v.stage, v.start.UnixMilli(), v.end.UnixMilli())
 	})},
+	{"wide", true, writeWide},
 	{"XES", true, writeXES},
 	{"OTLP", false, writeOTLP},
 	{"Jaeger", false, writeJaeger},
 	{"xlsx", true, writeWorkbook},
+}
+
+// writeWide gives each task a row, and the stages their columns in the order of the alphabet.
+func writeWide(w io.Writer, visits []visit) {
+	var stages []string
+	for _, v := range visits {
+		if !slices.Contains(stages, v.stage) {
+			stages = append(stages, v.stage)
+		}
+	}
+	slices.Sort(stages)
+	fmt.Fprint(w, "Order")
+	for _, stage := range stages {
+		fmt.Fprintf(w, ",%s start,%[1]s end,%[1]s machine", stage)
+	}
+	byTask(visits, func(_ string, visits []visit) {
+		const layout = "2006-01-02 15:04:05.000"
+		cells := slices.Repeat([]string{",,"}, len(stages))
+		for _, v := range visits {
+			cells[slices.Index(stages, v.stage)] = v.start.Format(layout) + "," + v.end.Format(layout) + "," + v.machine
+		}
+		fmt.Fprintf(w, "\n%d,%s", visits[0].task, strings.Join(cells, ","))
+	})
 }
 
 func writeXES(w io.Writer, visits []visit) {

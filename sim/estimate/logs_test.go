@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 	"unicode"
@@ -76,11 +77,35 @@ var logs = []struct {
 	{"spans as deadlines", "job,step,start,end,sla (min)\na,x,5,6,2\n", columns(eventlog.Columns{Deadline: "sla"}), "x×1 a:0-120[1]"},
 	{"due beats a column", "job,step,start,end,due\na,x,5,6,soon\n", Options{Due: time.Minute}, "x×1 a:0-60[1]"},
 	{"filtered", intervals + "a,x,M,0,1\nb,x,N,oops,1\n", Options{Reading: Reading{Where: []string{"machine=M"}}}, "x×1 a:0-1[1]"},
+	{"an outcome is no end", "job,step,start,finished,duration\na,x,0,yes,5\n", Options{}, "x×1 a:0-5[5]"},
+	{"an empty end", "job,step,start,end,duration\na,x,0,,5\n", Options{}, "x×1 a:0-5[5]"},
+	{"an empty start beside marks", "job,step,start,timestamp,lifecycle\na,x,,0,start\na,x,,4,complete\n", Options{}, "x×1 a:0-4[4]"},
+	{"longer headers", "Order quantity,Customer Order No,Routing Step Name,Machine speed,Planned start,Job started on (local),Job finished on (local),Customer due date\n" +
+		"7,a,x,3,2026-05-18 06:00,2026-05-18 07:00,2026-05-18 07:01,2026-05-18 08:00\n", Options{}, "x×1 a:0-3600[60]"},
+	{"longer headers of numbers", "req_uuid,RequestUUID,op_name,t_start_ms,t_end_ms\n1,a,x,0,5000\n", Options{}, "x×1 a:0-5[5]"},
+	{"words that are no time", "job,step,timestamp,tokens in\na,x,10,3\nb,x,20,4\n", Options{}, "x×1 a:0-10[10] b:10-20[10]"},
+	{"tagged names", "task_id,name,start,end\n1,A (s 1),0,1\n2,B (s 1),1,3\n3,ALL,3,4\n", Options{}, "A×1 ALL×1 B×1 s 1:0-3[1 0 2] 2:3-4[0 1 0]"},
+	{"brackets that are no tags", "job,step,start,end\na,A (x),0,1\na,B (x),1,3\n", Options{}, "A (x)×1 B (x)×1 a:0-3[1 2]"},
 
+	{"wide, with a stage passed by", "Order,Name,Cut start,Cut end,Finish start,Finish end\na,Ann,0,1,1,3\nb,Bo,,,3,4\nc,Cy,4,,,\n", Options{},
+		"Cut×1 Finish×1 a:0-3[1 2] b:3-4[0 1] unpaired_start=1@4"},
+	{"wide, words first", "start_time_cut,end_time_cut,WeldIn,WeldOut,Start,End\n0,1,1,3,0,3\n", Options{}, "cut×1 Weld×1 1:0-3[1 2]"},
+	{"wide, with durations", "job,Cut (start),Cut duration (min),Weld (start),Weld duration (min),Weld planned start\na,0,1,60,2,9\n", Options{}, "Cut×1 Weld×1 a:0-180[60 120]"},
+	{"wide, past midnight", "job,Date,Cut from,Cut to,Weld from,Weld to\na,2026-05-18,23:30,23:50,00:10,00:20\n", Options{}, "Cut×1 Weld×1 a:0-3000[1200 600]"},
+	{"wide, dates apart", "job,A start date,A start time,A end date,A end time,B start,B end\na,2026-05-18,07:00,2026-05-18,07:01,2026-05-18 07:01,2026-05-18 07:03\n", Options{}, "A×1 B×1 a:0-180[60 120]"},
+	{"wide, names above", ",Cut,,Weld,\njob,Start,End,Start,End\na,0,1,1,3\n", Options{}, "Cut×1 Weld×1 a:0-3[1 2]"},
+	{"wide, with no names", "job,Start,End,Start,End\na,0,1,1,3\n", Options{}, "1×1 2×1 a:0-3[1 2]"},
+	{"wide, only ends", "job,Cut done,Weld done\na,10,15\nb,20,25\n", Options{}, "Cut×1 Weld×1 a:0-15[10 5] b:10-25[10 5]"},
+	{"planned times are not wide", "job,step,planned start,planned end,actual start,actual end\na,x,0,9,1,2\n", Options{}, "x×1 a:0-1[1]"},
+
+	{"a file with every row twice", marks + strings.Repeat("a,x,M,0,start\na,x,M,5,end\n", 2), Options{}, "x×1 a:0-5[5] repeated=1@5"},
+	{"two ends in one minute", marks + "a,x,M,0,start\na,x,M,1,start\na,x,M,5,end\na,x,M,5,end\n", Options{}, "x×1 a:0-5[9] split=1@4 overlap_in_task=1@4"},
+	{"states of a lifecycle", "case,activity,timestamp,lifecycle:state\na,x,0,Open.NotRunning.Ready\na,x,1,Open.Running.InProgress\n" +
+		"a,x,2,Open.Running.Suspended\na,x,3,Open.Running\na,x,5,Closed.Completed.Success\n", Options{}, "x×1 a:0-5[3] arrival=1@2 split=1@6"},
 	{"lost events", marks + "a,x,M,0,start\na,x,M,50,start\na,x,M,52,end\nb,x,M,60,end\nc,x,M,61,assign\nc,x,M,62,in\nc,x,M,64,out\nc,x,M,64,out\n", Options{},
 		"x×1 a:0-2[2] c:12-14[2] unpaired_start=1@2 unpaired_end=1@5 other_event=1@6 repeated=1@9"},
 	{"suspended", marks + "a,x,M,0,schedule\na,x,M,1,start\na,x,M,2,suspend\na,x,M,2,resume\na,x,M,5,complete\n", Options{},
-		"x×1 a:0-5[4] other_event=1@2 split=1@6"},
+		"x×1 a:0-5[4] arrival=1@2 split=1@6"},
 	{"own marks", "job,stage,when,flag\na,x,0,1\na,x,4,0\n", Options{Reading: Reading{Columns: eventlog.Columns{Event: "flag", Start: "when"}, EventValues: []string{"1", "0"}}}, "x×1 a:0-4[4]"},
 	{"marks under any header", "part,station,ts,what\na,x,0,entry\na,x,4,exit\n", Options{}, "x×1 a:0-4[4]"},
 	{"marks in the stages", "case,activity,timestamp\na,Saw start,0\na,Saw end,3\na,start drill,4\na,finish drill,6\n", Options{}, "Saw×1 drill×1 a:0-6[3 2]"},
@@ -89,9 +114,14 @@ var logs = []struct {
 		"saw×1 Order done×1 a:0-25[10 15] b:10-31[10 6] c:20-30[10 0] d:80-90[10 0]"},
 
 	{"a root is the task", spans + "t,1,,request,0,10\nt,2,1,decode,1,3\nt,3,1,infer,3,9\nt,4,3,fetch,5,6\n", Options{},
-		"decode×1 infer×1 fetch×1 t:0-9[2 5 1] enclosing=1@2 revisit=1@4"},
+		"decode×1 infer×1 fetch×1 t:0-9[2 5 1] enclosing=1@2"},
 	{"a wrapper too", spans + "t,1,,request,0,10\nt,2,1,pipeline,0,10\nt,3,2,a,1,2\nt,4,2,b,5,6\n", Options{}, "a×1 b×1 t:0-6[1 1] enclosing=2@2"},
 	{"a chosen root is work", spans + "t,1,,request,0,10\nt,2,1,query,4,10\n", Options{Stages: []string{"request", "query"}}, "request×1 query×1 t:0-10[4 6]"},
+	{"a parent of zeros", spans + "t,1,0000,request,0,10\nt,2,1,a,1,3\n", Options{}, "a×1 t:0-3[2] enclosing=1@2"},
+	{"a span that follows another", `{"data":[{"spans":[{"traceID":"t","spanID":"1","operationName":"send","startTime":0,"duration":4000000},` +
+		`{"traceID":"t","spanID":"2","operationName":"take","startTime":1000000,"duration":4000000,"references":[{"refType":"FOLLOWS_FROM","spanID":"1"}]},` +
+		`{"traceID":"t","spanID":"3","operationName":"store","startTime":4000000,"duration":1000000,"references":[{"refType":"CHILD_OF","spanID":"2"}]}]}]}`, Options{},
+		"send×1 take×1 store×1 t:0-5[4 3 1] overlap_in_task=1@2"},
 	{"over a queue", spans + "t,1,,produce,0,2\nt,2,1,consume,3,7\nu,1,,produce,8,9\n", Options{}, "produce×1 consume×1 t:0-7[2 4] u:8-9[1 0]"},
 }
 
@@ -170,16 +200,23 @@ func TestDoubtfulFiguresAreCalledSo(t *testing.T) {
 		content string
 		opts    Options
 	}{
-		"":                                {fine, Options{Due: 20 * time.Second}},
-		"late even at the recorded speed": {fine, Options{Due: time.Second}},
-		"after the recorded work ends":    {fine, Options{Due: time.Hour}},
-		"x is overloaded (233% busy)":     {steady(intervals, "%d,x,,%d,%d\n", 25), Options{Measured: &oneMachine}},
-		"rows are stray or unpaired":      {fine + strings.Repeat(",x,M,0,1\n", 10), Options{}},
-		"--event-values":                  {steady(marks, "%[1]d,x,M,%[2]d,go\n%[1]d,x,M,%[3]d,done\n", 5), columns(eventlog.Columns{Event: "event"})},
-		"serve several stages":            {fine + steady("", "b%[1]d,y,M,%[3]d,%[3]d.5\n", 5), Options{}},
+		"":                                 {fine, Options{Due: 20 * time.Second}},
+		"late even at the recorded speed":  {fine, Options{Due: time.Second}},
+		"after the recorded work ends":     {fine, Options{Due: time.Hour}},
+		"x is overloaded (233% busy)":      {steady(intervals, "%d,x,,%d,%d\n", 25), Options{Measured: &oneMachine}},
+		"rows are stray or unpaired":       {fine + strings.Repeat(",x,M,0,1\n", 10), Options{}},
+		"--event-values":                   {steady(marks, "%[1]d,x,M,%[2]d,go\n%[1]d,x,M,%[3]d,done\n", 5), columns(eventlog.Columns{Event: "event"})},
+		"no task visits two stages":        {fine + steady("", "b%d,y,N,%d,%d\n", 5), Options{}},
+		"--task thing":                     {steady("id,thing,stage,start,end\n", "a%[1]d,%[1]d,x,%d,%d\nb%[1]d,%[1]d,y,%[3]d,%[3]d.5\n", 5), Options{}},
+		"periodic samples, one every 10 s": {steady("watts,timestamp,limit\n", "%d,%d,%d\n", 5), Options{}},
+		"periodic samples":                 {steady(intervals, "%d,x,M,%d,%d\n", 10), Options{}},
+		"--where 'status!=Down'":           {steady("job,start,end,status\n", "%d,%d,%d,OK\n", 5) + "x,500,600,Down\n", Options{}},
+		"no work at y":                     {steady(intervals, "%d,x,M,%d,%d\n%[1]d,y,M,%[3]d,\n", 5), Options{}},
+		"due at its own end":               {steady("job,start,end,due\n", "%d,%d,%d,%[3]d\n", 5), Options{}},
+		"serve several stages":             {fine + steady("", "b%[1]d,y,M,%[3]d,%[3]d.5\n", 5), Options{}},
 	} {
 		e, _ := played(t, c.content, c.opts)
-		if got := strings.Join(e.cautions(), "\n"); !strings.Contains(got, want) || want == "" && got != "" {
+		if got := fmt.Sprint(e.cautions()); !strings.Contains(got, want) || want == "" && got != "[]" {
 			t.Errorf("got the warnings %q, want %q", got, want)
 		}
 	}
@@ -196,6 +233,105 @@ func TestUnexplainedWaitingIsReported(t *testing.T) {
 	}
 	if notes := strings.Join(result.Notes, "\n"); !strings.Contains(notes, "probably too high") {
 		t.Errorf("no warning among %q", notes)
+	}
+}
+
+func TestTheRangeSpansBothReadingsOfWaiting(t *testing.T) {
+	for name, wait := range map[string]func(job int) int{"varying": func(job int) int { return 20 * (job % 3) }, "constant": func(int) int { return 20 }} {
+		content := intervals
+		for job := range 30 {
+			content += fmt.Sprintf("%d,a,,%d,%d\n%[1]d,b,,%[4]d,%[5]d\n", job, 100*job, 100*job+10, 100*job+10+wait(job), 100*job+20+wait(job))
+		}
+		e, result := played(t, content, Options{})
+		f := result.Estimate
+		if high := f.Cases[2]; math.Abs(f.Match.Waiting-0.5) > 1e-9 || high.IfNeeded > 1e-3 || high.IfUsable < 0.03 || f.SavingHigh != high.IfUsable {
+			t.Errorf("%s: waiting %v gives %+v and up to %v, want half of the time to give from none to over 3%%", name, f.Match.Waiting, high, f.SavingHigh)
+		}
+		if !strings.Contains(e.detail(), "spans both readings") {
+			t.Errorf("%s: the report does not say so: %s", name, e.detail())
+		}
+	}
+}
+
+// A task that is alone in the line runs at 1 ÷ (1 + its extra share), down to the slowest speed.
+func TestWhatIfsOfTasksThatNeverMeet(t *testing.T) {
+	const tasks, work, gap = 200, 10, 100
+	content := intervals
+	for job := range tasks {
+		content += fmt.Sprintf("%d,x,M,%d,%d\n", job, gap*job, gap*job+work)
+	}
+	_, result := played(t, content, Options{})
+	for i, w := range result.Estimate.WhatIf {
+		savingOf := func(a Assumption) float64 {
+			rate := max(a.MinRate, []float64{1 / 1.1, 1 / 1.5, 0}[i])
+			return work * (1 - a.Idle - (a.powerAt(rate)-a.Idle)/rate) / (work*(1-a.Idle) + gap*a.Idle)
+		}
+		for k, got := range []float64{w.SavingLow, w.Saving, w.SavingHigh} {
+			if want := savingOf(assumptions[k]); math.Abs(got/want-1) > 0.02 {
+				t.Errorf("%s, %s case: saves %v, want %v", w.Longer, assumptions[k].Name, got, want)
+			}
+		}
+	}
+	if len(result.Estimate.WhatIf) != 3 {
+		t.Errorf("got %+v, want three", result.Estimate.WhatIf)
+	}
+}
+
+// longLog has tasks that each visit some of 64 stages, and wait between them.
+func longLog(tasks, visitsOfTask int) (visits []visit) {
+	random, first := rand.New(rand.NewPCG(5, 6)), time.Date(2026, 3, 2, 0, 0, 0, 0, time.UTC)
+	var free [64]float64
+	arrival := 0.0
+	for task := range tasks {
+		arrival += 900 * random.ExpFloat64()
+		at := arrival
+		for _, stage := range slices.Sorted(slices.Values(random.Perm(len(free))[:visitsOfTask])) {
+			start := max(at, free[stage])
+			free[stage] = start + 200 + 400*random.Float64()
+			visits = append(visits, visit{task, fmt.Sprint("S", stage), "", first.Add(time.Duration(start * 1e9)), first.Add(time.Duration(free[stage] * 1e9))})
+			at = free[stage] + 100*random.ExpFloat64()
+		}
+	}
+	return visits
+}
+
+func TestALongLineIsEstimatedFromItsFirstTasks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("plays every task too")
+	}
+	path := logFormats[0].save(t, longLog(250, 16))
+	e := must(Read(path, Options{Due: 12 * time.Hour}))
+	var steps atomic.Int64
+	some := must(e.Play(t.Context(), func() { steps.Add(1) }))
+	all := must(must(Read(path, Options{Due: 12 * time.Hour, Tasks: 250, Measured: &e.line})).Play(t.Context(), func() {}))
+	if got, want := some.Estimate.main().Saving, all.Estimate.main().Saving; some.Tasks >= all.Tasks || math.Abs(got/want-1) > 0.1 {
+		t.Errorf("%d tasks give %v, and %d give %v", some.Tasks, got, all.Tasks, want)
+	}
+	if int(steps.Load()) != e.Steps() {
+		t.Errorf("%d steps, want %d", steps.Load(), e.Steps())
+	}
+	if table := e.recorded().Parts[1].Table; len(table) != 13 {
+		t.Errorf("the table has %d rows, want 12 stages", len(table))
+	}
+}
+
+// BenchmarkLongLine estimates from 1,200 tasks on 64 stages, with no deadlines.
+func BenchmarkLongLine(b *testing.B) {
+	for _, visits := range []int{8, 16, 64} {
+		b.Run(fmt.Sprint(visits, " visits"), func(b *testing.B) {
+			path := logFormats[0].save(b, longLog(1200, visits))
+			for b.Loop() {
+				must(must(Read(path, Options{})).Play(b.Context(), func() {}))
+			}
+		})
+	}
+}
+
+func TestAMistypedMachineIsNone(t *testing.T) {
+	visits := steadyVisits(100)
+	visits[0].machine = "swa 0"
+	if got := must(Read(logFormats[0].save(t, visits), Options{})).found.Stages[0].Machines; got != 2 {
+		t.Errorf("found %d machines, want 2", got)
 	}
 }
 
@@ -216,18 +352,23 @@ func TestHoursNeedAClearPattern(t *testing.T) {
 		works func(at time.Time) bool // in each ten minutes of three weeks
 		want  string
 	}{
-		"now and then": {func(time.Time) bool { return random.IntN(40) == 0 }, "<nil>"},
-		"on the hour":  {func(at time.Time) bool { return at.Minute() == 0 }, "<nil>"},
-		"once a day":   {func(at time.Time) bool { return at.Hour() == 3 }, "<nil>"},
-		"one day":      {func(at time.Time) bool { return at.Day() == 3 && at.Hour() > 5 }, "<nil>"},
+		"round the clock": {func(at time.Time) bool { return at.Add(2*time.Hour).Weekday()%6 != 0 }, "from Sun 22:00 to Fri 22:00, closed []"},
+		"whole days":      {func(at time.Time) bool { return at.Weekday()%6 != 0 }, "all day Mon to Fri, closed []"},
+		"a shutdown":      {func(at time.Time) bool { return at.Day() != 10 && at.Day() != 11 }, "round the clock, closed [2026-03-10 2026-03-11]"},
+		"a break":         {func(at time.Time) bool { return at.Hour() >= 8 && at.Hour() < 17 && at.Hour() != 12 }, "every day 08:00–12:00 and 13:00–17:00, closed []"},
+		"two short runs":  {func(at time.Time) bool { return at.Day()%14 == 3 && at.Hour() >= 8 && at.Hour() < 11 }, "Tue 08:00–11:00, closed [2026-03-10]"},
+		"now and then":    {func(time.Time) bool { return random.IntN(40) == 0 }, ""},
+		"on the hour":     {func(at time.Time) bool { return at.Minute() == 0 }, ""},
+		"once a day":      {func(at time.Time) bool { return at.Hour() == 3 }, ""},
+		"one day":         {func(at time.Time) bool { return at.Day() == 3 && at.Hour() > 5 }, ""},
 		"a call-out": {func(at time.Time) bool {
 			return at.Hour() >= 9 && at.Hour() < 17 || at.Day() == 5 && at.Hour() == 2 && at.Minute() < 30
 		},
-			"&{UTC [{mon-sun 09:00 17:00}] []}"},
+			"every day 09:00–17:00, closed []"},
 		"sparse": {func(at time.Time) bool {
 			return at.Hour() >= 8 && at.Hour() < 18 && (at.Weekday()+6)%7 < 5 && random.IntN(7) == 0
 		},
-			"&{UTC [{mon-fri 08:00 18:00}] []}"},
+			"Mon to Fri 08:00–18:00, closed []"},
 	} {
 		var visits []visit
 		for at := monday; at.Before(monday.AddDate(0, 0, 21)); at = at.Add(10 * time.Minute) {
@@ -235,7 +376,12 @@ func TestHoursNeedAClearPattern(t *testing.T) {
 				visits = append(visits, visit{len(visits), "x", "M", at, at.Add(9 * time.Minute)})
 			}
 		}
-		if got := fmt.Sprint(must(Read(logFormats[0].save(t, visits), Options{})).found.Calendar); got != c.want {
+		found := must(Read(logFormats[0].save(t, visits), Options{})).found
+		got := found.Hours
+		if found.Calendar != nil {
+			got += fmt.Sprint(", closed ", found.Calendar.Closed)
+		}
+		if got != c.want {
 			t.Errorf("%s: found %s, want %s", name, got, c.want)
 		}
 	}
@@ -260,12 +406,12 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		unfit := func(x float64) bool { return !(x >= 0) || math.IsInf(x, 0) }
-		for task := range e.stream().All() {
+		for task := range e.stream(e.deadlines(terms{})).All() {
 			if unfit(task.Arrival) || unfit(task.Deadline-task.Arrival) || slices.ContainsFunc(task.Work, unfit) {
 				t.Errorf("unfit task: %+v", task)
 			}
 		}
-		must(e.replay(t.Context(), e.line, e.stream()))
+		must(e.replay(t.Context(), e.line))
 		must(0, e.WriteTrace(io.Discard))
 	})
 }

@@ -7,17 +7,18 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/controller/calendar"
 	"github.com/takt-control/takt/sim"
-	"github.com/takt-control/takt/sim/internal/discover"
 	"github.com/takt-control/takt/sim/internal/eventlog"
 )
 
 // Result is takt against the recorded speed, which is the policy max, with the
 // measured stages or under the middle assumption. Stages have the log's names.
+// On a long line the Comparison is of the first tasks, and the Estimate of all.
 type Result struct {
 	sim.Comparison
 	Estimate Findings `json:"estimate"`
@@ -25,11 +26,12 @@ type Result struct {
 
 // Findings are what an estimate adds to a comparison.
 type Findings struct {
-	// SavingLow and SavingHigh are the least and the most of the Cases.
-	SavingLow  float64 `json:"saving_low"`
-	SavingHigh float64 `json:"saving_high"`
-	Cases      []Case  `json:"cases"`
-	Match      Match   `json:"match"`
+	// SavingLow and SavingHigh are the least and the most of the Cases, on either reading of the waiting.
+	SavingLow  float64  `json:"saving_low"`
+	SavingHigh float64  `json:"saving_high"`
+	Cases      []Case   `json:"cases"`
+	Match      Match    `json:"match"`
+	WhatIf     []WhatIf `json:"what_if"` // empty if the tasks have deadlines
 
 	Rows     int                `json:"rows"`
 	Columns  []eventlog.Use     `json:"columns"`
@@ -51,6 +53,9 @@ type Case struct {
 	ExtraLate  int         `json:"extra_late"`
 	// MaxLateness is the worst lateness of a task that the recorded speed has on time.
 	MaxLateness float64 `json:"max_lateness"`
+	// IfNeeded and IfUsable are the Saving on the two readings of Match.Waiting. They equal it if there is little.
+	IfNeeded float64 `json:"saving_if_waiting_needed"`
+	IfUsable float64 `json:"saving_if_waiting_usable"`
 }
 
 // RecordedStage is what the log shows of a stage, and what takt would do there.
@@ -63,127 +68,113 @@ type RecordedStage struct {
 	MeanSpeed  float64 `json:"mean_speed"` // under takt, as a share of the recorded speed
 }
 
-// Match compares the model, at the recorded speed, with the record. Its times
-// are working seconds from a task's arrival to its finish.
-type Match struct {
-	// Close, Earlier and Later are shares of the tasks, by when the model finishes them.
-	Close          float64 `json:"close"`
-	Earlier        float64 `json:"earlier"`
-	Later          float64 `json:"later"`
-	RecordedMedian float64 `json:"recorded_median"`
-	ModelMedian    float64 `json:"model_median"`
-}
-
-// closeShare of its recorded time in the line is how near a task's finish must be to match.
-const closeShare = 0.05
-
 // Steps returns how many times Play calls step.
-func (e *Estimate) Steps() int {
+func (e *Estimate) Steps() int { return len(e.lines()) * len(e.played) }
+
+// lines returns the line of each case.
+func (e *Estimate) lines() (lines []sim.Line) {
 	if e.opts.Measured != nil {
-		return len(e.played)
+		return []sim.Line{e.line}
 	}
-	return len(assumptions) * len(e.played)
+	for _, a := range assumptions {
+		lines = append(lines, a.under(e.line))
+	}
+	return lines
 }
 
-// Play simulates the line. It calls step, from several goroutines, as takt finishes each task.
+// Play simulates the line. It calls step, from several goroutines, as takt finishes tasks.
 func (e *Estimate) Play(ctx context.Context, step func()) (*Result, error) {
-	stream := e.stream()
-	match, err := e.checkModel(ctx, stream)
-	if err != nil {
+	if err := e.checkModel(ctx); err != nil {
 		return nil, err
 	}
-	runs := []run{{line: e.line}}
-	if e.opts.Measured == nil {
-		runs = nil
-		for i, a := range assumptions {
-			runs = append(runs, run{line: a.under(e.line), Case: Case{Assumption: &assumptions[i]}})
-		}
-	}
+	cases, others := e.runs()
 	var playing sync.WaitGroup
-	failures := make([]error, len(runs))
-	for i := range runs {
-		playing.Go(func() { failures[i] = runs[i].play(ctx, stream, step) })
+	failures := make([]error, len(cases)+len(others))
+	for i, r := range slices.Concat(cases, others) {
+		if r.step = step; i >= len(cases) {
+			r.step = func() {}
+		}
+		playing.Go(func() { failures[i] = e.play(ctx, r) })
 	}
 	playing.Wait()
 	if err := cmp.Or(failures...); err != nil {
 		return nil, err
 	}
-	e.result = e.sumUp(runs, match)
-	e.result.Notes = slices.Concat(e.result.Notes, e.notes, e.cautions())
+	e.result = e.sumUp(cases, others)
+	e.result.Notes = slices.Concat(e.result.Notes, e.notes)
+	for _, caution := range e.cautions() {
+		e.result.Notes = append(e.result.Notes, strings.TrimSuffix(caution.Text+": "+e.again(caution.Flags), ": "))
+	}
 	for _, odd := range e.result.Estimate.OddRows {
 		e.result.Notes = append(e.result.Notes, odd.String())
 	}
 	return e.result, nil
 }
 
-// stream has the tasks to play, each with its place among them as its id.
-func (e *Estimate) stream() sim.Stream {
-	tasks := make([]sim.Task, len(e.played))
+// runs returns one for each case, and those of the main case on other terms.
+func (e *Estimate) runs() (cases, others []*run) {
+	const mostOnOtherTerms = 2000
+	affordable := func(t terms) int {
+		p, _ := e.possible(t, e.line, len(e.played))
+		return e.affordable(p.finishes)
+	}
+	tasks := len(e.played)
+	if e.opts.Tasks <= 0 {
+		tasks = affordable(terms{})
+	}
+	for _, line := range e.lines() {
+		cases = append(cases, &run{line: line, tasks: tasks})
+	}
+	var further []terms
+	for i := 0; i < len(whatIfs) && !e.hasDeadlines(); i++ {
+		further = append(further, terms{longer: &whatIfs[i]})
+	}
+	if e.match.Waiting >= muchWaiting {
+		further = append(further, terms{waiting: needed})
+		if e.opts.Measured == nil && slices.ContainsFunc(e.line.Stages, func(s controller.Stage) bool { return s.Transfer > 0 }) {
+			further = append(further, terms{waiting: usable})
+		}
+	}
+	for _, t := range further {
+		others = append(others, &run{terms: t, line: e.line, tasks: min(affordable(t), mostOnOtherTerms)})
+	}
+	return cases, others
+}
+
+// stream has the first tasks, one for each deadline, each with its place among them as its id.
+func (e *Estimate) stream(deadlines []float64) sim.Stream {
+	tasks := make([]sim.Task, len(deadlines))
 	for i := range tasks {
 		tasks[i] = e.task(&e.played[i], strconv.Itoa(i))
+		tasks[i].Deadline = deadlines[i]
 	}
 	return sim.Recorded(tasks).From(e.found.Origin)
 }
 
-// checkModel plays the line at the recorded speed. A plant that plainly serves
-// urgent tasks first gets that order, unless the settings say otherwise.
-func (e *Estimate) checkModel(ctx context.Context, stream sim.Stream) (Match, error) {
-	const clearlyBetter = 0.1
-	best, err := e.replay(ctx, e.line, stream)
-	if e.opts.Measured != nil && e.opts.Measured.Order != "" {
-		return best, err
-	}
-	for _, order := range []controller.Order{controller.FIFO, controller.EarliestDeadline} {
-		line := e.line
-		if line.Order = order; err != nil || best.Close > 1-clearlyBetter || line.Validate() != nil {
-			break
-		}
-		var match Match
-		if match, err = e.replay(ctx, line, stream); match.Close > best.Close+clearlyBetter {
-			best, e.line = match, line
-		}
-	}
-	return best, err
-}
-
-func (e *Estimate) replay(ctx context.Context, line sim.Line, stream sim.Stream) (m Match, err error) {
-	var recorded, modelled []float64
-	var earlier, later int
-	_, err = sim.Scenario{Line: line, Stream: stream}.Run(ctx, sim.Max, sim.Observer{Outcome: func(o sim.Outcome) {
-		task := &e.played[indexOf(o)]
-		was, is := e.found.Working(task.Arrival, task.Finish), e.found.Working(task.Arrival, o.Finish)
-		recorded, modelled = append(recorded, was), append(modelled, is)
-		if is < was*(1-closeShare) {
-			earlier++
-		} else if is > was*(1+closeShare) {
-			later++
-		}
-	}})
-	tasks := float64(len(e.played))
-	m.Close, m.Earlier, m.Later = float64(len(recorded)-earlier-later)/tasks, float64(earlier)/tasks, float64(later)/tasks
-	m.RecordedMedian, m.ModelMedian = discover.Quantile(recorded, 0.5), discover.Quantile(modelled, 0.5)
-	return m, err
-}
-
-func indexOf(o sim.Outcome) int {
-	i, _ := strconv.Atoi(o.ID)
+func indexOf(id string) int {
+	i, _ := strconv.Atoi(id)
 	return i
 }
 
 // run is takt and the recorded speed on one line.
 type run struct {
 	Case
+	terms
 	line       sim.Line
+	tasks      int // the first so many are played
+	step       func()
 	comparison sim.Comparison
+	captured   float64                  // takt's share of what hindsight saves on them
 	saved      []float64                // energy, at each stage
 	busy       map[sim.Policy][]float64 // seconds, at each stage
 }
 
-func (r *run) play(ctx context.Context, stream sim.Stream, step func()) (err error) {
-	stages := r.line.Stages
+func (e *Estimate) play(ctx context.Context, r *run) (err error) {
+	stages, done, steps := r.line.Stages, 0, 0
 	r.saved, r.busy = make([]float64, len(stages)), map[sim.Policy][]float64{}
-	lateness := make([]float64, stream.Len()) // under takt, less those that the recorded speed has late
-	r.comparison, err = sim.Scenario{Line: r.line, Stream: stream}.Compare(ctx, []sim.Policy{sim.Takt, sim.Max}, func(policy sim.Policy) sim.Observer {
+	lateness := make([]float64, r.tasks) // under takt, less those that the recorded speed has late
+	scenario := sim.Scenario{Line: e.on(r.terms, r.line), Stream: e.stream(e.deadlines(r.terms)[:r.tasks])}
+	r.comparison, err = scenario.Compare(ctx, []sim.Policy{sim.Takt, sim.Max}, func(policy sim.Policy) sim.Observer {
 		busy, sign := make([]float64, len(stages)), 1.0
 		if r.busy[policy] = busy; policy == sim.Takt {
 			sign = -1
@@ -195,10 +186,12 @@ func (r *run) play(ctx context.Context, stream sim.Stream, step func()) (err err
 			},
 			Outcome: func(o sim.Outcome) {
 				if policy == sim.Takt {
-					lateness[indexOf(o)] = o.Lateness
-					step()
+					lateness[indexOf(o.ID)] = o.Lateness
+					for done++; steps*r.tasks < done*len(e.played); steps++ {
+						r.step()
+					}
 				} else if o.Lateness > 0 {
-					lateness[indexOf(o)] = 0
+					lateness[indexOf(o.ID)] = 0
 				}
 			},
 		}
@@ -206,25 +199,65 @@ func (r *run) play(ctx context.Context, stream sim.Stream, step func()) (err err
 	if err != nil {
 		return err
 	}
-	takt := r.comparison.Policies[0]
+	takt, recorded := r.comparison.Policies[0], r.comparison.Policies[1]
 	if takt.Saving == nil || math.IsNaN(*takt.Saving) {
 		return errors.New("the line draws no energy at the recorded speed, so there is none to save")
 	}
 	r.Saving, r.ExtraLate, r.MaxLateness = *takt.Saving, takt.ExtraLate, slices.Max(lateness)
+	if p, _ := e.possible(r.terms, r.line, r.tasks); p.saved > 0 {
+		r.captured = min(1, max(0, recorded.Cost-takt.Cost)/p.saved)
+	}
+	if r.tasks < len(e.played) {
+		r.Saving = e.scaled(r, r.terms, r.line)
+	}
 	return nil
 }
 
-func (e *Estimate) sumUp(runs []run, match Match) *Result {
-	main := &runs[min(middle, len(runs)-1)]
+// scaled is the saving on all the tasks, if takt captures as much as it did in a run.
+func (e *Estimate) scaled(r *run, t terms, line sim.Line) float64 {
+	_, saving := e.possible(t, line, len(e.played))
+	return r.captured * saving
+}
+
+// whatIf spreads a run's saving over the cases, and over the readings of the waiting.
+func (e *Estimate) whatIf(r *run) WhatIf {
+	w, lines := *r.longer, e.lines()
+	w.Saving, w.ExtraLate, w.Tasks = e.scaled(r, r.terms, r.line), r.ExtraLate, r.tasks
+	least, most := r.terms, r.terms
+	if e.match.Waiting >= muchWaiting {
+		least.waiting, most.waiting = needed, usable
+	}
+	w.SavingLow, w.SavingHigh = min(w.Saving, e.scaled(r, least, lines[0])), max(w.Saving, e.scaled(r, most, lines[len(lines)-1]))
+	return w
+}
+
+func (e *Estimate) sumUp(cases, others []*run) *Result {
+	main := cases[min(middle, len(cases)-1)]
 	f := Findings{
-		SavingLow: main.Saving, SavingHigh: main.Saving, Match: match,
+		SavingLow: main.Saving, SavingHigh: main.Saving, Match: e.match, WhatIf: []WhatIf{},
 		Rows: e.log.Rows, Columns: e.log.Columns, OddRows: e.log.Tally.Counts(),
 		LogTasks: len(e.found.Tasks), RouteFit: float64(e.found.Fitting) / float64(len(e.found.Tasks)),
 		Order: e.line.Dispatch(), Calendar: e.found.Calendar,
 	}
-	for _, r := range runs {
-		f.Cases, f.SavingLow, f.SavingHigh = append(f.Cases, r.Case), min(f.SavingLow, r.Saving), max(f.SavingHigh, r.Saving)
+	for i, r := range cases {
+		if r.IfNeeded, r.IfUsable = r.Saving, r.Saving; e.opts.Measured == nil {
+			r.Assumption = &assumptions[i]
+		}
+		for _, other := range others {
+			if other.waiting == needed {
+				r.IfNeeded = min(r.Saving, e.scaled(other, other.terms, r.line))
+			} else if other.waiting == usable {
+				r.IfUsable = max(r.Saving, e.scaled(other, other.terms, r.line))
+			}
+		}
+		f.Cases, f.SavingLow, f.SavingHigh = append(f.Cases, r.Case), min(f.SavingLow, r.IfNeeded), max(f.SavingHigh, r.IfUsable)
 	}
+	for _, other := range others {
+		if other.longer != nil {
+			f.WhatIf = append(f.WhatIf, e.whatIf(other))
+		}
+	}
+	_, main.comparison.Stages = sim.Scenario{Line: e.line, Stream: e.stream(e.deadlines(terms{}))}.Loads()
 	for j, found := range e.found.Stages {
 		main.comparison.Stages[j].Name = found.Name
 		stage := RecordedStage{Name: found.Name, Tasks: found.Tasks, MedianWork: found.Work, Transfer: found.Transfer, Saved: main.saved[j], MeanSpeed: 1}

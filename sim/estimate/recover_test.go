@@ -3,6 +3,7 @@ package estimate
 import (
 	"cmp"
 	"flag"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -37,7 +38,8 @@ type plant struct {
 	visits []visit
 }
 
-func randomPlant(t *testing.T, seed uint64) *plant {
+// randomPlant works for 20 days or, in campaigns, on 12 days of 240.
+func randomPlant(t *testing.T, seed uint64, campaigns bool) *plant {
 	random := rand.New(rand.NewPCG(seed, 1))
 	hours := &calendar.Calendar{Zone: []string{"UTC", "Europe/Berlin", "America/Chicago", "Asia/Kolkata"}[random.IntN(4)], Shifts: rotas[seed%uint64(len(rotas))]}
 	p := &plant{origin: time.Date(2026, time.Month(4+random.IntN(5)), 1, 0, 0, 0, 0, must(time.LoadLocation(hours.Zone)))}
@@ -45,6 +47,16 @@ func randomPlant(t *testing.T, seed uint64) *plant {
 		p.line.Calendar = hours
 		if random.IntN(2) == 0 {
 			hours.Closed = []string{p.origin.AddDate(0, 0, 9).Format(time.DateOnly)}
+		}
+	}
+	days := 20
+	if campaigns {
+		p.line.Calendar, hours.Closed, days = hours, nil, 240
+		begins := []int{0, 20 + random.IntN(60), 100 + random.IntN(60), 230}
+		for day := -1; day < days+7; day++ {
+			if !slices.ContainsFunc(begins, func(first int) bool { return day >= first && day < first+3 }) {
+				hours.Closed = append(hours.Closed, p.origin.AddDate(0, 0, day).Format(time.DateOnly))
+			}
 		}
 	}
 	p.origin = p.origin.Add(time.Duration(must(hours.Clock(p.origin)).Latest(0)) * time.Second)
@@ -59,7 +71,7 @@ func randomPlant(t *testing.T, seed uint64) *plant {
 		p.line.Stages, odds = append(p.line.Stages, stage), append(odds, min(1, 0.5+random.Float64()))
 		means = append(means, (0.55+0.3*random.Float64())*gap*float64(stage.MachineCount()))
 	}
-	for w := 0.0; w < p.clock.Working(20*86400); w += math.Ceil(gap * random.ExpFloat64()) {
+	for w := 0.0; w < p.clock.Working(float64(days)*86400); w += math.Ceil(gap * random.ExpFloat64()) {
 		task := sim.Task{ID: strconv.Itoa(len(p.tasks)), Arrival: p.clock.Latest(w), Deadline: 1e8, Work: make([]float64, len(means))}
 		for j, mean := range means {
 			if random.Float64() < odds[j] {
@@ -99,7 +111,7 @@ func TestRandomLinesAreRecoveredFromEveryFormat(t *testing.T) {
 		*seeds = 1
 	}
 	for seed := range *seeds {
-		p := randomPlant(t, seed)
+		p := randomPlant(t, seed, false)
 		for _, format := range logFormats {
 			t.Run(strconv.Itoa(int(seed))+"/"+format.name, func(t *testing.T) {
 				var opts Options
@@ -110,14 +122,14 @@ func TestRandomLinesAreRecoveredFromEveryFormat(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				p.checkStages(t, e)
+				p.checkStages(t, e, 0.01)
 				p.checkWork(t, e, format)
 				for _, odd := range e.log.Tally.Counts() {
 					if odd.Kind != "enclosing" {
 						t.Errorf("a clean log has %s", odd)
 					}
 				}
-				if match := must(e.replay(t.Context(), e.line, e.stream())); match.Close < 0.95 {
+				if match := must(e.replay(t.Context(), e.line)).match; match.Close < 0.95 {
 					t.Errorf("the model matches the record for only %.3f of the tasks", match.Close)
 				}
 			})
@@ -125,7 +137,66 @@ func TestRandomLinesAreRecoveredFromEveryFormat(t *testing.T) {
 	}
 }
 
-func (p *plant) checkStages(t *testing.T, e *Estimate) {
+// Each flaw changes a plant's record as real ones are changed.
+var flaws = map[string]func(random *rand.Rand, v *visit){
+	"campaigns": func(*rand.Rand, *visit) {},
+	"rare overlaps": func(random *rand.Rand, v *visit) {
+		if random.IntN(50) == 0 { // it was booked off late
+			v.end = v.end.Add(time.Duration(30+random.IntN(150)) * time.Second)
+		}
+	},
+	"a clock of one minute": func(_ *rand.Rand, v *visit) {
+		v.start, v.end = v.start.Truncate(time.Minute), v.end.Truncate(time.Minute)
+	},
+}
+
+func TestRandomLinesAreRecoveredFromFlawedRecords(t *testing.T) {
+	if testing.Short() {
+		*seeds = 1
+	}
+	for seed := range *seeds {
+		for name, flaw := range flaws {
+			p, random := randomPlant(t, seed, name == "campaigns"), rand.New(rand.NewPCG(seed, 2))
+			for i := range p.visits {
+				flaw(random, &p.visits[i])
+			}
+			for _, format := range logFormats {
+				if !slices.Contains([]string{"Disco", "entry and exit", "JSON Lines", "wide"}, format.name) {
+					continue
+				}
+				t.Run(fmt.Sprintf("%d/%s/%s", seed, name, format.name), func(t *testing.T) {
+					e := must(Read(format.save(t, p.visits), Options{Reading: Reading{Zone: p.origin.Location()}}))
+					p.checkStages(t, e, map[string]float64{"campaigns": 0.01, "rare overlaps": 90, "a clock of one minute": 60}[name])
+					p.checkTotals(t, e)
+				})
+			}
+		}
+	}
+}
+
+// checkTotals compares the tasks, each stage's work and the working time.
+func (p *plant) checkTotals(t *testing.T, e *Estimate) {
+	t.Helper()
+	if len(e.found.Tasks) != len(p.tasks) {
+		t.Fatalf("found %d tasks, want %d", len(e.found.Tasks), len(p.tasks))
+	}
+	for j, stage := range e.found.Stages {
+		want := 0.0
+		for _, task := range p.tasks {
+			want += task.Work[j]
+		}
+		if math.Abs(stage.Total/want-1) > 0.02 {
+			t.Errorf("%s has %.0f s of work, want %.0f", stage.Name, stage.Total, want)
+		}
+	}
+	first := e.found.Origin.Sub(p.origin).Seconds()
+	got, want := e.found.Working(0, e.found.Seconds), p.clock.Working(first+e.found.Seconds)-p.clock.Working(first)
+	if math.Abs(got/want-1) > 0.05 {
+		t.Errorf("found %.1f working hours (%s), want %.1f (%v)", got/3600, e.found.Hours, want/3600, p.line.Calendar.Shifts)
+	}
+}
+
+func (p *plant) checkStages(t *testing.T, e *Estimate, clock float64) {
 	t.Helper()
 	if len(e.found.Stages) != len(p.line.Stages) {
 		t.Fatalf("found the stages %q, want %d", e.stageNames(), len(p.line.Stages))
@@ -138,7 +209,7 @@ func (p *plant) checkStages(t *testing.T, e *Estimate) {
 		if got.Machines != want.MachineCount() {
 			t.Errorf("%s has %d machines, want %d", got.Name, got.Machines, want.MachineCount())
 		}
-		if j > 0 && math.Abs(got.Transfer-want.Transfer) > 0.01 {
+		if j > 0 && math.Abs(got.Transfer-want.Transfer) > clock {
 			t.Errorf("%s has a transfer of %v, want %v", got.Name, got.Transfer, want.Transfer)
 		}
 	}

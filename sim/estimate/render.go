@@ -29,12 +29,15 @@ func (e *Estimate) Text() string {
 	wrap(&b, "", "", s.Detail)
 	for _, caution := range s.Cautions {
 		b.WriteByte('\n')
-		wrap(&b, "Warning: ", "  ", caution)
+		wrap(&b, "Warning: ", "  ", caution.Text)
+		(&part{Command: caution.Command}).write(&b)
 	}
 	for _, section := range s.Sections {
 		fmt.Fprintf(&b, "\n%s\n", section.Title)
 		for _, part := range section.Parts {
-			part.write(&b)
+			if part.Chart == nil {
+				part.write(&b)
+			}
 		}
 	}
 	return b.String()
@@ -67,16 +70,11 @@ func (p *part) write(b *strings.Builder) {
 	_ = table.Flush() // a Builder takes everything
 }
 
-// wrap breaks a paragraph into lines, and keeps a suggested --stages in one piece.
+// wrap breaks a paragraph into lines.
 func wrap(b *strings.Builder, first, next, paragraph string) {
 	const width = 100
-	prose, typed, suggests := strings.Cut(text.Plain(paragraph), "such as --stages")
-	words := strings.Fields(prose)
-	if suggests {
-		words = append(words, "such as", "--stages"+typed)
-	}
 	line := first
-	for i, word := range words {
+	for i, word := range strings.Fields(text.Plain(paragraph)) {
 		if i > 0 && utf8.RuneCountInString(line+word) > width {
 			b.WriteString(strings.TrimRight(line, " ") + "\n")
 			line = next

@@ -26,6 +26,7 @@ import (
 const (
 	SettingsFile = "line.yaml"
 	TraceFile    = "trace.csv"
+	ReadingsFile = "readings.csv"
 )
 
 // yaml gathers lines of settings.
@@ -169,6 +170,17 @@ func costOf(c *solver.Cost) string {
 func decimal(x float64, digits int) string { return strconv.FormatFloat(x, 'g', digits, 64) }
 func exact(x float64) string               { return decimal(x, 15) }
 func duration(seconds float64) string      { return time.Duration(math.Round(seconds * 1e9)).String() }
+
+// Readings returns a table for takt fit, with the middle case where a meter's figures are to go.
+func Readings() []byte {
+	a := assumptions[middle]
+	table := fmt.Appendf(nil, "# These figures are ASSUMED. Put a meter's in their place; rate 0 is idle.\nrate,power\n0,%g\n", a.Idle)
+	for step := range 5 {
+		rate := a.MinRate + (1-a.MinRate)*float64(step)/4
+		table = fmt.Appendf(table, "%.4g,%.4g\n", rate, a.powerAt(rate))
+	}
+	return table
+}
 
 // WriteTrace writes every task of the log as a trace for the line.
 func (e *Estimate) WriteTrace(w io.Writer) error {

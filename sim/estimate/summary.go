@@ -13,7 +13,6 @@ import (
 	"github.com/takt-control/takt/config/text"
 	"github.com/takt-control/takt/controller"
 	"github.com/takt-control/takt/sim"
-	"github.com/takt-control/takt/sim/internal/discover"
 )
 
 // summary is the report's wording, which the terminal and the page share.
@@ -21,7 +20,7 @@ type summary struct {
 	Source   string    `json:"source"`
 	Headline string    `json:"headline"`
 	Detail   string    `json:"detail"`
-	Cautions []string  `json:"cautions"`
+	Cautions []part    `json:"cautions"`
 	Sections []section `json:"sections"`
 }
 
@@ -37,6 +36,15 @@ type part struct {
 	Items   []string   `json:"items,omitempty"`
 	Table   [][]string `json:"table,omitempty"` // headings first
 	Bars    *bars      `json:"bars,omitempty"`
+	Chart   []span     `json:"chart,omitempty"` // only the page has it, and the text with it
+}
+
+// span is a range of savings, as shares, with the main case within it.
+type span struct {
+	Label string  `json:"label"`
+	Low   float64 `json:"low"`
+	Main  float64 `json:"main"`
+	High  float64 `json:"high"`
 }
 
 // bars draws one of a table's columns.
@@ -50,37 +58,95 @@ func (s *section) sayf(format string, args ...any) {
 }
 
 func (e *Estimate) summary() summary {
-	f := &e.result.Estimate
-	s := summary{Source: e.source, Cautions: []string{}}
+	s := summary{Source: e.source, Cautions: []part{}, Headline: e.headline(), Detail: e.detail()}
 	for _, caution := range e.cautions() {
-		s.Cautions = append(s.Cautions, sentence(caution))
+		s.Cautions = append(s.Cautions, part{Text: sentence(caution.Text), Command: e.again(caution.Flags)})
 	}
-	low, high := saving(f.SavingLow), saving(f.SavingHigh)
-	switch {
-	case f.SavingHigh < 0.005:
-		s.Headline = "Next to no energy could be saved"
-	case low == high:
-		s.Headline = "About " + high + " of the energy might be saved"
-	default:
-		s.Headline = low + " to " + high + " of the energy might be saved"
+	if !e.hasDeadlines() {
+		s.Sections = append(s.Sections, e.ifLonger())
 	}
-	s.Detail = "takt saves energy by slowing machines whenever there is time to spare. It was tried on this log with " + e.deadlines() + "."
-	main := f.main()
-	late := "no task is made late"
-	if main.ExtraLate > 0 {
-		late = number(main.ExtraLate) + " of " + count(len(e.played), "task") + " would be made late"
-	}
-	if e.opts.Measured == nil {
-		s.Detail += " The log has no power figures, so the range is over three assumptions. In the middle one, " + saving(main.Saving) + " is saved and " + late + "."
-	} else {
-		s.Detail += " With the power figures in the settings, " + late + "."
-	}
-	s.Sections = []section{e.recorded(), e.matched(), e.assumed(), e.saved(), e.next(), e.reading()}
+	s.Sections = append(s.Sections, e.recorded(), e.matched(), e.assumed(), e.saved(), e.next(), e.reading())
 	return s
 }
 
-// deadlines is a phrase for when the tasks are due.
-func (e *Estimate) deadlines() string {
+func (e *Estimate) headline() string {
+	f := &e.result.Estimate
+	if e.hasDeadlines() {
+		return strings.TrimSuffix(sentence(claim(f.SavingLow, f.SavingHigh)), ".")
+	}
+	lacks, w := "no deadlines", f.WhatIf[1]
+	if e.neverWaits() && !e.found.Inferred {
+		lacks += " and no waiting"
+	}
+	return "The log has " + lacks + ". If tasks could take " + w.Longer + ", " + claim(w.SavingLow, w.SavingHigh)
+}
+
+func claim(low, high float64) string {
+	if high < 0.005 {
+		return "next to no energy could be saved"
+	} else if saving(low) == saving(high) {
+		return "about " + saving(high) + " of the energy might be saved"
+	}
+	return between(low, high) + " of the energy might be saved"
+}
+
+func between(low, high float64) string {
+	return strings.Join(slices.Compact([]string{saving(low), saving(high)}), " to ")
+}
+
+func (e *Estimate) detail() string {
+	f := &e.result.Estimate
+	main, detail := f.main(), "takt saves energy by slowing machines whenever there is time to spare. "
+	late := "no task is made late"
+	if main.ExtraLate > 0 {
+		late = number(main.ExtraLate) + " of " + count(e.result.Tasks, "task") + " would be made late"
+	}
+	if e.hasDeadlines() {
+		detail += "It was tried on this log with " + e.dueWhen() + "."
+	} else {
+		detail += "With " + e.dueWhen() + ", " + claim(f.SavingLow, f.SavingHigh) + "."
+	}
+	if e.opts.Measured == nil {
+		detail += " The log has no power figures, so a range is over three assumptions."
+	}
+	if e.opts.Measured == nil && e.hasDeadlines() {
+		detail += " In the middle one, " + between(main.IfNeeded, main.IfUsable) + " is saved and " + late + "."
+	} else if e.hasDeadlines() {
+		detail += " With the power figures in the settings, " + late + "."
+	}
+	if f.Match.Waiting >= muchWaiting {
+		detail += " Tasks spent " + text.Percent(f.Match.Waiting) + " of their time in waiting that is not queueing. " +
+			"It may be usable, or it may be curing and transport, so the range spans both readings."
+	}
+	return detail
+}
+
+// ifLonger answers the question that a log with no deadlines leaves.
+func (e *Estimate) ifLonger() section {
+	s, f := section{Title: "What more time would save"}, &e.result.Estimate
+	chart := part{Text: "Each band is the range of energy that might be saved, with a mark at the middle case."}
+	table := [][]string{{"If tasks could take", "Energy saved", "Middle case", "Made late"}}
+	today := WhatIf{Longer: "no longer", SavingLow: f.SavingLow, SavingHigh: f.SavingHigh, Saving: f.main().Saving, ExtraLate: f.main().ExtraLate, Tasks: e.result.Tasks}
+	for _, w := range append([]WhatIf{today}, f.WhatIf...) {
+		table = append(table, []string{w.Longer, between(w.SavingLow, w.SavingHigh), saving(w.Saving), number(w.ExtraLate) + " of " + number(w.Tasks)})
+		chart.Chart = append(chart.Chart, span{w.Longer, w.SavingLow, w.Saving, w.SavingHigh})
+	}
+	if e.opts.Measured != nil {
+		chart.Text = "The energy that might be saved, with the power figures in the settings."
+		for i := range table {
+			table[i] = slices.Delete(table[i], 2, 3)
+		}
+	}
+	s.Parts = append(s.Parts, chart, part{Table: table})
+	s.sayf("That is longer than each really took from arrival to finish, which was usually %s of working time. The same work is done in about the same period.", text.Span(f.Match.RecordedMedian))
+	if e.found.Echoed {
+		s.sayf("The log's column of deadlines only repeats when each task finished.")
+	}
+	return s
+}
+
+// dueWhen is a phrase for when the tasks are due.
+func (e *Estimate) dueWhen() string {
 	switch {
 	case e.opts.Due > 0:
 		return "each task due " + text.Span(e.opts.Due.Seconds()) + " after its arrival"
@@ -98,15 +164,28 @@ func (e *Estimate) recorded() section {
 	period := "over " + text.Span(last)
 	if !found.Origin.IsZero() {
 		const layout = "Mon 2 Jan 2006 15:04"
-		period += ", from " + found.Origin.Format(layout) + " to " + found.Origin.Add(time.Duration(last*1e9)).Format(layout)
+		if period += ", from " + found.Origin.Format(layout); last >= 60 {
+			period += " to " + found.Origin.Add(time.Duration(last*1e9)).Format(layout)
+		}
 	}
 	s.sayf("%s (orders, batches or requests) went through %s %s.", count(len(found.Tasks), "task"), count(len(found.Stages), "stage"), period)
 	table, loads := [][]string{{"Stage", "Machines", "Tasks", "Usual work", "Busy"}}, &bars{Column: 4}
-	for j, stage := range found.Stages {
+	shown := e.mainStages()
+	for _, j := range shown {
+		stage := found.Stages[j]
 		table = append(table, []string{stage.Name, number(e.result.Stages[j].Machines), number(stage.Tasks), text.Span(stage.Work), text.Percent(e.busy(j))})
 		loads.Shares = append(loads.Shares, e.busy(j))
 	}
 	s.Parts = append(s.Parts, part{Table: table, Bars: loads})
+	if len(shown) < len(found.Stages) {
+		var work, rest, busiest float64
+		for j, stage := range found.Stages {
+			if work += stage.Total; !slices.Contains(shown, j) {
+				rest, busiest = rest+stage.Total, max(busiest, e.busy(j))
+			}
+		}
+		s.sayf("The other %d stages have %s of the work, and are at most %s busy; --json lists them all.", len(found.Stages)-len(shown), text.Percent(rest/work), text.Percent(busiest))
+	}
 	if fit := e.result.Estimate.RouteFit; fit == 1 && len(found.Stages) > 1 {
 		s.sayf("Every task that visits these stages does so in this order. %s", e.hours())
 	} else if fit < 1 {
@@ -116,6 +195,22 @@ func (e *Estimate) recorded() section {
 		s.sayf("%s", e.hours())
 	}
 	return s
+}
+
+// mainStages returns, in the line's order, all the stages of a short line. Of a
+// long one it returns those with the most work, and the busiest.
+func (e *Estimate) mainStages() []int {
+	const short, mostWork, busiest = 14, 9, 3
+	stages := make([]int, len(e.found.Stages))
+	for j := range stages {
+		stages[j] = j
+	}
+	if len(stages) <= short {
+		return stages
+	}
+	slices.SortStableFunc(stages, func(a, b int) int { return cmp.Compare(e.found.Stages[b].Total, e.found.Stages[a].Total) })
+	slices.SortStableFunc(stages[mostWork:], func(a, b int) int { return cmp.Compare(e.busy(b), e.busy(a)) })
+	return slices.Sorted(slices.Values(stages[:mostWork+busiest]))
 }
 
 // busy is the share of the log's working time in which a stage's machines had work.
@@ -131,18 +226,15 @@ func (e *Estimate) hours() string {
 		return "The line was taken to be on at all hours."
 	case c == nil:
 		return "The log shows no clear working hours, so the line was taken to be on all the time."
+	case e.found.Hours == "":
+		return "The working hours are those in the settings."
 	}
-	var shifts []string
-	for _, shift := range c.Shifts {
-		days := strings.NewReplacer("-", " to ", ",", ", ", "mon", "Mon", "tue", "Tue", "wed", "Wed", "thu", "Thu", "fri", "Fri", "sat", "Sat", "sun", "Sun").Replace(shift.Days)
-		shifts = append(shifts, strings.TrimSpace(days+" "+shift.From+"–"+shift.To))
-	}
-	hours := "The working hours are " + cmp.Or(strings.Join(shifts, " and "), "round the clock")
+	hours := "The working hours are " + e.found.Hours
 	if e.log.Zoned {
 		hours += " (" + describeZone(c.Zone, e.found.Origin) + ")"
 	}
 	if len(c.Closed) > 3 {
-		hours += ", except on " + count(len(c.Closed), "day")
+		hours += ", except on " + count(len(c.Closed), "day") + " with no work"
 	} else if len(c.Closed) > 0 {
 		hours += ", except on " + strings.Join(c.Closed, " and ")
 	}
@@ -163,6 +255,8 @@ func (e *Estimate) matched() section {
 	switch {
 	case e.found.Inferred:
 		verdict = "With no starts in the log, that is a weak test"
+	case e.neverWaits() && m.Close >= leastClose:
+		verdict = "As no task ever waits, that is a weak test"
 	case m.Close >= 0.85:
 		verdict = "It matches well"
 	case m.Close >= leastClose:
@@ -183,13 +277,13 @@ func (e *Estimate) matched() section {
 	}
 	s.sayf("A task usually spent %s of working time in the line. In the model it spends %s.", text.Span(m.RecordedMedian), difference)
 	if len(e.played) < len(e.found.Tasks) {
-		s.sayf("The model plays the first %s, which arrive over %s; --tasks plays more.", count(len(e.played), "task"), text.Span(e.result.Seconds))
+		s.sayf("The model plays the first %s, which arrive over %s; --tasks plays more.", count(len(e.played), "task"), text.Span(e.played[len(e.played)-1].Arrival))
 	}
 	return s
 }
 
 func (e *Estimate) assumed() section {
-	items := []string{"Deadlines: " + e.deadlines() + "."}
+	items := []string{"Deadlines: " + e.dueWhen() + "."}
 	if e.opts.Measured != nil {
 		items = append(items, "Speed: the log was recorded with each stage at the top rate in its settings.", "Power: as in the settings.")
 	} else {
@@ -204,13 +298,13 @@ func (e *Estimate) assumed() section {
 		order = "Order: each stage takes the waiting task that is due first"
 	}
 	var transfers []string
-	for j, stage := range e.line.Stages {
-		if stage.Transfer > 0 {
+	for _, j := range e.mainStages() {
+		if stage := &e.line.Stages[j]; stage.Transfer > 0 {
 			transfers = append(transfers, text.Span(stage.Transfer)+" to "+e.found.Stages[j].Name)
 		}
 	}
 	if items = append(items, order+"."); transfers != nil {
-		items = append(items, "Travel: tasks take "+strings.Join(transfers, ", ")+", which cannot be used for slowing down.")
+		items = append(items, "Travel: tasks take "+strings.Join(transfers, ", ")+" at the least, which is taken as of no use for slowing down.")
 	}
 	s := section{Title: "What was assumed", Parts: []part{{Items: items}}}
 	if e.opts.Measured == nil {
@@ -227,19 +321,33 @@ func (e *Estimate) assumed() section {
 func (e *Estimate) saved() section {
 	s, f := section{Title: "What might be saved"}, &e.result.Estimate
 	table, savings := [][]string{{"Case", "Energy saved", "Tasks made late"}}, &bars{Column: 1}
-	worst := 0.0
+	bothWays, worst := f.Match.Waiting >= muchWaiting, 0.0
+	percent := func(share float64) string { return text.Percent(math.Round(1000*share) / 1000) }
+	if !e.hasDeadlines() {
+		s.Title += " with no more time"
+	}
+	if bothWays {
+		table[0] = []string{"Case", "If waiting is usable", "If needed", "Made late"}
+	}
 	for _, c := range f.Cases {
 		name := "the stages in the settings"
 		if c.Assumption != nil {
 			name = c.Assumption.Name + ": " + c.Assumption.Like
 		}
-		table = append(table, []string{name, text.Percent(math.Round(1000*c.Saving) / 1000), number(c.ExtraLate) + " of " + number(len(e.played))})
-		savings.Shares, worst = append(savings.Shares, c.Saving/max(f.SavingHigh, 0.1)), max(worst, c.MaxLateness)
+		row := []string{name, percent(c.IfUsable), number(c.ExtraLate) + " of " + number(e.result.Tasks)}
+		if bothWays {
+			row = slices.Insert(row, 2, percent(c.IfNeeded))
+		}
+		table = append(table, row)
+		savings.Shares, worst = append(savings.Shares, c.IfUsable/max(f.SavingHigh, 0.1)), max(worst, c.MaxLateness)
 	}
 	s.Parts = append(s.Parts, part{Table: table, Bars: savings})
 	s.sayf("The saving is a share of all that these machines draw, working and idle, against running at the recorded speed.")
 	recorded, _ := e.result.Of(sim.Max)
-	if takt, _ := e.result.Of(sim.Takt); e.opts.Measured != nil {
+	if takt, _ := e.result.Of(sim.Takt); e.result.Tasks < len(e.played) {
+		s.sayf("With so much in the line at once, takt played only the first %s. It is taken to capture the same share of what hindsight could save on all %s. "+
+			"--tasks %d plays them all, which takes longer.", count(e.result.Tasks, "task"), number(len(e.played)), len(e.played))
+	} else if e.opts.Measured != nil {
 		s.sayf("That is %s in place of %s, in the settings' unit of power times hours (kWh, if they are in kW).", decimal(takt.Energy/3600, 6), decimal(recorded.Energy/3600, 6))
 	}
 	if worst > 0 {
@@ -248,68 +356,7 @@ func (e *Estimate) saved() section {
 	if recorded.Late > 0 {
 		s.sayf("At the recorded speed too, the model has %s late. They are not counted above.", count(recorded.Late, "task"))
 	}
-	if e.opts.Due == 0 && e.found.Dated == 0 {
-		s.sayf("These deadlines leave only the time that tasks spent waiting. If they could have finished later at no harm, more can be saved.")
-	}
 	return s
-}
-
-func (e *Estimate) next() section {
-	s, stages := section{Title: "What to measure next"}, e.result.Estimate.Stages
-	var steps []part
-	again := "takt estimate " + text.ShellWord(e.source)
-	stepf := func(command, format string, args ...any) {
-		steps = append(steps, part{Text: fmt.Sprintf("%d. "+format, append([]any{len(steps) + 1}, args...)...), Command: command})
-	}
-	if e.found.Inferred {
-		stepf("", "Record when each operation starts, as well as when it ends.")
-	}
-	if e.result.Estimate.Match.Earlier > 0.25 {
-		stepf("", "Find out why tasks wait when a machine is free. Time that goes on setups, transport or breakdowns cannot be used for slowing down.")
-	}
-	if e.opts.Due == 0 && e.found.Dated == 0 {
-		stepf(again+" --deadline COLUMN    # or, for example, --due "+e.roomyDue(), "Find out when the tasks were really due, and estimate again with that.")
-	}
-	best := slices.MaxFunc(stages, func(a, b RecordedStage) int { return cmp.Compare(a.Saved, b.Saved) })
-	total := 0.0
-	for _, stage := range stages {
-		total += max(0, stage.Saved)
-	}
-	if e.opts.Measured == nil {
-		why := ""
-		if e.result.Estimate.SavingHigh < 0.005 || best.Saved <= 0 {
-			best.Name = slices.MaxFunc(e.result.Stages, byLoad).Name
-		} else if why = fmt.Sprintf(" It would run at %s of its speed on average", text.Percent(best.MeanSpeed)); len(stages) > 1 {
-			why += fmt.Sprintf(", and gives %s of the saving in the middle case.", text.Percent(best.Saved/total))
-		} else {
-			why += " in the middle case."
-		}
-		stepf("takt fit readings.csv", "Put a power meter on %s.%s Note its power when idle, and at five speeds from the slowest that it allows to today's. "+
-			"takt turns those readings into settings.", best.Name, why)
-		stepf(again+" --save model\n"+again+" --config model/"+SettingsFile,
-			"Save this model, put the measured stages into it, and estimate again. That replaces the range with one figure.")
-	}
-	stepf("takt run --config model/"+SettingsFile, "Run takt beside the real line in shadow mode, with the settings that --save writes. It controls nothing, and reports what it would have saved.")
-	s.Parts = steps
-	return s
-}
-
-// roomyDue is a round span within which nearly every task finished.
-func (e *Estimate) roomyDue() string {
-	var times []float64
-	for _, task := range e.played {
-		times = append(times, task.Finish-task.Arrival)
-	}
-	seconds := discover.Quantile(times, 0.99)
-	for _, unit := range []struct {
-		name    string
-		seconds float64
-	}{{"d", 86400}, {"h", 3600}, {"m", 60}, {"s", 1}} {
-		if seconds >= unit.seconds {
-			return number(int(math.Ceil(seconds/unit.seconds))) + unit.name
-		}
-	}
-	return strconv.Itoa(int(math.Ceil(1000*seconds))) + "ms"
 }
 
 func (e *Estimate) reading() section {
@@ -325,8 +372,8 @@ func (e *Estimate) reading() section {
 	if left := e.found.Left; left != nil {
 		items = append(items, "Outside the line: "+text.List(left)+". Time spent there between two of its stages counts as travel or waiting.")
 	}
-	for _, stage := range e.found.Stages {
-		if stage.Named > 0 && stage.Named != stage.Machines {
+	for _, j := range e.mainStages() {
+		if stage := e.found.Stages[j]; stage.Named > 0 && stage.Named != stage.Machines {
 			items = append(items, fmt.Sprintf("%s has %s in the log, but was given %s, as that many were at work at once.", stage.Name, count(stage.Named, "name"), count(stage.Machines, "machine")))
 		}
 	}
@@ -334,7 +381,10 @@ func (e *Estimate) reading() section {
 		items = append(items, "It names no machines, so each stage has as many as were at work at once.")
 	}
 	for _, note := range e.notes {
-		items = append(items, sentence(strings.TrimPrefix(note, e.path+": ")))
+		if note = strings.TrimPrefix(note, text.Name(e.path)+": "); strings.HasPrefix(note, "has ") || strings.HasPrefix(note, "is ") {
+			note = "it " + note
+		}
+		items = append(items, sentence(note))
 	}
 	if items != nil {
 		s.Parts = append(s.Parts, part{Items: items})
@@ -362,11 +412,9 @@ func count(n int, noun string) string {
 	return number(n) + " " + noun + "s"
 }
 
-// sentence gives a note a capital and, unless it ends in something to type, a full stop.
+// sentence gives a note a capital and a full stop.
 func sentence(note string) string {
 	letters := []rune(note)
-	if letters[0] = unicode.ToUpper(letters[0]); strings.Contains(note, "such as --stages") {
-		return string(letters)
-	}
+	letters[0] = unicode.ToUpper(letters[0])
 	return string(letters) + "."
 }

@@ -29,7 +29,7 @@ type Stage struct {
 	Name     string
 	Machines int
 	Named    int     // machines that the log names
-	Peak     int     // the most operations at once, bar a few strays
+	Peak     int     // the most operations at once, for a real share of the work
 	Tasks    int     // that have work here
 	Work     float64 // the median of theirs
 	Total    float64 // the sum of theirs
@@ -48,6 +48,7 @@ type Task struct {
 type Line struct {
 	Stages   []Stage
 	Calendar *calendar.Calendar // nil if it works at all hours
+	Hours    string             // the Calendar's shifts in words, if they were found in the log
 	Origin   time.Time          // of the first arrival; zero if the log has no dates
 	Seconds  float64            // from then to the last finish
 	Tasks    []Task             // by arrival
@@ -55,7 +56,9 @@ type Line struct {
 	Fitting   int      // tasks that first meet their stages in the line's order
 	Suggested []string // stages that nearly all tasks meet in one order
 	Left      []string // stages of the log that are not in the line
+	Lost      []string // stages of the log that have no work, as their rows are unpaired or take no time
 	Dated     int      // tasks whose deadline is the log's
+	Echoed    bool     // the log's deadlines only repeat its ends, so none is counted
 	Inferred  bool     // the log has no starts
 	Shared    bool     // the same machines serve several stages
 
@@ -71,7 +74,7 @@ func Find(log *eventlog.Log, opts Options) (*Line, error) {
 		return nil, err
 	}
 	if l.Calendar == nil && !opts.AllHours && !log.Origin.IsZero() {
-		l.Calendar = findCalendar(log, chosen)
+		l.Calendar, l.Hours = findCalendar(log, chosen)
 	}
 	if l.Calendar != nil {
 		if l.hours.clock, err = l.Calendar.Clock(log.Origin); err != nil {
@@ -79,7 +82,7 @@ func Find(log *eventlog.Log, opts Options) (*Line, error) {
 		}
 	}
 	l.inferStarts()
-	l.dropInstants()
+	l.dropInstants(chosen)
 	if opts.Stages == nil {
 		chosen = l.busiestStages()
 	}
@@ -133,13 +136,22 @@ func (l *Line) busiestStages() (stages []int32) {
 	return stages[:min(len(stages), solver.MaxStages)]
 }
 
-func (l *Line) dropInstants() {
+// dropInstants also finds which of the chosen stages, or of all, are left with no work.
+func (l *Line) dropInstants(chosen []int32) {
+	met, worked := make([]bool, len(l.log.Stages)), make([]bool, len(l.log.Stages))
 	l.log.Operations = slices.DeleteFunc(l.log.Operations, func(o eventlog.Operation) bool {
-		if o.End == o.Start {
+		if met[o.Stage] = true; o.End == o.Start {
 			l.log.Tally.Add(eventlog.Instant, o.Row)
+			return true
 		}
-		return o.End == o.Start
+		worked[o.Stage] = true
+		return false
 	})
+	for stage, name := range l.log.Stages {
+		if !worked[stage] && (slices.Contains(chosen, int32(stage)) || chosen == nil && (met[stage] || !l.log.Spans)) {
+			l.Lost = append(l.Lost, name)
+		}
+	}
 }
 
 // keepStages drops the operations at other stages. From here on, an
@@ -200,6 +212,11 @@ func roundTime(seconds float64) float64 {
 // Working returns the working seconds between two times of a Task.
 func (l *Line) Working(from, to float64) float64 {
 	return l.hours.between(from+l.hours.first, to+l.hours.first)
+}
+
+// After returns the time of a Task that is so many working seconds after another, or before it.
+func (l *Line) After(t, seconds float64) float64 {
+	return l.hours.after(t+l.hours.first, seconds) - l.hours.first
 }
 
 // Quantile sorts the values, and returns the one that a share of them are below. Of none it is 0.

@@ -2,6 +2,7 @@ package discover
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/takt-control/takt/controller"
@@ -9,8 +10,9 @@ import (
 )
 
 const (
-	// strayShare of a stage's operations may be wrong without adding a machine.
-	strayShare = 0.002
+	// A further machine must do leastShare of what each of the others does. Less
+	// than that is a slip of the clock or the pen.
+	leastShare = 0.05
 	// Beyond mostOverlapping of its operations, a named machine really takes several tasks at once.
 	mostOverlapping = 0.05
 )
@@ -20,7 +22,8 @@ type usage struct {
 	operations int
 	ends       []float64                           // of those under way, in order
 	startedAt  [controller.MaxMachines + 2][]int32 // the rows of those that started as the nth at once
-	named      map[int32]int                       // operations of each machine
+	atOnce     [controller.MaxMachines + 2]float64 // seconds with n or more under way
+	named      map[int32]float64                   // operations of each machine
 	overlaps   []int32                             // rows that overlap on a named machine
 }
 
@@ -30,31 +33,34 @@ func freeAt(o *eventlog.Operation) float64 {
 	return o.End - min(share*(o.End-o.Start), most)
 }
 
-func (u *usage) add(o *eventlog.Operation) {
-	done, _ := slices.BinarySearchFunc(u.ends, o.Start, func(end, start float64) int {
-		if end <= start {
-			return -1
-		}
-		return 1
-	})
-	u.ends = u.ends[done:]
-	at, _ := slices.BinarySearch(u.ends, freeAt(o))
-	if u.ends = slices.Insert(u.ends, at, freeAt(o)); len(u.ends) >= len(u.startedAt) {
+func (u *usage) add(o *eventlog.Operation, h hours) {
+	for len(u.ends) > 0 && u.ends[0] <= o.Start {
+		u.ends = u.ends[1:]
+	}
+	at, from := 0, o.Start
+	for ; at < len(u.ends) && u.ends[at] < freeAt(o); at++ {
+		u.atOnce[len(u.ends)-at+1] += h.between(from, u.ends[at])
+		from = u.ends[at]
+	}
+	u.atOnce[len(u.ends)-at+1] += h.between(from, freeAt(o))
+	u.ends = slices.Insert(u.ends, at, freeAt(o))
+	u.startedAt[len(u.ends)] = append(u.startedAt[len(u.ends)], o.Row)
+	if len(u.ends) > controller.MaxMachines {
 		u.ends = u.ends[1:] // more than any line can have
 	}
 	u.operations++
-	u.startedAt[len(u.ends)] = append(u.startedAt[len(u.ends)], o.Row)
 }
 
-// peak is the most operations at once, bar the strays.
-func (u *usage) peak() int {
-	peak, strays := len(u.startedAt)-1, 0
-	for ; peak > 1; peak-- {
-		if strays += len(u.startedAt[peak]); float64(strays) > strayShare*float64(u.operations) {
-			break
+// realMachines returns how many machines do a real share of the work, given what each does, from the busiest down.
+func realMachines(done []float64) int {
+	others := 0.0
+	for n, own := range done {
+		if n > 0 && own <= leastShare*others/float64(n) {
+			return n
 		}
+		others += own
 	}
-	return peak
+	return len(done)
 }
 
 // countMachines goes by the machines' names where it can, and else by how many
@@ -71,11 +77,11 @@ func (l *Line) countMachines() {
 	for _, i := range sortedIndices(operations, func(a, b *eventlog.Operation) int { return cmp.Compare(a.Start, b.Start) }) {
 		o := &operations[i]
 		u := &usages[o.Stage]
-		if u.add(o); o.Machine == eventlog.NoMachine {
+		if u.add(o, l.hours); o.Machine == eventlog.NoMachine {
 			continue
 		}
 		if u.named == nil {
-			u.named = map[int32]int{}
+			u.named = map[int32]float64{}
 		}
 		u.named[o.Machine]++
 		last, used := atStage[machine{o.Stage, o.Machine}]
@@ -104,21 +110,20 @@ func (l *Line) countMachines() {
 }
 
 func (l *Line) settleMachines(stage *Stage, u *usage) {
-	stage.Peak = u.peak()
-	withName := 0
-	for _, operations := range u.named {
-		if withName += operations; float64(operations) > strayShare*float64(u.operations)/float64(len(u.named)) {
-			stage.Named++
-		}
+	named, withName := slices.Sorted(maps.Values(u.named)), 0.0
+	slices.Reverse(named)
+	for _, operations := range named {
+		withName += operations
 	}
+	stage.Peak, stage.Named = realMachines(u.atOnce[1:]), realMachines(named)
 	odd := u.overlaps
 	switch {
-	case 2*withName <= u.operations, !l.log.RealMachines && stage.Named > 2*stage.Peak+2: // people who take turns
+	case 2*withName <= float64(u.operations), !l.log.RealMachines && stage.Named > 2*stage.Peak+2: // people who take turns
 		stage.Machines, odd = stage.Peak, slices.Concat(u.startedAt[stage.Peak+1:]...)
 	case float64(len(u.overlaps)) > mostOverlapping*float64(u.operations):
 		stage.Machines = max(stage.Named, stage.Peak)
-	default:
-		stage.Machines = stage.Named
+	default: // a name with few operations still counts if they are long
+		stage.Machines = max(stage.Named, min(len(named), stage.Peak))
 	}
 	stage.Machines = max(1, min(stage.Machines, controller.MaxMachines))
 	for _, row := range odd {

@@ -1,10 +1,8 @@
 package discover
 
 import (
-	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/takt-control/takt/controller/calendar"
@@ -79,52 +77,75 @@ func (s stretch) rounded(passes, odds float64) stretch {
 
 // pattern is a log's marks.
 type pattern struct {
-	marks []int     // in order
-	steps []float64 // slots from each to the next
-	days  int       // that have any
-	open  []int     // 1 for each slot of the week in which the line works
-	odds  float64   // that a working slot is marked
+	marks   []int       // in order
+	steps   []float64   // slots from each to the next
+	days    int         // that have any
+	sparse  bool        // they are under a third of the days that the log spans
+	spanned map[int]int // for a day, the last that an operation which began on it reaches
+	open    []int       // 1 for each slot of the week in which the line works
+	odds    float64     // that a working slot is marked
 }
 
 // findCalendar returns the hours that the operations at the chosen stages keep
-// to, or nil if they show no clear pattern.
-func findCalendar(log *eventlog.Log, chosen []int32) *calendar.Calendar {
+// to, and its shifts in words, or nil if they show no clear pattern.
+func findCalendar(log *eventlog.Log, chosen []int32) (*calendar.Calendar, string) {
 	const leastMarks, leastDays = 16, 2
 	p := newPattern(log, chosen)
-	if len(p.marks) < leastMarks || p.days < leastDays {
-		return nil
+	if len(p.marks) < leastMarks && !p.sparse || p.days < leastDays {
+		return nil, ""
 	}
 	daily := p.dailyHours()
 	worked := stretch{0, daySlots}.sum(daily)
-	if worked < 4*hourSlots { // more likely a timetable of single jobs
-		return nil
+	if worked < 4*hourSlots && !p.sparse || worked == 0 { // more likely a timetable of single jobs
+		return nil, ""
 	}
 	p.open, p.odds = slices.Repeat(daily, 7), min(1, float64(len(p.marks))/float64(p.days*worked))
 	p.closeDaysOff(daily)
-	shifts := p.shifts()
-	c := &calendar.Calendar{Zone: log.Origin.Location().String(), Shifts: spell(shifts), Closed: p.closedDates(shifts)}
-	if len(shifts) == 0 || c.Validate() != nil {
-		return nil
+	open := stretches(weekSlots, func(slot int) bool { return p.open[slot] == 1 })
+	allHours := !slices.Contains(p.open, 0)
+	if allHours {
+		open = []stretch{{0, weekSlots}}
 	}
-	return c
+	shifts := cutIntoDays(open)
+	c := &calendar.Calendar{Zone: log.Origin.Location().String(), Shifts: spell(shifts), Closed: p.closedDates(shifts)}
+	if len(shifts) == 0 || allHours && c.Closed == nil || c.Validate() != nil {
+		return nil, ""
+	}
+	return c, describe(open)
 }
 
 func newPattern(log *eventlog.Log, chosen []int32) *pattern {
+	const shiftSeconds = 8 * 3600
 	marked := map[int]bool{}
 	origin, zone := float64(log.Origin.UnixMicro())/1e6, log.Origin.Location()
-	mark := func(seconds float64) { marked[int(math.Floor((origin+seconds)/slotSeconds))] = true }
+	slotAt := func(seconds float64) int { return int(math.Floor((origin + seconds) / slotSeconds)) }
+	onEdge := func(t float64) bool { return slotAt(t-1e-3) != slotAt(t+1e-3) }
+	local := func(utc int) int {
+		_, offset := time.Unix(int64(utc)*slotSeconds, 0).In(zone).Zone()
+		return utc + offset/slotSeconds - firstMonday
+	}
+	p := &pattern{spanned: map[int]int{}}
 	for _, o := range log.Operations {
 		if o.Start == o.End || chosen != nil && !slices.Contains(chosen, o.Stage) {
 			continue
 		}
-		if mark(o.End - 1e-3); !math.IsNaN(o.Start) { // an end on the hour belongs to the hour before
-			mark(o.Start + 1e-3)
+		// An end on the hour belongs to the hour before. But on a coarse clock it may
+		// be the last seconds of work that a night interrupted, which marks nothing.
+		end := slotAt(o.End - 1e-3)
+		paused := o.End-o.Start > shiftSeconds || o.End-o.Start > slotSeconds && !onEdge(o.Start)
+		if !paused || !onEdge(o.End) {
+			marked[end] = true
+		}
+		if !math.IsNaN(o.Start) {
+			marked[slotAt(o.Start+1e-3)] = true
+		}
+		if o.End-o.Start > daySlots*slotSeconds {
+			day := local(slotAt(o.Start)) / daySlots
+			p.spanned[day] = max(p.spanned[day], local(end)/daySlots)
 		}
 	}
-	p := &pattern{}
 	for utc := range marked {
-		_, offset := time.Unix(int64(utc)*slotSeconds, 0).In(zone).Zone()
-		if slot := utc + offset/slotSeconds - firstMonday; slot >= 0 {
+		if slot := local(utc); slot >= 0 {
 			p.marks = append(p.marks, slot)
 		}
 	}
@@ -137,6 +158,7 @@ func newPattern(log *eventlog.Log, chosen []int32) *pattern {
 		if i > 0 {
 			p.steps = append(p.steps, float64(slot-p.marks[i-1]))
 		}
+		p.sparse = 3*p.days*daySlots < slot-p.marks[0]
 	}
 	return p
 }
@@ -213,7 +235,7 @@ func (p *pattern) closeDaysOff(daily []int) {
 	for _, gap := range gaps {
 		working := gap.sum(daily)
 		// One empty weekday is a holiday, but one empty weekend is a habit.
-		habit := gap.sum(seen) >= 2*working || gap.from < weekSlots-daySlots/2 && gap.to > saturday+daySlots/2
+		habit := p.sparse || gap.sum(seen) >= 2*working || gap.from < weekSlots-daySlots/2 && gap.to > saturday+daySlots/2
 		if due(gap) < telling || working < 3*hourSlots || !habit || float64(gap.length()) < 4*Quantile(p.steps, 0.5) {
 			continue
 		}
@@ -234,9 +256,9 @@ func (p *pattern) closeDaysOff(daily []int) {
 	}
 }
 
-// shifts cuts the open stretches of the week into pieces of at most a day.
-func (p *pattern) shifts() (shifts []stretch) {
-	for _, open := range stretches(weekSlots, func(slot int) bool { return p.open[slot] == 1 }) {
+// cutIntoDays cuts the open stretches of the week into shifts of at most a day.
+func cutIntoDays(week []stretch) (shifts []stretch) {
+	for _, open := range week {
 		for from := open.from; from < open.to; from += daySlots {
 			shifts = append(shifts, stretch{from % weekSlots, from%weekSlots + min(daySlots, open.to-from)})
 		}
@@ -245,51 +267,38 @@ func (p *pattern) shifts() (shifts []stretch) {
 	return shifts
 }
 
-// closedDates returns the days whose shifts have no mark, though many were due.
+// closedDates returns the runs of days whose shifts have no mark, though many were
+// due or most days have none. Where marks are few, a day that an operation spans was worked.
 func (p *pattern) closedDates(shifts []stretch) (dates []string) {
-	for day := p.marks[0]/daySlots + 1; day < p.marks[len(p.marks)-1]/daySlots && len(dates) < calendar.MaxClosed; day++ {
+	var run []int
+	slotsInRun, busyUntil := 0, 0
+	shut := func(days ...int) {
+		for _, day := range days[:min(len(days), calendar.MaxClosed-len(dates))] {
+			dates = append(dates, time.Unix(int64(day*daySlots+firstMonday)*slotSeconds, 0).UTC().Format(time.DateOnly))
+		}
+	}
+	first, last := p.marks[0]/daySlots, p.marks[len(p.marks)-1]/daySlots
+	for day := first; day <= last; day++ {
 		slots, marks := 0, 0
 		for _, shift := range shifts {
 			if shift.from/daySlots == day%7 {
 				week := day / 7 * weekSlots
-				first, _ := slices.BinarySearch(p.marks, week+shift.from)
-				last, _ := slices.BinarySearch(p.marks, week+shift.to)
-				slots, marks = slots+shift.length(), marks+last-first
+				from, _ := slices.BinarySearch(p.marks, week+shift.from)
+				to, _ := slices.BinarySearch(p.marks, week+shift.to)
+				slots, marks = slots+shift.length(), marks+to-from
 			}
 		}
-		if marks == 0 && p.odds*float64(slots) >= telling {
-			dates = append(dates, time.Unix(int64(day*daySlots+firstMonday)*slotSeconds, 0).UTC().Format(time.DateOnly))
+		switch empty := marks == 0 && day > first && day < last; {
+		case empty && slots == 0:
+		case empty && (day > busyUntil || len(p.marks) >= telling*p.days):
+			run, slotsInRun = append(run, day), slotsInRun+slots
+		default:
+			if p.sparse || p.odds*float64(slotsInRun) >= telling {
+				shut(run...)
+			}
+			run, slotsInRun = nil, 0
 		}
+		busyUntil = max(busyUntil, p.spanned[day])
 	}
 	return dates
-}
-
-// spell writes shifts as settings do, with those of the same hours together.
-func spell(shifts []stretch) (spelled []calendar.Shift) {
-	clock := func(slot int) string {
-		return fmt.Sprintf("%02d:%02d", slot%daySlots/hourSlots, slot%hourSlots*slotSeconds/60)
-	}
-	var days [][7]bool
-	for _, s := range shifts {
-		shift := calendar.Shift{From: clock(s.from), To: clock(s.to)}
-		if shift.To == "00:00" {
-			shift.To = "24:00"
-		}
-		i := slices.Index(spelled, shift)
-		if i < 0 {
-			i, spelled, days = len(spelled), append(spelled, shift), append(days, [7]bool{})
-		}
-		days[i][s.from/daySlots] = true
-	}
-	names := strings.Fields("mon tue wed thu fri sat sun")
-	for i := range spelled {
-		ranges := []string{}
-		for _, run := range stretches(7, func(day int) bool { return days[i][day] }) {
-			ranges = append(ranges, strings.Join(slices.Compact([]string{names[run.from], names[(run.to-1)%7]}), "-"))
-		}
-		if spelled[i].Days = strings.Join(ranges, ","); len(ranges) == 0 {
-			spelled[i].Days = "mon-sun"
-		}
-	}
-	return spelled
 }

@@ -82,8 +82,14 @@ func (l *Line) followTasks(due float64) {
 		}
 	}
 	l.inferArrivals()
+	echoes := 0
 	for i := range l.Tasks {
-		l.setDeadline(&l.Tasks[i], due)
+		if l.setDeadline(&l.Tasks[i], due); l.Tasks[i].Deadline == l.Tasks[i].Finish {
+			echoes++
+		}
+	}
+	if l.Echoed = l.Dated > 0 && due == 0 && echoes == len(l.Tasks); l.Echoed {
+		l.Dated = 0
 	}
 	l.log.Tasks = nil
 	slices.SortStableFunc(l.Tasks, func(a, b Task) int { return cmp.Compare(a.Arrival, b.Arrival) })

@@ -2,6 +2,7 @@ package eventlog
 
 import (
 	"cmp"
+	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
@@ -23,7 +24,7 @@ var (
 	endHeaders      = timeHeaders("end", "ended", "complete", "completed", "completion", "finish", "finished", "exit", "exited", "stop", "actual end", "actual finish", "track out", "time out", "ende", "out")
 	instantHeaders  = strings.Split("time:timestamp|timestamp|event timestamp|event date,event time|event time|datetime|date,time|time|ts|at|date|zeitstempel", "|")
 	durationHeaders = strings.Split("duration|processing time|process time|cycle time|run time|elapsed|elapsed time|service time|span|dauer", "|")
-	eventHeaders    = strings.Split("lifecycle:transition|lifecycle|transition|event type|event|event name|action|type|state|status|direction", "|")
+	eventHeaders    = strings.Split("lifecycle:transition|lifecycle:state|lifecycle|transition|event type|event|event name|action|type|state|status|direction", "|")
 	arrivalHeaders  = timeHeaders("arrival", "arrived", "release", "released", "submit", "submitted", "queued", "case:arrival")
 	deadlineHeaders = strings.Split("deadline|due date,due time|due date|due|due at|due_in|case:deadline|case:due date|case:due", "|")
 
@@ -49,17 +50,25 @@ const (
 	events // with no event column, every row is an end
 )
 
+// step says where one operation is in a row.
+type step struct {
+	name                 string // of its stage, in a wide log
+	machine              table.Column
+	start, end, duration table.Times // an event's time is in end
+}
+
 // columns says where a row's parts are.
 type columns struct {
-	layout               layout
-	task, stage, machine table.Column
-	event, instance      table.Column
-	span, parent         table.Column // ids, in a log of nested spans
-	service              table.Column
-	start, end, duration table.Times // an event's time is in end
-	arrival              table.Times
-	deadline             table.Deadlines
-	all                  []table.Column
+	step                   // the first of the steps
+	steps           []step // one for each stage in a wide log, and else one
+	layout          layout
+	task, stage     table.Column
+	event, instance table.Column
+	span, parent    table.Column // ids, in a log of nested spans
+	service         table.Column
+	arrival         table.Times
+	deadline        table.Deadlines
+	all             []table.Column
 }
 
 var absent = table.Column{Index: -1}
@@ -98,20 +107,31 @@ func (r *reader) locate() error {
 		*into[i] = column
 	}
 	r.findEventColumn()
-	if err := cmp.Or(r.chooseLayout(instant), r.settleNames()); err != nil {
-		return err
+	r.dropNonTimes(instant)
+	if r.steps = r.findWideSteps(); r.steps != nil {
+		r.step, r.stage, r.event, r.span, r.service = r.steps[0], absent, absent, absent, absent
+		r.log.RealMachines, r.log.Tally.wide = true, true
+	}
+	r.findByWords(&instant)
+	if r.steps == nil {
+		if err := cmp.Or(r.chooseLayout(instant), r.settleNames()); err != nil {
+			return err
+		}
+		r.steps = []step{r.step}
 	}
 	r.settleTimes()
 	r.describe()
-	r.all = []table.Column{r.task, r.stage, r.machine, r.event, r.instance, r.span, r.parent, r.service,
-		r.start.Column, r.end.Column, r.duration.Column, r.arrival.Column, r.deadline.Column}
+	r.all = []table.Column{r.task, r.stage, r.event, r.instance, r.span, r.parent, r.service, r.arrival.Column, r.deadline.Column}
+	for _, s := range r.steps {
+		r.all = append(r.all, s.machine, s.start.Column, s.end.Column, s.duration.Column)
+	}
+	r.likelyTask = r.findLikelyTask()
 	return nil
 }
 
 // findEventColumn goes by the cells too, as "event" may as well head the
 // stages, and "status" the outcome. A column with both starts and ends wins.
 func (r *reader) findEventColumn() {
-	const mostSearched = 100
 	var candidates []table.Column
 	for _, header := range eventHeaders {
 		for _, column := range r.file.Columns() {
@@ -132,8 +152,8 @@ func (r *reader) findEventColumn() {
 			}
 		}
 	}
-	for _, column := range r.file.Columns() { // under any header, if its cells leave no doubt
-		if r.opts.Event == "" && !r.event.Found() && column.Index < mostSearched {
+	for _, column := range r.searched() { // under any header, if its cells leave no doubt
+		if r.opts.Event == "" && !r.event.Found() {
 			if m := r.marksIn(column); m.paired() && m.bare == m.cells {
 				r.event = column
 			}
@@ -157,7 +177,7 @@ func (m marks) paired() bool { return 10*m.of[began] > m.cells && m.of[ended] > 
 
 func (r *reader) marksIn(column table.Column) (m marks) {
 	for _, cell := range r.file.Sample(column) {
-		meaning := r.meaningOf(cell)
+		meaning := r.meaningIn(column, cell)
 		m.cells++
 		m.of[meaning.kind]++
 		if meaning.stage == "" && meaning.kind != other {
@@ -250,7 +270,10 @@ func (r *reader) settleNames() error {
 	if !r.span.Found() || r.opts.Stage != "" {
 		r.service = absent
 	}
-	if !r.task.Found() && r.opts.Task != "none" && (r.stage.Found() || r.marksStarts()) {
+	if r.tagged = r.opts.Task == "" && !r.stageInMark && r.hasTags(); r.tagged {
+		r.task = absent
+		r.file.Notef("took each name in %s as a stage, with its task in brackets; --task names another column of tasks", r.stage)
+	} else if !r.task.Found() && r.opts.Task != "none" && (r.stage.Found() || r.marksStarts()) {
 		return r.file.Missing(table.Want{Flag: "--task", Usual: []string{"task"}})
 	}
 	if r.stageIsMachine = !r.stage.Found() && r.machine.Found() && r.opts.Stage == ""; r.stageIsMachine {
@@ -262,31 +285,37 @@ func (r *reader) settleNames() error {
 
 // settleTimes finds the units. A column that states none takes that of the log's main time.
 func (r *reader) settleTimes() {
-	main := &r.end
+	main := r.end
 	if r.start.Found() {
-		main = &r.start
+		main = r.start
 	}
-	*main = r.file.Times(main.Column, r.opts.TimeUnit, r.opts.Zone)
-	r.file.GuessUnixUnit(main)
-	for _, times := range []*table.Times{&r.end, &r.arrival} {
-		if times != main {
-			*times = r.file.TimesLike(times.Column, *main, r.opts.TimeUnit)
+	main = r.file.Times(main.Column, r.opts.TimeUnit, r.opts.Zone)
+	r.file.GuessUnixUnit(&main)
+	like := func(times table.Times) table.Times {
+		if times.Is(main.Column) {
+			return main
+		}
+		return r.file.TimesLike(times.Column, main, r.opts.TimeUnit)
+	}
+	for i := range r.steps {
+		s := &r.steps[i]
+		s.start, s.end = like(s.start), like(s.end)
+		d := &s.duration
+		if d.Unit, d.Stated = table.ParseUnit(d.Column.Unit()); !d.Stated {
+			// Beside dates, --time-unit can only be meant for the durations.
+			if d.Unit, d.Stated = table.ParseUnit(r.opts.TimeUnit); !d.Stated {
+				d.Unit = main.Unit
+			}
 		}
 	}
-	d := &r.duration
-	if d.Unit, d.Stated = table.ParseUnit(d.Column.Unit()); !d.Stated {
-		// Beside dates, --time-unit can only be meant for the durations.
-		if d.Unit, d.Stated = table.ParseUnit(r.opts.TimeUnit); !d.Stated {
-			d.Unit = main.Unit
-		}
-	}
+	r.step, r.arrival = r.steps[0], like(r.arrival)
 	isNumber := func(cell string) bool { return strings.Trim(cell, "0123456789.,") == "" }
-	for _, times := range []*table.Times{main, &r.duration} {
+	for _, times := range []table.Times{main, r.duration} {
 		if sample := r.file.Sample(times.Column); times.Unstated() && slices.ContainsFunc(sample, isNumber) {
 			r.file.Notef("took the numbers in %s as %s; --time-unit gives another unit", times.Column, times.Unit)
 		}
 	}
-	r.deadline = r.file.Deadlines(r.deadline.Column, *main, r.opts.TimeUnit, r.opts.DueIn != "")
+	r.deadline = r.file.Deadlines(r.deadline.Column, main, r.opts.TimeUnit, r.opts.DueIn != "")
 	r.log.RelativeDeadlines = r.deadline.Relative
 }
 
@@ -295,8 +324,10 @@ func (r *reader) describe() {
 	l.Layout = "a row for each operation"
 	endMeans := "end"
 	switch {
+	case r.isWide():
+		l.Layout = fmt.Sprintf("a row for each task, with columns for %d stages, such as these", len(r.steps))
 	case r.span.Found():
-		l.Layout = "a row for each span"
+		l.Layout, l.Spans = "a row for each span", true
 	case r.layout == events:
 		l.Layout, endMeans = "a row for each event", "time"
 	}

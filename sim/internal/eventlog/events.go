@@ -72,6 +72,31 @@ func (r *reader) meaningOf(mark string) meaning {
 	return m
 }
 
+// meaningIn is meaningOf, except in XES's lifecycle:state, which has words of its own.
+func (r *reader) meaningIn(column table.Column, mark string) meaning {
+	if column.Header != stateHeader || r.opts.EventValues != nil {
+		return r.meaningOf(mark)
+	}
+	for _, state := range lifecycleStates {
+		if state.words.MatchString(mark) {
+			return meaning{kind: state.kind}
+		}
+	}
+	return meaning{kind: r.meaningOf(mark).kind}
+}
+
+const stateHeader = "lifecycle:state"
+
+// lifecycleStates are tried in turn on the likes of Open.Running.InProgress.
+var lifecycleStates = []struct {
+	words *regexp.Regexp
+	kind  kind
+}{
+	{regexp.MustCompile(`(?i)suspended|closed|completed|success|fail`), ended},
+	{regexp.MustCompile(`(?i)not.?running|ready|assigned|reserved`), queued},
+	{regexp.MustCompile(`(?i)running`), began},
+}
+
 // event is a row that marks one instant of an operation.
 type event struct {
 	task, stage, machine, row int32
@@ -80,24 +105,16 @@ type event struct {
 	at                        float64
 }
 
-func (r *reader) addEvent(row table.Row, o Operation) {
-	k := ended
+// kindOf says what a row marks. With no mark, it is an end.
+func (r *reader) kindOf(row table.Row) kind {
 	if mark := row.Cell(r.event); mark != "" {
-		k = r.meaningOf(mark).kind
+		return r.meaningIn(r.event, mark).kind
 	}
-	switch k {
-	case queued:
-		r.log.Tasks[o.Task].arriveBy(o.End)
-		fallthrough
-	case other:
-		r.log.Tally.Add(OtherEvent, o.Row)
-	default:
-		r.events = append(r.events, event{o.Task, o.Stage, o.Machine, o.Row, uint32(r.digest(row, r.instance)), k, o.End})
-	}
+	return ended
 }
 
-// pairEvents makes operations of starts and ends. Where hardly any end has a
-// start, the log is one of completions, and each end is an operation.
+// pairEvents makes an operation of each end, with its start if it has one. On a
+// coarse clock two real events may be alike, so one is a repeat only if its kind is in surplus.
 func (r *reader) pairEvents() {
 	l := &r.log
 	slices.SortFunc(r.events, func(a, b event) int {
@@ -107,12 +124,17 @@ func (r *reader) pairEvents() {
 		return cmp.Or(cmp.Compare(a.stage, b.stage), cmp.Compare(a.at, b.at), cmp.Compare(a.kind, b.kind), cmp.Compare(a.machine, b.machine), cmp.Compare(a.row, b.row))
 	})
 	var open []event
-	paired := 0
 	for visits := range runsOf(r.events, func(a, b *event) bool { return a.task == b.task && a.stage == b.stage }) {
 		open = open[:0]
+		var count [kinds]int
+		for _, e := range visits {
+			count[e.kind]++
+		}
 		for i, e := range visits {
-			if before := visits[max(i-1, 0)]; i > 0 && before.at == e.at && before.kind == e.kind && before.machine == e.machine && before.instance == e.instance {
+			if before := visits[max(i-1, 0)]; i > 0 && before.at == e.at && before.kind == e.kind && before.machine == e.machine && before.instance == e.instance &&
+				count[e.kind] > min(count[began], count[ended]) {
 				l.Tally.Add(Repeated, e.row)
+				count[e.kind]--
 				continue
 			}
 			if e.kind == began {
@@ -126,7 +148,6 @@ func (r *reader) pairEvents() {
 					o.Machine = open[k].machine
 				}
 				open = slices.Delete(open, k, k+1)
-				paired++
 			}
 			l.Operations = append(l.Operations, o)
 		}
@@ -135,8 +156,24 @@ func (r *reader) pairEvents() {
 		}
 	}
 	r.events = nil
+}
+
+// dropUnpairedEnds leaves out the operations with no start, unless hardly any
+// has one. The log is then one of completions.
+func (r *reader) dropUnpairedEnds() {
+	l, paired := &r.log, 0
+	for _, o := range l.Operations {
+		if !math.IsNaN(o.Start) {
+			paired++
+		}
+	}
 	if paired <= len(l.Operations)/10 {
-		l.Layout = "a row for each completion"
+		if r.start.Found() {
+			r.file.Notef("%s is all but empty, so the rows were read as completions, as with --start none", r.start.Column)
+		}
+		if !r.isWide() {
+			l.Layout = "a row for each completion"
+		}
 		return
 	}
 	l.Operations = slices.DeleteFunc(l.Operations, func(o Operation) bool {

@@ -5,6 +5,7 @@ package eventlog
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -37,6 +38,9 @@ type Options struct {
 
 // NoMachine is the Machine of an operation whose row names none.
 const NoMachine = -1
+
+// SameRow is the Row of the further pieces of a span that its children interrupt.
+const SameRow = 0
 
 // Operation is one task's time at one stage. Times are seconds from Log.Origin.
 type Operation struct {
@@ -71,6 +75,9 @@ type Log struct {
 	Columns []Use
 	Tally   Tally
 	Notes   []string // assumptions that the user should hear of
+	Doubts  []Doubt
+	Faulty  float64 // the share of its entries that are stray or unpaired
+	Spans   bool    // some of its Stages may only enclose others
 }
 
 // Use is the meaning that a column was given.
@@ -97,13 +104,20 @@ func Read(path string, opts Options) (*Log, error) {
 		return nil, err
 	}
 	r := newReader(file, &opts)
-	if err := r.locate(); err != nil {
+	err = r.locate()
+	if r.doubtStates(); err == nil {
+		err = file.Each(r.all, r.add)
+	}
+	if err == nil {
+		err = r.finish()
+	}
+	if err != nil {
+		for _, doubt := range r.log.Doubts {
+			err = fmt.Errorf("%w; %s", err, doubt.Text)
+		}
 		return nil, err
 	}
-	if err := file.Each(r.all, r.add); err != nil {
-		return nil, err
-	}
-	return r.finish()
+	return new(r.log), nil
 }
 
 // Sort puts the operations in order of task, and then of time.

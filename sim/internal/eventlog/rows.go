@@ -18,6 +18,8 @@ const (
 	// maxSeconds is a century. Within it a float64 resolves a microsecond.
 	maxSeconds = 100 * 365 * 86400
 	day        = 86400
+	// maxEntries bounds the operations of a wide log, as a table bounds its rows.
+	maxEntries = 5_000_000
 )
 
 // reader gathers the rows in the file's order.
@@ -26,7 +28,10 @@ type reader struct {
 	opts *Options
 	columns
 	stageIsMachine bool // the log has no column of stages
+	tagged         bool // the stage's cell ends in the task, as in ALIGN (sample 3)
 	stageInMark    bool // one column names both the stage and the event
+
+	likelyTask string // the header of a column that may name the tasks better
 
 	log              Log
 	tasks            map[string]int32
@@ -35,6 +40,8 @@ type reader struct {
 	events           []event
 	spanIDs          []spanIDs // of each operation, in a log of spans
 	seed             maphash.Seed
+	parsed           []times // of each step in a row
+	entries          int     // rows or, in a wide log, their steps that are filled in
 
 	first    table.Time // time 0
 	started  bool       // first is set
@@ -50,55 +57,87 @@ func newReader(file *table.Table, opts *Options) *reader {
 type times struct{ start, end, arrival, deadline float64 }
 
 func (r *reader) add(row table.Row) error {
-	task, stage := nameIn(row, r.task), nameIn(row, r.stage)
+	task, stage := r.namesIn(row)
 	number := int32(row.Number)
 	if r.task.Found() && isBlank(task) || r.stage.Found() && isBlank(stage) {
-		r.log.Rows++
+		r.log.Rows, r.entries = r.log.Rows+1, r.entries+1
 		r.log.Tally.Add(Stray, number)
 		return nil
 	}
-	t, err := r.readTimes(row)
-	if err != nil {
-		return err
+	r.parsed = r.parsed[:0]
+	for i := range r.steps {
+		t, err := r.readTimes(row, &r.steps[i])
+		if err != nil {
+			return err
+		}
+		r.parsed = append(r.parsed, t)
 	}
 	r.log.Rows++
-	switch {
-	case math.IsNaN(t.end) && !math.IsNaN(t.start):
-		r.log.Tally.Add(UnpairedStart, number)
-	case math.IsNaN(t.end):
-		r.log.Tally.Add(Stray, number)
-	case math.IsNaN(t.start) && r.layout != events:
-		r.log.Tally.Add(UnpairedEnd, number)
-	case t.end < t.start:
-		r.log.Tally.Add(Backwards, number)
-	default:
-		return r.keep(row, task, stage, t)
+	for i, t := range r.parsed {
+		step := &r.steps[i]
+		if r.isWide() && math.IsNaN(t.start) && math.IsNaN(t.end) {
+			continue // the task passed this stage by
+		}
+		r.entries++
+		if err := r.keep(row, step, task, cmp.Or(step.name, stage), t); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (r *reader) keep(row table.Row, task, stage string, t times) error {
-	o := Operation{Task: r.addTask(task, t), Machine: NoMachine, Row: int32(row.Number), Start: t.start, End: t.end}
-	if !r.stage.Found() {
-		stage = soleStage
-	} else if r.stageInMark {
+// namesIn returns a row's task, which is "" if each row is one, and its stage.
+func (r *reader) namesIn(row table.Row) (task, stage string) {
+	task, stage = nameIn(row, r.task), nameIn(row, r.stage)
+	switch {
+	case r.isWide() && !r.task.Found():
+		task = strconv.Itoa(r.log.Rows + 1)
+	case r.tagged:
+		stage, task = cutTag(stage)
+	}
+	return task, stage
+}
+
+func (r *reader) keep(row table.Row, step *step, task, stage string, t times) error {
+	o := Operation{Machine: NoMachine, Row: int32(row.Number), Start: t.start, End: t.end}
+	kind := r.kindOf(row)
+	if kind == queued && !math.IsNaN(t.end) {
+		r.log.Tasks[r.addTask(task, t)].arriveBy(t.end)
+		r.log.Tally.Add(Queued, o.Row)
+		return nil
+	}
+	if r.stageInMark {
 		stage = cmp.Or(r.meaningOf(stage).stage, stage)
 	} else if r.service.Found() {
 		stage = nameIn(row, r.service) + serviceMark + stage
 	}
-	o.Stage = r.stages.number(stage)
-	if machine := nameIn(row, r.machine); !isBlank(machine) {
+	o.Stage = r.stages.number(cmp.Or(stage, soleStage)) // even if the row is left out, to tell of a stage that is lost
+	if machine := nameIn(row, step.machine); !isBlank(machine) {
 		o.Machine = r.machines.number(machine)
 	}
-	if len(r.stages.spellings) > maxNames || len(r.machines.spellings) > maxNames {
+	switch {
+	case len(r.stages.spellings) > maxNames || len(r.machines.spellings) > maxNames:
 		return r.file.Errorf("names more than the limit of %d stages or machines; check --stage and --machine", maxNames)
-	}
-	if r.layout == events {
-		r.addEvent(row, o)
-		return nil
-	}
-	if r.log.Operations = append(r.log.Operations, o); r.span.Found() {
-		r.spanIDs = append(r.spanIDs, spanIDs{r.digest(row, r.span), r.digest(row, r.parent)})
+	case r.entries > maxEntries:
+		return r.file.Errorf("has more than the limit of %d operations", maxEntries)
+	case math.IsNaN(t.end) && !math.IsNaN(t.start):
+		r.log.Tally.Add(UnpairedStart, o.Row)
+	case math.IsNaN(t.end):
+		r.log.Tally.Add(Stray, o.Row)
+	case math.IsNaN(t.start) && r.span.Found():
+		r.log.Tally.Add(UnpairedEnd, o.Row)
+	case t.end < t.start:
+		r.log.Tally.Add(Backwards, o.Row)
+	case kind == other:
+		r.addTask(task, t)
+		r.log.Tally.Add(OtherEvent, o.Row)
+	case r.layout == events:
+		r.events = append(r.events, event{r.addTask(task, t), o.Stage, o.Machine, o.Row, uint32(r.digest(row, r.instance)), kind, o.End})
+	default:
+		o.Task = r.addTask(task, t)
+		if r.log.Operations = append(r.log.Operations, o); r.span.Found() {
+			r.spanIDs = append(r.spanIDs, spanIDs{r.digest(row, r.span), r.digest(row, r.parent)})
+		}
 	}
 	return nil
 }
@@ -106,9 +145,9 @@ func (r *reader) keep(row table.Row, task, stage string, t times) error {
 // soleStage names the stage of a log that has only one.
 const soleStage = "work"
 
-// digest stands for an id, and is 0 for none.
+// digest stands for an id, and is 0 for none, which some exports write as zeros.
 func (r *reader) digest(row table.Row, column table.Column) uint64 {
-	if cell := row.Cell(column); cell != "" {
+	if cell := row.Cell(column); strings.Trim(cell, "0.") != "" && cell != "-1" && !table.IsMissing(cell) {
 		return maphash.String(r.seed, cell) | 1
 	}
 	return 0
@@ -119,7 +158,7 @@ func (r *reader) digest(row table.Row, column table.Column) uint64 {
 func (r *reader) addTask(id string, t times) int32 {
 	number, known := r.tasks[id]
 	if !known {
-		if number, id = int32(len(r.log.Tasks)), strings.Clone(id); r.task.Found() {
+		if number, id = int32(len(r.log.Tasks)), strings.Clone(id); id != "" {
 			r.tasks[id] = number
 		} else {
 			id = strconv.Itoa(int(number) + 1)
@@ -140,25 +179,25 @@ func (t *Task) arriveBy(at float64) {
 	}
 }
 
-func (r *reader) readTimes(row table.Row) (t times, err error) {
+func (r *reader) readTimes(row table.Row, s *step) (t times, err error) {
 	var like table.Time
 	for _, cell := range []struct {
 		column *table.Times
 		into   *float64
-	}{{&r.start, &t.start}, {&r.end, &t.end}, {&r.arrival, &t.arrival}} {
+	}{{&s.start, &t.start}, {&s.end, &t.end}, {&r.arrival, &t.arrival}} {
 		if *cell.into, err = r.readTime(row, cell.column, &like); err != nil {
 			return t, err
 		}
 	}
-	if !table.IsMissing(row.Cell(r.duration.Column)) {
-		span, err := r.file.Span(row, r.duration)
+	if !table.IsMissing(row.Cell(s.duration.Column)) {
+		span, err := r.file.Span(row, s.duration)
 		if err != nil {
 			return t, err
 		}
 		seconds := span.Since(table.Instant{})
 		if seconds > maxSeconds {
-			return t, r.file.CellError(row, r.duration.Column, errors.New("is more than a century; check --time-unit"))
-		} else if r.layout == startAndDuration {
+			return t, r.file.CellError(row, s.duration.Column, errors.New("is more than a century; check --time-unit"))
+		} else if s.start.Found() {
 			t.end = t.start + seconds
 		} else {
 			t.start = t.end - seconds
@@ -167,8 +206,11 @@ func (r *reader) readTimes(row table.Row) (t times, err error) {
 	if t.deadline, err = r.readDeadline(row, like); err != nil {
 		return t, err
 	}
-	if r.layout == startAndEnd && t.end < t.start && (like.Clock == table.TimeOfDay || r.start.SharesDate(r.end.Column)) {
+	if !s.duration.Found() && t.end < t.start && (like.Clock == table.TimeOfDay || s.start.SharesDate(s.end.Column)) {
 		t.end += day // it ran past midnight
+	}
+	if s.start.SharesDate(r.start.Column) && slices.ContainsFunc(r.parsed, func(earlier times) bool { return earlier.end-t.start > day/2 }) {
+		t.start, t.end = t.start+day, t.end+day // an earlier stage of this row did
 	}
 	at := cmp.Or(nanToZero(t.start), nanToZero(t.end), r.previous)
 	if like.Clock == table.TimeOfDay && r.previous-at > day/2 {
@@ -239,7 +281,7 @@ func (r *reader) readDeadline(row table.Row, like table.Time) (float64, error) {
 	return seconds, nil
 }
 
-func (r *reader) finish() (*Log, error) {
+func (r *reader) finish() error {
 	l := &r.log
 	r.tasks = nil // the largest of the maps
 	l.Stages, l.Machines = r.stages.list(), r.machines.list()
@@ -252,12 +294,14 @@ func (r *reader) finish() (*Log, error) {
 	case r.span.Found():
 		r.unnestSpans()
 	}
+	r.dropUnpairedEnds()
 	l.Sort()
 	l.dropRepeats()
 	if r.stageIsMachine {
 		r.poolMachines()
 	}
-	if faulty := l.Tally.Rows(Stray, Backwards, UnpairedStart, UnpairedEnd); len(l.Operations) == 0 || faulty > 2*l.Rows/3 {
+	l.Faulty = float64(l.Tally.Rows(Stray, Backwards, UnpairedStart, UnpairedEnd)) / float64(r.entries)
+	if len(l.Operations) == 0 || l.Faulty > 2.0/3 {
 		var reasons, uses []string
 		for _, count := range l.Tally.Counts() {
 			reasons = append(reasons, count.String())
@@ -265,11 +309,14 @@ func (r *reader) finish() (*Log, error) {
 		for _, use := range l.Columns {
 			uses = append(uses, "--"+use.Meaning+" "+text.ShellWord(use.Column))
 		}
-		return nil, r.file.Errorf("too few of its %d rows make up operations (%s); it was read as with %s", l.Rows, strings.Join(reasons, "; "), strings.Join(uses, " "))
+		return r.file.Errorf("too few of its %d rows make up operations (%s); it was read as with %s, and none in place of a column passes over it",
+			l.Rows, strings.Join(reasons, "; "), strings.Join(uses, " "))
 	}
 	r.setOrigin()
+	r.doubtSamples()
+	r.doubtTasks()
 	l.Notes = r.file.Notes()
-	return new(r.log), nil
+	return nil
 }
 
 // poolMachines makes one stage of machines that tasks take in place of one another.

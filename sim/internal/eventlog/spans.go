@@ -12,9 +12,9 @@ const serviceMark = "\x00"
 // spanIDs holds digests of a span's id and its parent's.
 type spanIDs struct{ id, parent uint64 }
 
-// unnestSpans leaves each span only its own time, which no child covers. A root
-// with children is the task itself: its start is the arrival, and its own time
-// is waiting. So is the only child of such a span, if it has several children.
+// unnestSpans leaves each span only its own time, which no child covers. A span
+// with children and no parent id is the task itself: its start is the arrival, and
+// its own time is waiting. So is the only child of such a span, if it has several.
 func (r *reader) unnestSpans() {
 	l := &r.log
 	order := make([]int32, len(l.Operations))
@@ -57,25 +57,24 @@ func (r *reader) unnestTrace(spans []Operation, trace []int32) {
 	enclosing := map[int32]bool{}
 	for _, i := range trace {
 		span := spans[i]
-		p, hasParent := parents[i]
+		p, nested := parents[i]
 		_, name, _ := strings.Cut(l.Stages[span.Stage], serviceMark)
-		enclosing[i] = len(children[i]) > 0 && !hasParent || len(children[i]) > 1 && enclosing[p] && len(children[p]) == 1
+		enclosing[i] = len(children[i]) > 0 && r.spanIDs[i].parent == 0 || len(children[i]) > 1 && nested && enclosing[p] && len(children[p]) == 1
 		if enclosing[i] && !slices.Contains(r.opts.Keep, cmp.Or(name, l.Stages[span.Stage])) {
 			l.Tasks[span.Task].arriveBy(span.Start)
 			l.Tally.Add(Enclosing, span.Row)
 			continue
 		}
-		before := len(l.Operations)
 		for _, child := range children[i] {
 			if own := span; spans[child].Start > span.Start {
-				own.End = spans[child].Start
+				own.End, span.Row = spans[child].Start, SameRow
 				l.Operations = append(l.Operations, own)
 			}
 			span.Start = min(span.End, max(span.Start, spans[child].End))
 		}
 		if span.End > span.Start || len(children[i]) == 0 {
 			l.Operations = append(l.Operations, span)
-		} else if len(l.Operations) == before {
+		} else {
 			l.Tally.Add(Enclosing, span.Row)
 		}
 	}

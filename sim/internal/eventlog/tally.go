@@ -16,6 +16,7 @@ const (
 	Enclosing
 	Instant
 	OtherStage
+	Queued
 	Split
 	Revisit
 	OverlapInTask
@@ -35,6 +36,7 @@ var descriptions = [oddities]struct{ kind, text string }{
 	Enclosing:        {"enclosing", "a span that only encloses others"},
 	Instant:          {"instant", "taking no time"},
 	OtherStage:       {"other_stage", "at a stage outside the line"},
+	Queued:           {"arrival", "gave arrivals, of which each task takes its earliest"},
 	Split:            {"split", "a further part of an operation, added to its work"},
 	Revisit:          {"revisit", "a return to an earlier stage, added to the work there"},
 	OverlapInTask:    {"overlap_in_task", "overlapping another operation of the same task"},
@@ -44,19 +46,26 @@ var descriptions = [oddities]struct{ kind, text string }{
 }
 
 // Tally counts the rows of each Oddity.
-type Tally [oddities]struct{ rows, first int32 }
+type Tally struct {
+	of   [oddities]struct{ rows, first int32 }
+	wide bool // a row has several operations, and each is counted
+}
 
-// Add counts a row.
+// Add counts a row, unless it is SameRow.
 func (t *Tally) Add(oddity Oddity, row int32) {
-	if t[oddity].rows++; t[oddity].rows == 1 || row < t[oddity].first {
-		t[oddity].first = row
+	if row == SameRow {
+		return
+	}
+	count := &t.of[oddity]
+	if count.rows++; count.rows == 1 || row < count.first {
+		count.first = row
 	}
 }
 
 // Rows returns how many rows have any of the oddities.
 func (t *Tally) Rows(of ...Oddity) (rows int) {
 	for _, oddity := range of {
-		rows += int(t[oddity].rows)
+		rows += int(t.of[oddity].rows)
 	}
 	return rows
 }
@@ -68,11 +77,15 @@ type Count struct {
 	FirstRow int    `json:"first_row"`
 	LeftOut  bool   `json:"left_out"`
 	Text     string `json:"text"`
+
+	wide bool
 }
 
 func (c Count) String() string {
 	rows, fate := fmt.Sprintf("%d rows (the first is row %d)", c.Rows, c.FirstRow), "kept"
-	if c.Rows == 1 {
+	if c.wide {
+		rows = fmt.Sprintf("%d of the operations (the first is in row %d)", c.Rows, c.FirstRow)
+	} else if c.Rows == 1 {
 		rows = fmt.Sprintf("1 row (row %d)", c.FirstRow)
 	}
 	if c.LeftOut {
@@ -84,10 +97,10 @@ func (c Count) String() string {
 // Counts lists the oddities that occurred.
 func (t *Tally) Counts() []Count {
 	counts := []Count{}
-	for oddity, count := range t {
+	for oddity, count := range t.of {
 		if count.rows > 0 {
 			d := descriptions[oddity]
-			counts = append(counts, Count{d.kind, int(count.rows), int(count.first), Oddity(oddity) <= OtherStage, d.text})
+			counts = append(counts, Count{d.kind, int(count.rows), int(count.first), Oddity(oddity) <= OtherStage, d.text, t.wide})
 		}
 	}
 	return counts
