@@ -12,8 +12,7 @@ import (
 	"time"
 )
 
-// Limit bounds Run. It covers a write in flight and two more tries, at a
-// drive's default time-out.
+// Limit bounds Run. A drive that does not answer is tried for nearly all of it.
 const Limit = 10 * time.Second
 
 var process struct {

@@ -109,6 +109,11 @@ func (b bounds) rise(from, to float64) float64 {
 	return to - from
 }
 
+// isOrdinary allows little after a missed poll, since a link that has just failed may give anything.
+func (b bounds) isOrdinary(rise float64, watched bool) bool {
+	return rise <= 1 || watched && rise <= b.ordinary
+}
+
 // shown is the last reading that was not dropped.
 func (c *counter) shown() float64 {
 	if c.Doubted != nil {
@@ -144,7 +149,7 @@ func (c *counter) read(settings *config.Counter, s sample, capacity float64) (st
 		}
 	}
 	b := between(c.ReadAt, s.began)
-	if rise := b.rise(c.shown(), s.Value); rise <= 1 || rise <= b.ordinary && c.watched {
+	if b.isOrdinary(b.rise(c.shown(), s.Value), c.watched) {
 		c.held = nil
 		accept(s)
 	} else {
@@ -161,14 +166,14 @@ func (c *counter) judge(b bounds, value float64) (parts float64, what change) {
 	last, before, rise := c.Value, c.Before, b.rise(c.Value, value)
 	if c.Doubted != nil {
 		parts, what = b.afterDoubt(rise, value-*c.Doubted)
-	} else if parts, what = b.afterJump(before, last, value); what == inexplicable {
+	} else if parts, what = b.afterJump(before, last, value, c.watched); what == inexplicable {
 		parts, what = b.afterCount(last, value, c.watched)
 	}
 	if what == inexplicable {
 		c.Doubted = &value
 		return 0, what
 	}
-	jumped := rise > b.ordinary && c.Doubted == nil && (what == reset || what == unsure || parts == rise)
+	jumped := !b.isOrdinary(rise, c.watched) && c.Doubted == nil && (what == reset || what == unsure || parts == rise)
 	if c.Value, c.Before, c.Doubted = value, 0, nil; jumped {
 		c.Before = last
 	}
@@ -190,9 +195,9 @@ func (b bounds) afterDoubt(back, on float64) (parts float64, what change) {
 
 // afterJump explains a return to the value before the last jump, as when a PLC
 // that restarts shows 0 until it has its retained values.
-func (b bounds) afterJump(before, last, value float64) (parts float64, what change) {
+func (b bounds) afterJump(before, last, value float64, watched bool) (parts float64, what change) {
 	back, rise := value-before, b.rise(last, value)
-	if before <= 0 || back < 0 || back > b.plausible || back >= rise || rise <= 1 {
+	if before <= 0 || back < 0 || back > b.plausible || back >= rise || b.isOrdinary(rise, watched) {
 		return 0, inexplicable
 	}
 	given := b.rise(before, last) // the parts that were counted for the jump

@@ -54,7 +54,7 @@ func checkDescriptor(path string) error {
 	}
 	next, err := os.Open(os.DevNull)
 	if err != nil {
-		return nil //nolint:nilerr // opening the port will tell if descriptors have run out
+		return nil // opening the port will tell if descriptors have run out
 	}
 	defer func() { _ = next.Close() }()
 	if next.Fd() >= selectLimit {
