@@ -53,6 +53,11 @@ func (s *Stage) controller() controller.Stage {
 	stage := s.layout()
 	stage.SwitchTime, stage.SwitchEnergy, stage.MinDwell = s.SwitchTime.Seconds(), s.SwitchEnergy, s.MinDwell.Seconds()
 	stage.Ramp, stage.DeadBand = s.Ramp, s.DeadBand
+	for k := range stage.MachineCount() {
+		if s.Inputs.Running != nil || k < len(s.Machines) && s.Machines[k].Inputs.Running != nil {
+			stage.RunningTags = append(append(stage.RunningTags, make([]bool, k-len(stage.RunningTags))...), true)
+		}
+	}
 	return stage
 }
 

@@ -115,7 +115,9 @@ type Stage struct {
 
 	// Machines names the stage's machines, which are alike. Nil means one.
 	Machines []string `json:",omitempty"`
-	// SharedRate runs all of them at the fastest rate that any needs.
+	// RunningTags says of each machine whether a tag tells if it can work. Nil means none.
+	RunningTags []bool `json:",omitempty"`
+	// SharedRate runs all of them at the fastest rate that any needs and all may have.
 	SharedRate bool `json:",omitempty"`
 	// Buffer is the places before the stage, in transfer or waiting; nil means no limit.
 	Buffer     *int    `json:",omitempty"`
@@ -126,6 +128,10 @@ type Stage struct {
 
 // MachineCount is the number of machines at the stage.
 func (s *Stage) MachineCount() int { return max(len(s.Machines), 1) }
+
+func (s *Stage) hasRunningTag(machine int) bool {
+	return machine < len(s.RunningTags) && s.RunningTags[machine]
+}
 
 // keyNeedingDispatch returns a setting of s that Strict cannot serve, or "".
 func (s *Stage) keyNeedingDispatch() string {

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/takt-control/takt/controller/internal/machine"
 	"github.com/takt-control/takt/controller/internal/plan"
 	"github.com/takt-control/takt/controller/internal/shop"
 	"github.com/takt-control/takt/controller/internal/track"
@@ -81,13 +80,16 @@ func (c *Controller) Step(now float64, events []Event) *Output {
 
 	// Say what follows from the plan, and when to look again.
 	c.answerAccepted()
-	lateAt := c.monitor.noticeLate(c.planner.Horizon())
+	due := c.monitor.noticeLate(c.planner.Horizon()) // by the caller's clock
+	for _, m := range c.shop.Machines {
+		due = min(due, m.RestrictedUntil())
+	}
 	c.monitor.reviewMode(&c.planner.State)
 	changeAt, clock := c.command(), &c.shop.Clock
 	c.workDue = min(changeAt, c.planner.ReviewAt, c.tracker.NextExpectation())
-	c.wake = min(clock.Earliest(c.workDue), lateAt)
+	c.wake = min(clock.Earliest(c.workDue), due)
 	if clock.Earliest(c.workDue) <= clock.Now && !clock.IsOpen(clock.Now) {
-		c.wake = lateAt // working time stands still
+		c.wake = due // working time stands still
 	}
 	c.wake = max(min(c.wake, clock.NextShiftChange()), math.Nextafter(clock.Now, never))
 
@@ -194,23 +196,21 @@ func (c *Controller) takeStageChange(e StageChange) *Refusal {
 		return refusal
 	}
 	s := c.shop.Stages[e.Stage]
-	condition := machine.Healthy()
-	if e.Until != nil {
-		condition.Until = c.shop.Clock.Working(*e.Until)
-	}
-	switch {
-	case condition.Until <= c.shop.Now, !e.Down && (e.MaxRate == 0 || e.MaxRate >= s.TopRate()):
-		condition = machine.Healthy()
-	case e.Down:
-		condition.Down = true
-	default:
-		condition.Derated = e.MaxRate
-	}
-	machines := s.Machines
+	machines, r := s.Machines, shop.Restriction{Active: e.Down, WholeStage: e.Machine == "", Until: never}
 	if e.Machine != "" {
 		machines = []*shop.Machine{s.Named(e.Machine)}
 	}
-	c.tracker.SetCondition(machines, condition)
+	if e.Until != nil {
+		r.Until = *e.Until
+	}
+	if e.RunningTag { // one that has been removed may still have events on the way
+		untagged := func(m *shop.Machine) bool { return !c.cfg.Stages[e.Stage].hasRunningTag(m.Index) }
+		c.tracker.Restrict(slices.DeleteFunc(slices.Clone(machines), untagged), shop.RunningTag, r)
+	} else if c.tracker.Restrict(machines, shop.StopEvent, r); !e.Down {
+		r.Active, r.Rate = e.MaxRate > 0, e.MaxRate
+		c.tracker.Restrict(machines, shop.DeratingEvent, r)
+	}
+	c.tracker.Review(s)
 	return nil
 }
 

@@ -56,13 +56,17 @@ type Cancel struct {
 	Task string
 }
 
-// StageChange says that a stage has stopped, is derated, or is well again.
+// StageChange says that a stage has stopped, is derated, or is well again. A stop
+// leaves a derating as it is, and neither changes what a running tag has said.
 type StageChange struct {
 	Stage   int
 	Down    bool
 	MaxRate float64  // while up: a lowered top rate; 0 restores the configured one
 	Until   *float64 // when the stop or derating ends, if known
 	Machine string   // by name; "" means all of the stage's
+	// RunningTag says that this is the word of a running tag, which only stops and
+	// restarts. It counts for the machines of Stage.RunningTags.
+	RunningTag bool
 }
 
 // ClockOrigin says what the wall clock read when the caller's clock read 0.

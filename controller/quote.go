@@ -33,5 +33,6 @@ func (c *Controller) copyLine() *Controller {
 	twin := newController(c.cfg)
 	twin.shop.Clock = c.shop.Clock
 	twin.transferLine(codec.NewReader(out.Bytes(), codec.Version))
+	twin.restate()
 	return twin
 }

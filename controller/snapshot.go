@@ -67,6 +67,11 @@ func Restore(cfg Config, snapshot []byte) (c *Controller, changes []string, err 
 	}
 	c.shop.Clock.Now = clock.Now
 	c.shop.Clock.Set(c.cfg.Calendar, clock.Origin, saved.shop.Now)
+	for _, m := range saved.shop.Machines {
+		for i := 0; i < len(m.Restrictions) && !in.Since(3); i++ {
+			m.Restrictions[i].Until = c.shop.Clock.Latest(m.Restrictions[i].Until)
+		}
+	}
 	if saved != c {
 		c.planner.Plan, c.planner.FullSpeed = saved.planner.Plan, saved.planner.FullSpeed
 		for _, t := range saved.shop.Queue {
@@ -84,8 +89,16 @@ func Restore(cfg Config, snapshot []byte) (c *Controller, changes []string, err 
 		c.planner.ReviewBy(c.shop.Now)
 	} else {
 		c.shop.Clock.Offset = clock.Offset
+		c.restate()
 	}
 	return c, changes, nil
+}
+
+// restate derives the machines' conditions, which no snapshot holds.
+func (c *Controller) restate() {
+	for _, s := range c.shop.Stages {
+		c.tracker.Restate(s)
+	}
 }
 
 func openSnapshot(snapshot []byte) (*codec.Codec, error) {

@@ -44,7 +44,7 @@ func TestDamagedSnapshotIsRefused(t *testing.T) {
 		}
 	}
 	body[len(snapshotMagic)]++
-	if _, _, err := Restore(twoStages(), withChecksum(body)); err == nil || !strings.Contains(err.Error(), "format version 3") {
+	if _, _, err := Restore(twoStages(), withChecksum(body)); err == nil || !strings.Contains(err.Error(), "format version 4") {
 		t.Errorf("a later format: %v", err)
 	}
 }

@@ -93,6 +93,7 @@ func (s *transcript) printf(format string, args ...any) {
 // configure starts the line, or restarts it from a snapshot under new settings.
 func (s *transcript) configure(lines []string) {
 	text := strings.NewReplacer("CUBIC", "cost: {model: power, k: 1, alpha: 3}",
+		"TAG", "inputs: {running: {type: modbus, address: '127.0.0.1:502', register: 1}}",
 		"LEVELS", "cost: {model: levels, levels: [{rate: 1, power: 1}, {rate: 2, power: 8}, {rate: 4, power: 64}]}").
 		Replace("solver: {tolerance: 1e-9}\nlines:\n- name: line\n" + strings.Join(lines, "\n"))
 	settings, err := config.Parse("line.yaml", []byte(text), nil)
@@ -248,7 +249,7 @@ func (s *transcript) event(fields []string) controller.Event {
 		return controller.Cancel{Task: subject}
 	case "up", "down":
 		stage, machine := s.place(subject)
-		return controller.StageChange{Stage: stage, Machine: machine, Down: verb == "down", MaxRate: or("max_rate", 0), Until: optional("until")}
+		return controller.StageChange{Stage: stage, Machine: machine, Down: verb == "down", MaxRate: or("max_rate", 0), Until: optional("until"), RunningTag: options["by"] == "tag"}
 	case "full_speed":
 		return controller.FullSpeed{On: subject == "on"}
 	case "origin":

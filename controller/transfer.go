@@ -154,8 +154,25 @@ func (c *Controller) transferTask(x *codec.Codec, t *shop.Task, planned *plan.Ta
 
 func (c *Controller) transferMachine(x *codec.Codec, m *shop.Machine) {
 	s, state, sent, serving := m.Stage, m.State(), &c.sent[m.Number], m.Serving != nil
-	x.Flags(&serving, &state.Down, &m.Reported, &m.Measured, &state.Resting)
-	x.Floats(&state.Derated, &state.Until, &m.FreeAt, &state.Cost)
+	x.Flags(&serving)
+	if x.Since(3) {
+		x.Flags(&m.Reported, &m.Measured, &state.Resting)
+		for i := range m.Restrictions {
+			r := &m.Restrictions[i]
+			x.Flags(&r.Active, &r.WholeStage)
+			x.Floats(&r.Rate, &r.Until)
+		}
+	} else { // one condition, whose end is in working time until Restore converts it
+		r := shop.Restriction{WholeStage: s.Count == 1}
+		x.Flags(&r.Active, &m.Reported, &m.Measured, &state.Resting)
+		if x.Floats(&r.Rate, &r.Until); r.Rate > 0 {
+			r.Active = true
+			m.Restrictions[shop.DeratingEvent] = r
+		} else if r.Active {
+			m.Restrictions[shop.StopEvent] = r
+		}
+	}
+	x.Floats(&m.FreeAt, &state.Cost)
 	x.Floats(&m.Since, &state.Effort, &state.Energy, &m.Target, &m.HeardAt, &m.Remaining, &m.EffortAt)
 	x.Floats(&state.Rate, &state.Actual, &state.Held, &state.ChangedAt, &state.StalledUntil)
 	if m.Index == 0 { // format 1 has the stage's estimates amid its one machine
@@ -182,7 +199,7 @@ func (c *Controller) transferMachine(x *codec.Codec, m *shop.Machine) {
 		return
 	}
 	m.Restore(state)
-	if m.Stopped = m.Down(); m.Serving != nil {
+	if m.Serving != nil {
 		m.Take(m.Serving)
 	}
 	if m.Blocked != nil {

@@ -150,6 +150,8 @@ type StageChange struct {
 	Until   time.Time  `json:"until,omitzero"`     // when the stop or derating ends
 	MaxRate *float64   `json:"max_rate,omitempty"` // with Up: a lowered top rate
 	Machine MachineRef `json:"machine,omitempty"`  // "" means all of the stage's
+	// RunningTag marks the word of a running tag, which is kept apart from other stops.
+	RunningTag bool `json:"running_tag,omitempty"`
 }
 
 // Kind returns EventArrival.

@@ -17,7 +17,7 @@ import (
 )
 
 // Version is the format that this release writes. It reads all earlier ones.
-const Version = 2
+const Version = 3
 
 // Codec writes or reads one run of values.
 type Codec struct {

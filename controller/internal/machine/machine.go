@@ -20,22 +20,35 @@ type Spec struct {
 	Ramp, DeadBand                     float64
 }
 
-// Condition says whether a machine is stopped or derated.
+// Condition says whether a machine is stopped or derated. The zero Condition is
+// healthy. An end is +Inf if it is not known.
 type Condition struct {
-	Down    bool
-	Derated float64 // a lowered top rate, or 0
-	Until   float64 // when the stop or derating ends; +Inf if that is not known
+	Down         bool
+	Until        float64
+	Derated      float64 // a lowered top rate, or 0
+	DeratedUntil float64
 }
 
-// Healthy is the condition of a machine that is neither stopped nor derated.
-func Healthy() Condition { return Condition{Until: never} }
+// Stop adds a stop.
+func (c *Condition) Stop(until float64) {
+	if !c.Down || until > c.Until {
+		c.Down, c.Until = true, until
+	}
+}
+
+// Derate adds a limit on the rate.
+func (c *Condition) Derate(rate, until float64) {
+	if c.Derated > 0 {
+		rate, until = min(rate, c.Derated), max(until, c.DeratedUntil)
+	}
+	c.Derated, c.DeratedUntil = rate, until
+}
 
 // Progress is what the task in service has had so far.
 type Progress struct{ Effort, Energy float64 }
 
 // State is all that a snapshot keeps of a Machine.
 type State struct {
-	Condition
 	Progress
 	Cost         float64 // energy above idle, of tasks that have left and of switches
 	Rate         float64 // commanded for the task in service
@@ -51,16 +64,17 @@ type Machine struct {
 	spec  Spec
 	state State
 
-	// These follow from the settings and the derating.
-	model  solver.Stage
-	top    float64
-	levels []solver.Level // nil if the rate is continuous
+	// These follow from the settings and the restrictions.
+	condition Condition
+	model     solver.Stage
+	top       float64
+	levels    []solver.Level // nil if the rate is continuous
 }
 
 // New returns a healthy machine at rest.
 func New(spec Spec) Machine {
-	m := Machine{spec: spec, state: State{Condition: Healthy(), ChangedAt: -never, StalledUntil: -never, Resting: true}}
-	m.applyDerating()
+	m := Machine{spec: spec, state: State{ChangedAt: -never, StalledUntil: -never, Resting: true}}
+	m.SetCondition(Condition{})
 	if spec.Ramp > 0 {
 		m.state.Actual = m.top
 	}
@@ -76,52 +90,41 @@ func (m *Machine) State() State { return m.state }
 // Restore takes a state, which may have come about under other settings.
 func (m *Machine) Restore(state State) {
 	m.state = state
-	m.applyDerating()
 	if m.spec.Ramp == 0 && state.Rate > 0 {
 		m.state.Actual = state.Rate
 	}
 }
 
-// SetCondition stops, derates or restores the machine, and reports whether that is news.
+// SetCondition stops, derates or restores the machine, and reports whether that
+// is news. A derating to below the slowest rate is a stop.
 func (m *Machine) SetCondition(c Condition) (changed bool) {
-	s := &m.state
-	before := s.Condition
-	s.Condition = c
-	m.applyDerating()
-	if s.Down {
-		s.Rate = 0
-	} else if s.Derated > 0 {
-		s.Rate = min(s.Rate, m.top)
-		s.Actual = min(s.Actual, m.top)
-	}
-	return s.Condition != before
-}
-
-// applyDerating stops a machine that is derated to below its slowest rate.
-func (m *Machine) applyDerating() {
-	m.model = m.spec.Stage
-	if derated := m.state.Derated; derated > 0 && derated < m.spec.TopRate() {
-		m.model.MaxRate = derated
-		if m.model.Validate() != nil {
-			m.model = m.spec.Stage
-			m.state.Down = true
+	if m.model = m.spec.Stage; c.Derated > 0 {
+		if m.model.MaxRate = c.Derated; m.model.Validate() != nil {
+			c.Stop(c.DeratedUntil)
+			m.model, c.Derated, c.DeratedUntil = m.spec.Stage, 0, 0
 		}
 	}
-	m.top = m.model.TopRate()
-	m.levels = nil
+	m.top, m.levels = m.model.TopRate(), nil
 	if m.spec.Cost.Model == solver.Levels {
 		m.levels = m.model.UsefulLevels()
 	}
+	if s := &m.state; c.Down {
+		s.Rate = 0
+	} else if c.Derated > 0 {
+		s.Rate, s.Actual = min(s.Rate, m.top), min(s.Actual, m.top)
+	}
+	changed, m.condition = c != m.condition, c
+	return changed
 }
 
 // Condition returns whether the machine is stopped or derated, and until when.
-func (m *Machine) Condition() Condition { return m.state.Condition }
+func (m *Machine) Condition() Condition { return m.condition }
 
 // Down reports whether the machine is stopped.
-func (m *Machine) Down() bool { return m.state.Down }
+func (m *Machine) Down() bool { return m.condition.Down }
 
 // DownIndefinitely reports whether the machine is stopped with no known end.
-func (m *Machine) DownIndefinitely() bool { return m.state.Down && m.state.Until == never }
+func (m *Machine) DownIndefinitely() bool { return m.condition.Down && m.condition.Until == never }
 
 // Model is the machine's cost and rate limits, as derated. Callers must not change it.
 func (m *Machine) Model() *solver.Stage { return &m.model }
@@ -132,8 +135,8 @@ func (m *Machine) Top() float64 { return m.top }
 // FreeFrom is when the machine can next make progress. A stop with no known
 // end is planned as if it ended now, which keeps the other stages ready for that.
 func (m *Machine) FreeFrom(now float64) float64 {
-	if m.state.Down && m.state.Until < never {
-		now = max(now, m.state.Until)
+	if m.condition.Down && m.condition.Until < never {
+		now = max(now, m.condition.Until)
 	}
 	return max(now, m.state.StalledUntil)
 }
@@ -145,8 +148,8 @@ func (m *Machine) Finish(start, work, rate float64) float64 {
 		return start + work/rate
 	}
 	end := start + work/m.top
-	if m.state.Derated > 0 && end > m.state.Until {
-		slow := max(m.state.Until-start, 0)
+	if m.condition.Derated > 0 && end > m.condition.DeratedUntil {
+		slow := max(m.condition.DeratedUntil-start, 0)
 		return start + slow + (work-slow*m.top)/m.spec.TopRate()
 	}
 	return end

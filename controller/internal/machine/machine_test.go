@@ -32,10 +32,10 @@ func TestRampedEffortComesWhenPredicted(t *testing.T) {
 func TestDeratingBelowTheSlowestRateStops(t *testing.T) {
 	for name, spec := range map[string]Spec{"continuous": cubic(), "levels": stepped()} {
 		m := New(spec)
-		if m.SetCondition(Condition{Derated: 2, Until: never}); m.Down() || m.Top() != 2 {
+		if m.SetCondition(Condition{Derated: 2, DeratedUntil: never}); m.Down() || m.Top() != 2 {
 			t.Errorf("%s, derated to 2: top %g, down %v", name, m.Top(), m.Down())
 		}
-		if m.SetCondition(Condition{Derated: 0.1, Until: never}); !m.Down() {
+		if m.SetCondition(Condition{Derated: 0.1, DeratedUntil: never}); !m.Down() {
 			t.Errorf("%s runs when derated to 0.1", name)
 		}
 	}
@@ -43,7 +43,7 @@ func TestDeratingBelowTheSlowestRateStops(t *testing.T) {
 
 func TestFullSpeedRisesWhenADeratingEnds(t *testing.T) {
 	m := New(cubic())
-	m.SetCondition(Condition{Derated: 1, Until: 2})
+	m.SetCondition(Condition{Derated: 1, DeratedUntil: 2})
 	if got := m.Finish(0, 10, never); got != 4 {
 		t.Errorf("2 at rate 1 and 8 at rate 4 end at %g", got)
 	}

@@ -146,7 +146,7 @@ func (g *gridMethod) buildProblem() (short int) {
 	recovering := false
 	for j, st := range g.shop.Machines {
 		grid.Stages[j], grid.FreeFrom[j] = *st.Model(), st.FreeFrom(now)
-		recovering = recovering || st.Condition().Derated > 0 && st.Condition().Until < never
+		recovering = recovering || st.Condition().Derated > 0 && st.Condition().DeratedUntil < never
 	}
 	g.work = slices.Grow(g.work[:0], g.Planned*m)
 	grid.Tasks, grid.owners = grid.Tasks[:0], append(grid.owners[:0], g.horizon()...)

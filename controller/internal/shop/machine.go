@@ -36,6 +36,7 @@ type Machine struct {
 	Name          string // "" if it is its stage's only one, and has none
 	Stage         *Stage
 	Index, Number int // among the stage's, and the line's
+	Restrictions  [sources]Restriction
 	Occupancy
 	Service
 }

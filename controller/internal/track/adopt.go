@@ -47,7 +47,7 @@ func adoptMachine(s *shop.Stage, old *shop.Machine) bool {
 		}
 	}
 	m.Restore(old.State())
-	m.Service, m.FreeAt, m.Used, m.Family, m.Stopped = old.Service, old.FreeAt, old.Used, old.Family, m.Down()
+	m.Service, m.FreeAt, m.Used, m.Family, m.Restrictions = old.Service, old.FreeAt, old.Used, old.Family, old.Restrictions
 	if old.Serving != nil {
 		m.Take(old.Serving)
 	}

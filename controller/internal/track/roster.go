@@ -178,8 +178,8 @@ func (k *Tracker) reenter(from *shop.Op, at float64, next bool) {
 	k.order.rejoin(t, next)
 }
 
-// Retime restates the tasks' deadlines and announced arrivals after the
-// calendar has changed, or moved against the caller's clock.
+// Retime restates the tasks' deadlines, announced arrivals and the ends of stops after
+// the calendar has changed, or moved against the caller's clock.
 func (k *Tracker) Retime() {
 	for _, t := range k.Queue {
 		t.Deadline = k.Clock.Working(t.Elapsed.Deadline)
@@ -187,6 +187,9 @@ func (k *Tracker) Retime() {
 			t.Arrival = k.Clock.Working(t.Elapsed.Arrival)
 			t.Current().Entered = t.Arrival
 		}
+	}
+	for _, s := range k.Stages {
+		k.Restate(s)
 	}
 	k.Reindex()
 	k.Plan.Disrupted()

@@ -4,11 +4,9 @@
 package track
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/takt-control/takt/controller/internal/ids"
-	"github.com/takt-control/takt/controller/internal/machine"
 	"github.com/takt-control/takt/controller/internal/shop"
 )
 
@@ -126,8 +124,8 @@ func (k *Tracker) Advance(now float64) {
 		switch {
 		case m == nil:
 			k.order.arriveDue()
-		case m.Condition().Until <= at:
-			k.SetCondition([]*shop.Machine{m}, machine.Healthy())
+		case k.liftedAt(m) <= at:
+			k.lift(m.Stage, m.RestrictedUntil())
 		default:
 			k.infer(m, k.Now, k.Now)
 		}
@@ -161,7 +159,7 @@ func (k *Tracker) runTo(now float64) {
 func (k *Tracker) nextAssumed() (at float64, where *shop.Machine) {
 	at = k.order.nextArrival()
 	for _, m := range k.Machines {
-		next := m.Condition().Until
+		next := k.liftedAt(m)
 		if m.Serving != nil && k.Unobserved(m.Stage) {
 			next = min(next, m.TimeOf(k.Now, m.Needed()))
 		}
@@ -170,6 +168,14 @@ func (k *Tracker) nextAssumed() (at float64, where *shop.Machine) {
 		}
 	}
 	return at, where
+}
+
+// liftedAt is the working time at which a restriction of m ended, if one has.
+func (k *Tracker) liftedAt(m *shop.Machine) float64 {
+	if until := m.RestrictedUntil(); until <= k.Clock.Now {
+		return k.Clock.Working(until)
+	}
+	return never
 }
 
 // NextExpectation is when the shop next needs attention.
@@ -293,35 +299,4 @@ func (k *Tracker) SetRates(s *shop.Stage, rates []float64) {
 		m.SetRate(k.Now, rates[i])
 		m.Overtime = m.Overtime && !open
 	}
-}
-
-// SetCondition stops, derates or restores some machines of one stage.
-func (k *Tracker) SetCondition(machines []*shop.Machine, condition machine.Condition) {
-	changed := false
-	for _, m := range machines {
-		if m.SetCondition(condition) {
-			changed, m.UpAt, m.Stopped = true, k.Now, m.Down()
-		}
-	}
-	if !changed {
-		return
-	}
-	k.Plan.Disrupted()
-	m := machines[0]
-	message := m.Title()
-	if len(machines) > 1 {
-		message = fmt.Sprintf("stage %q", m.Stage.Name)
-	}
-	switch {
-	case m.Down():
-		message += " is down"
-	case condition.Derated > 0:
-		message += fmt.Sprintf(" is derated to %g", m.Top())
-	default:
-		message += " is up"
-	}
-	if condition.Until < never {
-		message += " for " + shop.FormatSpan(k.Clock.Earliest(condition.Until)-k.Clock.Now)
-	}
-	k.Monitor.Notify(noticeMode, "", message)
 }

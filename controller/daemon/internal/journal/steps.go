@@ -177,6 +177,9 @@ func transferEvent(x *codec.Codec, event *controller.Event) {
 		if x.Since(2) {
 			x.Texts(&e.Machine)
 		}
+		if x.Since(3) {
+			x.Flags(&e.RunningTag)
+		}
 		keep(x, event, e)
 	case controller.Malformed:
 		writeTag(x, tagMalformed)

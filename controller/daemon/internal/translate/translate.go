@@ -117,7 +117,7 @@ func (t *Translator) convert(event wire.Event, stored float64, now clock.Moment)
 		return t.convertUpdate(event, stored, now)
 	case wire.StageChange:
 		stage, err := event.Stage.Index(t.stages)
-		change := controller.StageChange{Stage: stage, Machine: string(event.Machine), Down: event.State == wire.Down}
+		change := controller.StageChange{Stage: stage, Machine: string(event.Machine), Down: event.State == wire.Down, RunningTag: event.RunningTag}
 		if event.MaxRate != nil {
 			change.MaxRate = *event.MaxRate
 		}
