@@ -38,13 +38,14 @@ func (c *Controller) command() (changeAt float64) {
 			c.send(&c.sent[m.Number], command)
 		}
 	}
+	c.resend = false
 	return changeAt
 }
 
 // send emits a command if it differs from the machine's last.
 func (c *Controller) send(last *Command, command Command) {
 	same := func(a, b Setpoint) bool { return a.Task == b.Task && machine.SameRate(a.Rate, b.Rate) }
-	if command.Task != last.Task || command.Rate != last.Rate || !slices.EqualFunc(command.Next, last.Next, same) {
+	if c.resend || command.Task != last.Task || command.Rate != last.Rate || !slices.EqualFunc(command.Next, last.Next, same) {
 		command.Next = append(last.Next[:0], command.Next...)
 		*last, c.out.Commands = command, append(c.out.Commands, command)
 	}

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/takt-control/takt/controller/calendar"
@@ -83,6 +84,16 @@ type Config struct {
 	// RememberFor is how long after a task has left its id is still a repeat;
 	// 0 means as long as RememberedIDs allows.
 	RememberFor float64 `json:",omitempty"`
+}
+
+// withDefaults returns checked settings whose zero fields have been filled in.
+func (cfg Config) withDefaults() (Config, error) {
+	err := cfg.Validate()
+	cfg.Horizon = cmp.Or(cfg.Horizon, DefaultHorizon)
+	cfg.MaxPending = cmp.Or(cfg.MaxPending, DefaultMaxPending)
+	cfg.RememberedIDs = cmp.Or(cfg.RememberedIDs, DefaultRememberedIDs)
+	cfg.Order, cfg.Stages = cfg.Dispatch(), slices.Clone(cfg.Stages)
+	return cfg, err
 }
 
 func (cfg Config) lateBudget() float64 {

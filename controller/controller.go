@@ -1,7 +1,6 @@
 package controller
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -21,6 +20,7 @@ type Controller struct {
 	planner *plan.Planner  // how fast each should run
 	monitor monitor        // totals, mode and notices
 	sent    []Command      // each machine's last
+	resend  bool           // the next step gives them all again
 
 	wake    float64 // on the caller's clock
 	workDue float64 // the working time at which the plant or the plan needs a step
@@ -34,22 +34,17 @@ type Controller struct {
 
 // New returns the controller of an empty line.
 func New(cfg Config) (*Controller, error) {
-	if err := cfg.Validate(); err != nil {
+	cfg, err := cfg.withDefaults()
+	if err != nil {
 		return nil, err
 	}
-	cfg.Horizon = cmp.Or(cfg.Horizon, DefaultHorizon)
-	cfg.MaxPending = cmp.Or(cfg.MaxPending, DefaultMaxPending)
-	cfg.RememberedIDs = cmp.Or(cfg.RememberedIDs, DefaultRememberedIDs)
-	cfg.Order = cfg.Dispatch()
-	cfg.Stages = slices.Clone(cfg.Stages)
-	c := newController(cfg)
-	c.shop.Clock.Set(cfg.Calendar, c.shop.Clock.Origin, 0)
-	return c, nil
+	return newController(cfg), nil
 }
 
 func newController(cfg Config) *Controller {
 	c := &Controller{wake: never, workDue: never, monitor: monitor{mode: ModeOptimal}}
 	c.layOut(cfg)
+	c.shop.Clock.Set(cfg.Calendar, c.shop.Clock.Origin, 0)
 	return c
 }
 
@@ -151,6 +146,8 @@ func (c *Controller) take(event Event) (answer Answer) {
 		answer.Refusal = c.takeStageChange(e)
 	case FullSpeed:
 		c.planner.SetFullSpeed(e.On)
+	case Reconfigure:
+		answer.Refusal = c.takeReconfigure(e)
 	case ClockOrigin:
 	case Malformed:
 		id, answer.Refusal = e.Task, &Refusal{e.Refusal.Code, e.Refusal.Message}

@@ -63,6 +63,7 @@ func describe(cfg Config) description {
 		add("ramp"+of, s.Ramp)
 		add("dead_band"+of, s.DeadBand)
 		add("machines"+of, s.Machines)
+		add("running tags"+of, s.RunningTags)
 		add("shared_rate"+of, s.SharedRate)
 		add("transfer"+of, s.Transfer)
 		add("setup"+of, s.Setup)
@@ -107,27 +108,23 @@ func (d *description) valid() bool {
 		len(d.keys) == len(d.values) && !slices.ContainsFunc(d.machines, tooMany)
 }
 
-// sameLayout reports whether both lines have the same stages and machines, and
-// keep their tasks in the same way.
-func (d *description) sameLayout(other description) bool {
-	same := func(a, b []string) bool { return len(a) <= 1 && len(b) <= 1 || slices.Equal(a, b) }
-	return slices.Equal(d.stages, other.stages) && (d.order == Strict) == (other.order == Strict) &&
-		slices.EqualFunc(d.machines, other.machines, same)
-}
-
-// layout returns cfg with the described stages, machines and order. It serves
-// to read a snapshot, not to run a line.
+// layout returns cfg with the described stages, machines and order, which decide
+// how a snapshot is read. Nothing that follows from the other settings is stored.
 func (d *description) layout(cfg Config) Config {
-	cfg.Order, cfg.Stages = d.order, make([]Stage, len(d.stages))
-	for j := range cfg.Stages {
-		cfg.Stages[j].Name, cfg.Stages[j].Machines = d.stages[j], d.machines[j]
+	stages := make([]Stage, len(d.stages))
+	for j, name := range d.stages {
+		if i := slices.Index(cfg.stageNames(), name); i >= 0 {
+			stages[j] = cfg.Stages[i]
+		}
+		stages[j].Name, stages[j].Machines = name, d.machines[j]
 	}
+	cfg.Order, cfg.Stages = d.order, stages
 	return cfg
 }
 
 func (d *description) changesTo(after description) (changes []string) {
 	if !slices.Equal(d.stages, after.stages) {
-		changes = append(changes, fmt.Sprintf("the stages changed from %q to %q, so the forecast starts again; a stage that remains keeps its state", d.stages, after.stages))
+		changes = append(changes, fmt.Sprintf("the stages changed from %q to %q, so the forecast and the budget of late tasks start again; a stage that remains keeps its state", d.stages, after.stages))
 	}
 	for i, key := range after.keys {
 		if at := slices.Index(d.keys, key); at >= 0 && d.values[at] != after.values[i] {

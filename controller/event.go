@@ -3,7 +3,7 @@ package controller
 import "time"
 
 // Event is an Arrival, Report, Update, Cancel, StageChange, ClockOrigin,
-// FullSpeed or Malformed. Instants are seconds on the clock that the caller gives to Step.
+// FullSpeed, Reconfigure or Malformed. Instants are seconds on the clock that the caller gives to Step.
 type Event interface{ event() }
 
 // Arrival submits a task. An At in the future announces it.
@@ -82,6 +82,14 @@ type FullSpeed struct {
 	On bool
 }
 
+// Reconfigure changes the line's settings. Stages and machines are matched by
+// name, and those that remain keep their condition, their tasks and what was
+// learned of them. Every command is then given again. It is refused if the
+// settings are not valid, or have other stages while tasks are pending.
+type Reconfigure struct {
+	Config Config
+}
+
 // Malformed stands for a message that the caller could not decode, so that it
 // is counted and noticed in its turn.
 type Malformed struct {
@@ -96,4 +104,5 @@ func (ClockOrigin) event() {}
 func (Cancel) event()      {}
 func (StageChange) event() {}
 func (FullSpeed) event()   {}
+func (Reconfigure) event() {}
 func (Malformed) event()   {}

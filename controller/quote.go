@@ -28,11 +28,9 @@ func (c *Controller) Quote(now float64, a Arrival) Quote {
 
 // copyLine returns a controller with the same tasks, machines and estimates.
 func (c *Controller) copyLine() *Controller {
-	out := codec.NewWriter(nil)
-	c.transferLine(out)
 	twin := newController(c.cfg)
 	twin.shop.Clock = c.shop.Clock
-	twin.transferLine(codec.NewReader(out.Bytes(), codec.Version))
+	codec.Copy(twin.transferLine, c.transferLine)
 	twin.restate()
 	return twin
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"slices"
 
 	"github.com/takt-control/takt/controller/internal/codec"
 )
@@ -31,11 +30,12 @@ func (c *Controller) Snapshot() []byte {
 	return binary.LittleEndian.AppendUint32(out.Bytes(), crc32.ChecksumIEEE(out.Bytes()))
 }
 
-// Restore continues from a snapshot, under settings that may have changed:
-// changes has a sentence for each difference. It fails if the snapshot is
-// damaged or from a later release, or if tasks are pending on other stages.
+// Restore continues from a snapshot. If the settings have changed, it does as a
+// Reconfigure event does, and changes has a sentence for each difference. It fails
+// if the snapshot is damaged or from a later release, or if tasks are pending on
+// other stages.
 func Restore(cfg Config, snapshot []byte) (c *Controller, changes []string, err error) {
-	if c, err = New(cfg); err != nil {
+	if cfg, err = cfg.withDefaults(); err != nil {
 		return nil, nil, err
 	}
 	in, err := openSnapshot(snapshot)
@@ -43,53 +43,34 @@ func Restore(cfg Config, snapshot []byte) (c *Controller, changes []string, err 
 		return nil, nil, err
 	}
 	var before description
-	before.transfer(in)
-	if !before.valid() {
+	if before.transfer(in); !before.valid() {
 		return nil, nil, errDamaged
 	}
-	after := describe(c.cfg)
+	if changes = before.changesTo(describe(cfg)); len(changes) > 0 {
+		c = newController(before.layout(cfg))
+	} else {
+		c = newController(cfg)
+	}
 	c.transferHistory(in)
-	saved := c
-	if !before.sameLayout(after) {
-		saved = newController(before.layout(c.cfg))
-	}
-	saved.transferLine(in)
-	switch {
-	case in.Failed() || len(in.Bytes()) > 0:
+	if c.transferLine(in); in.Failed() || len(in.Bytes()) > 0 {
 		return nil, nil, errDamaged
-	case !slices.Equal(before.stages, after.stages) && len(saved.shop.Queue) > 0:
-		return nil, nil, fmt.Errorf("%d tasks are pending on stages %q, but the settings now have %q; let them finish or cancel them under the old stages first",
-			len(saved.shop.Queue), before.stages, after.stages)
 	}
-	clock := saved.shop.Clock
+	clock, offset := &c.shop.Clock, c.shop.Clock.Offset
+	if clock.Set(cfg.Calendar, clock.Origin, c.shop.Now); len(changes) == 0 {
+		clock.Offset = offset
+	}
 	if !in.Since(2) {
 		c.tracker.Past.Date(clock.Now)
 	}
-	c.shop.Clock.Now = clock.Now
-	c.shop.Clock.Set(c.cfg.Calendar, clock.Origin, saved.shop.Now)
-	for _, m := range saved.shop.Machines {
+	for _, m := range c.shop.Machines {
 		for i := 0; i < len(m.Restrictions) && !in.Since(3); i++ {
-			m.Restrictions[i].Until = c.shop.Clock.Latest(m.Restrictions[i].Until)
+			m.Restrictions[i].Until = clock.Latest(m.Restrictions[i].Until)
 		}
 	}
-	if saved != c {
-		c.planner.Plan, c.planner.FullSpeed = saved.planner.Plan, saved.planner.FullSpeed
-		for _, t := range saved.shop.Queue {
-			c.planner.Of(t).InHorizon = false
-			for j := range t.Ops {
-				c.planner.Of(t).Runs[j].Machine = 0
-			}
+	if c.restate(); len(changes) > 0 {
+		if err := c.reconfigure(cfg); err != nil {
+			return nil, nil, err
 		}
-		c.monitor.mode, c.monitor.atRisk = saved.monitor.mode, saved.monitor.atRisk
-		c.monitor.totals.Cost += c.tracker.Adopt(saved.tracker)
-	}
-	if changes = before.changesTo(after); len(changes) > 0 && clock.Now > -never {
-		c.tracker.Retime()
-		c.wake = clock.Now
-		c.planner.ReviewBy(c.shop.Now)
-	} else {
-		c.shop.Clock.Offset = clock.Offset
-		c.restate()
 	}
 	return c, changes, nil
 }

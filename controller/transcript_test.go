@@ -67,8 +67,8 @@ func (s *transcript) run(block string) string {
 	}
 	s.out = nil
 	switch head := strings.Fields(lines[0]); head[0] {
-	case "line":
-		s.configure(lines[1:])
+	case "line", "restart":
+		s.configure(lines[1:], head[0] == "restart")
 	case "at":
 		s.stepAt(s.number(head[1]), lines[1:])
 	case "status":
@@ -90,8 +90,8 @@ func (s *transcript) printf(format string, args ...any) {
 	s.out = append(s.out, fmt.Sprintf(format, args...))
 }
 
-// configure starts the line, or restarts it from a snapshot under new settings.
-func (s *transcript) configure(lines []string) {
+// configure starts the line, reloads it, or restarts it from a snapshot.
+func (s *transcript) configure(lines []string, restart bool) {
 	text := strings.NewReplacer("CUBIC", "cost: {model: power, k: 1, alpha: 3}",
 		"TAG", "inputs: {running: {type: modbus, address: '127.0.0.1:502', register: 1}}",
 		"LEVELS", "cost: {model: levels, levels: [{rate: 1, power: 1}, {rate: 2, power: 8}, {rate: 4, power: 64}]}").
@@ -101,12 +101,15 @@ func (s *transcript) configure(lines []string) {
 		s.t.Fatal(err)
 	}
 	s.cfg = settings.Controller(&settings.Lines[0])
-	if s.core == nil {
+	switch {
+	case s.core == nil:
 		s.core, err = controller.New(s.cfg)
 		s.wake = math.Inf(1)
-	} else {
+	case restart:
 		s.core, s.out, err = controller.Restore(s.cfg, s.core.Snapshot())
 		s.wake = s.now
+	default:
+		s.step(s.now, []controller.Event{controller.Reconfigure{Config: s.cfg}})
 	}
 	if err != nil {
 		s.t.Fatal(err)

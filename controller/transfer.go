@@ -69,6 +69,9 @@ func (c *Controller) transferLine(x *codec.Codec) {
 			p.Of(t).InHorizon = true
 		}
 	}
+	if x.Since(3) {
+		x.Flags(&c.resend)
+	}
 	if x.Reading() && !x.Failed() {
 		s.Reindex()
 		p.Restored()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -12,7 +13,7 @@ import (
 	"github.com/takt-control/takt/controller/daemon/internal/broker"
 	"github.com/takt-control/takt/controller/daemon/internal/clock"
 	"github.com/takt-control/takt/controller/daemon/internal/journal"
-	"github.com/takt-control/takt/controller/wire"
+	"github.com/takt-control/takt/controller/daemon/internal/view"
 )
 
 var errMisfit = errors.New("the settings no longer fit the stored tasks")
@@ -83,17 +84,21 @@ func (r *recovery) adopt(state *journal.State) (err error) {
 		r.core, err = controller.New(r.spec.core)
 		return err
 	}
-	var changes []string
-	if r.core, changes, err = controller.Restore(r.spec.core, state.Core.Snapshot()); err != nil {
-		return fmt.Errorf("%w: %w: %w; go back to the earlier settings until the line is empty", journal.ErrUnusable, errMisfit, err)
+	r.core = state.Core
+	if !reflect.DeepEqual(state.Config, r.spec.core) {
+		// The term's first checkpoint stands for this step, and has the new settings.
+		out := r.core.Step(r.position.Now, []controller.Event{controller.ClockOrigin{Time: clock.Resume(r.position, time.Now()).At(time.Now()).Origin}, controller.Reconfigure{Config: r.spec.core}})
+		if refusal := out.Answers[1].Refusal; refusal != nil {
+			return fmt.Errorf("%w: %w: %w; go back to the earlier settings until the line is empty", journal.ErrUnusable, errMisfit, refusal)
+		}
+		for _, notice := range out.Notices {
+			r.remarks.add(view.Notice(notice))
+		}
 	}
 	if r.line.crashes.trials > 0 {
 		// If this panics, no event is to blame.
-		trial, _, _ := controller.Restore(r.spec.core, state.Core.Snapshot())
+		trial, _, _ := controller.Restore(r.spec.core, r.core.Snapshot())
 		stepCore(trial, clock.Resume(r.position, time.Now()).At(time.Now()).Now, nil)
-	}
-	for _, change := range changes {
-		r.remarks.Remark(wire.NoticeMode, "the settings have changed: %s", change)
 	}
 	return nil
 }

@@ -17,6 +17,7 @@ import (
 	"math"
 
 	"github.com/takt-control/takt/controller/internal/codec"
+	"github.com/takt-control/takt/controller/internal/shop"
 )
 
 var never = math.Inf(1)
@@ -43,6 +44,13 @@ type Budget struct {
 	fullSpeed fullSpeedLine
 
 	arrivals
+	record
+
+	fullSpeedClear []float64 // scratch, for each stage
+}
+
+// record is how the line has fared.
+type record struct {
 	slack histogram // at full speed, of the tasks that it has on time
 	// The worst wait at full speed, fading; and that as of its last idle time.
 	worstWait, pastWait float64
@@ -50,8 +58,6 @@ type Budget struct {
 	left, spent float64
 	// eased is the limit as last applied, and easedAt the idle beats until then.
 	eased, easedAt float64
-
-	fullSpeedClear []float64 // scratch, for each stage
 }
 
 // New returns the Budget of a line that has seen nothing. A reserve of 1 is
@@ -61,6 +67,26 @@ func New(line Line, share, reserve float64) *Budget {
 	b.fullSpeed = newFullSpeedLine(&b.line)
 	b.seconds, b.passage = make([]float64, len(line.Stages)), make([]float64, len(line.Stages))
 	return b
+}
+
+// Adopt takes over what was learned of the same stages, with other machines or settings.
+func (b *Budget) Adopt(old *Budget, heirs shop.Heirs) {
+	b.arrivals, b.record = old.arrivals, old.record
+	beat := old.beat()
+	for j, was := range old.fullSpeed.stages {
+		stage := &b.fullSpeed.stages[j]
+		b.seconds[j] *= float64(len(was.free)) / float64(len(stage.free))
+		copy(stage.begins, was.begins)
+		for k, heir := range heirs[:len(was.free)] {
+			if heir != nil {
+				stage.free[heir.Index], stage.family[heir.Index] = was.free[k], was.family[k]
+			}
+		}
+		heirs = heirs[len(was.free):]
+	}
+	if beat > 0 {
+		b.recentWork, b.knownLoad = b.recentWork*(b.beat()/beat), b.knownLoad*(b.beat()/beat)
+	}
 }
 
 // Arrive takes a task as it reaches the line, and returns when it would leave

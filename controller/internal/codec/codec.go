@@ -35,6 +35,13 @@ func NewReader(data []byte, version uint64) *Codec {
 	return &Codec{data: data, version: version, reading: true}
 }
 
+// Copy reads with one transfer what another writes.
+func Copy(to, from func(*Codec)) {
+	out := NewWriter(nil)
+	from(out)
+	to(NewReader(out.Bytes(), Version))
+}
+
 // Reading reports whether values are being overwritten.
 func (c *Codec) Reading() bool { return c.reading }
 

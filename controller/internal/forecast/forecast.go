@@ -172,6 +172,15 @@ func (f *Forecast) LearnWindow(window float64) {
 	}
 }
 
+// Rescale takes in that each of a stage's machines now gets so many times as much of its work.
+func (f *Forecast) Rescale(j int, factor float64) {
+	s := &f.stages[j]
+	s.inBin *= factor
+	for k := range s.averages {
+		s.averages[k] *= factor
+	}
+}
+
 // Transfer writes or reads the state.
 func (f *Forecast) Transfer(x *codec.Codec) {
 	x.Floats(&f.began, &f.window, &f.windows, &f.at, &f.binEnd)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/takt-control/takt/controller/internal/budget"
+	"github.com/takt-control/takt/controller/internal/codec"
 	"github.com/takt-control/takt/controller/internal/envelope"
 	"github.com/takt-control/takt/controller/internal/forecast"
 	"github.com/takt-control/takt/controller/internal/shop"
@@ -115,6 +116,23 @@ func New(cfg Settings, s *shop.Shop, monitor Monitor) *Planner {
 		p.method = &networkMethod{Planner: p, player: shop.NewPlayer(s)}
 	}
 	return p
+}
+
+// Adopt takes over the plan and what was learned from the Planner of the same
+// stages, as they were laid out before.
+func (p *Planner) Adopt(old *Planner, heirs shop.Heirs) {
+	p.Plan, p.Bucket, p.Stopped = old.Plan, old.Bucket, old.Stopped
+	for _, t := range old.shop.Queue {
+		p.Of(t).InHorizon = false
+		for op := range t.Ahead {
+			p.Run(op).Machine = heirs.Index(old.shop.Stages[op.Stage], p.Run(op).Machine)
+		}
+	}
+	codec.Copy(p.Forecast.Transfer, old.Forecast.Transfer)
+	for j, s := range old.shop.Stages {
+		p.Forecast.Rescale(j, float64(s.Count)/float64(p.shop.Stages[j].Count))
+	}
+	p.Budget.Adopt(old.Budget, heirs)
 }
 
 // Horizon returns the tasks that the last solve covered.

@@ -13,7 +13,7 @@ const (
 // Restriction is what one source says of a machine. The zero Restriction says nothing.
 type Restriction struct {
 	Active     bool
-	WholeStage bool    // it holds for a machine that the stage gains, too
+	WholeStage bool    // it was said of all the stage's machines, and holds for any that it gains
 	Rate       float64 // the highest allowed; 0 for a stop
 	Until      float64 // on the caller's clock, so that no shift moves it; +Inf if not known
 }

@@ -6,50 +6,69 @@ import (
 	"github.com/takt-control/takt/controller/internal/shop"
 )
 
-// Adopt takes over the tasks of old, which has the same stages if it has any,
-// and the state of every stage and machine that is still there. It returns the
-// cost of the machines that are not.
-func (k *Tracker) Adopt(old *Tracker) (retired float64) {
+// Adopt takes over from the Tracker of the line as it was laid out before. That
+// has the same stages, or no pending task. A stage or a machine that remains
+// keeps its condition, what it holds and what was learned.
+func (k *Tracker) Adopt(old *Tracker, heirs shop.Heirs, sameStages bool) {
 	k.Now, k.LastKey, k.Delay = old.Now, old.LastKey, old.Delay
+	for _, m := range k.Machines {
+		m.FreeAt, m.UpAt, m.Stage.VacatedAt = k.Now, k.Now, k.Now
+	}
 	for _, was := range old.Stages {
-		j := slices.IndexFunc(k.Stages, func(s *shop.Stage) bool { return s.Name == was.Name })
-		if len(old.Queue) > 0 {
-			j = was.Index // the names may be blank
-		}
-		for _, m := range was.Machines {
-			if j < 0 || !adoptMachine(k.Stages[j], m) {
-				retired += m.Cost()
-				if m.Serving != nil {
-					m.Drop() // it waits for another machine
-				}
-			}
-			if m.Blocked != nil {
-				m.Blocked.Blocks, m.Blocked.State = nil, shop.Placed
-			}
-		}
-		if j >= 0 {
-			s := k.Stages[j]
-			s.Ratio, s.StartLag, s.Unreported = was.Ratio, was.StartLag, was.Unreported
+		if s := k.StageLike(was); s != nil {
+			k.adoptStage(s, was, old.Early)
 		}
 	}
-	k.Queue, k.ByID = old.Queue, old.ByID
+	for _, m := range old.Machines {
+		heir := heirs[m.Number]
+		// Only the strict order gives an operation to a machine that is down.
+		if m.Serving != nil && (heir == nil || old.Strict && !k.Strict && m.Stopped && !m.Reported && m.Effort() == 0) {
+			old.unload(m) // it waits for another machine
+		}
+		if m.Blocked != nil && (heir == nil || k.Strict) {
+			m.Blocked.Blocks, m.Blocked = nil, nil
+		}
+		if heir == nil {
+			continue
+		}
+		heir.Restore(m.State())
+		heir.Restrictions, heir.Occupancy, heir.Service = m.Restrictions, m.Occupancy, m.Service
+		if heir.UpAt = k.Now; m.Serving != nil {
+			m.Serving.On = heir
+		}
+		if m.Blocked != nil {
+			m.Blocked.Blocks = heir
+		}
+	}
+	if sameStages {
+		k.Queue, k.ByID, k.Departed = old.Queue, old.ByID, old.Departed
+	}
+	for _, t := range slices.Concat(k.Queue, k.Departed) {
+		for i := range t.Ops {
+			op := &t.Ops[i]
+			if op.Past.Machine = heirs.Index(old.Stages[op.Stage], op.Past.Machine); old.Strict && i == t.Next && t.Arrived && op.On == nil {
+				op.State = shop.Placed
+			}
+		}
+	}
 	k.order.adopt()
-	return retired
 }
 
-// adoptMachine gives the machine of the same name the state of an old one, and
-// reports whether there is such a machine. A lone machine becomes the first.
-func adoptMachine(s *shop.Stage, old *shop.Machine) bool {
-	m := s.Machines[0]
-	if old.Stage.Count > 1 && (s.Count > 1 || old.Index > 0) {
-		if m = s.Named(old.Name); m == nil || s.Count == 1 {
-			return false
+// adoptStage keeps what was learned of a stage, and its early reports. What was
+// said of all its machines holds for those that it gains.
+func (k *Tracker) adoptStage(s, was *shop.Stage, early EarlyReports) {
+	s.Ratio, s.StartLag, s.Unreported = was.Ratio, was.StartLag, was.Unreported
+	for source, r := range was.Machines[0].Restrictions {
+		if r.WholeStage {
+			k.Restrict(s.Machines, source, r)
 		}
 	}
-	m.Restore(old.State())
-	m.Service, m.FreeAt, m.Used, m.Family, m.Restrictions = old.Service, old.FreeAt, old.Used, old.Family, old.Restrictions
-	if old.Serving != nil {
-		m.Take(old.Serving)
+	for _, r := range early {
+		if r.Stage == was.Index {
+			if r.Stage = s.Index; s.Named(r.Machine) == nil {
+				r.Machine = ""
+			}
+			k.Early.keep(r)
+		}
 	}
-	return true
 }

@@ -13,6 +13,9 @@ func (k *Tracker) Restrict(machines []*shop.Machine, source int, r shop.Restrict
 		r = shop.Restriction{}
 	}
 	for _, m := range machines {
+		for _, other := range m.Stage.Machines {
+			other.Restrictions[source].WholeStage = other.Restrictions[source].WholeStage && r.WholeStage
+		}
 		m.Restrictions[source] = r
 	}
 }

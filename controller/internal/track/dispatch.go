@@ -16,20 +16,12 @@ type dispatchOrder struct{ *Tracker }
 
 func (o dispatchOrder) adopt() {
 	slices.SortFunc(o.Queue, shop.ByKey)
-	for _, t := range o.Queue {
-		if op := t.Current(); t.Arrived && op.On == nil && op.Blocks == nil && op.State != shop.Entering {
-			op.State = shop.Placed
-		}
-	}
 	o.Reindex()
 	for _, t := range slices.Clone(o.Queue) {
 		if op := t.Current(); t.Arrived && op.On == nil && op.Work == 0 { // it was only keeping its place
 			o.withdraw(t)
 			o.rejoin(t, false)
 		}
-	}
-	for _, m := range o.Machines {
-		m.UpAt = o.Now
 	}
 }
 

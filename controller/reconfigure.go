@@ -1,0 +1,79 @@
+package controller
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+
+	"github.com/takt-control/takt/controller/internal/codec"
+	"github.com/takt-control/takt/controller/internal/shop"
+)
+
+func (c *Controller) takeReconfigure(e Reconfigure) *Refusal {
+	cfg, err := e.Config.withDefaults()
+	if err == nil && reflect.DeepEqual(cfg, c.cfg) {
+		return nil
+	}
+	before, notices := describe(c.cfg), len(c.monitor.notices)
+	if err == nil {
+		err = c.reconfigure(cfg)
+	}
+	if err != nil {
+		return invalid("%v", err)
+	}
+	for i, change := range before.changesTo(describe(cfg)) {
+		c.monitor.notices = slices.Insert(c.monitor.notices, notices+i, Notice{Kind: NoticeMode, Message: "the settings have changed: " + change})
+	}
+	return nil
+}
+
+// reconfigure lays the line out anew, and carries its state over by name.
+func (c *Controller) reconfigure(cfg Config) error {
+	old := *c
+	before, after := old.cfg.stageNames(), cfg.stageNames()
+	sameStages := slices.Equal(before, after)
+	if !sameStages && len(c.shop.Queue) > 0 {
+		return fmt.Errorf("%d tasks are pending on stages %q, but the settings now have %q; let them finish or cancel them under the old stages first",
+			len(c.shop.Queue), before, after)
+	}
+	c.layOut(cfg)
+	c.shop.Clock.Now = old.shop.Clock.Now
+	c.shop.Clock.Set(cfg.Calendar, old.shop.Clock.Origin, old.shop.Now)
+	if cfg.RememberedIDs == old.cfg.RememberedIDs {
+		c.tracker.Past = old.tracker.Past
+	} else {
+		codec.Copy(c.tracker.Past.Transfer, old.tracker.Past.Transfer)
+	}
+
+	heirs := c.shop.HeirsOf(old.shop)
+	if c.planner.FullSpeed = old.planner.FullSpeed; sameStages {
+		c.planner.Adopt(old.planner, heirs)
+	}
+	c.tracker.Adopt(old.tracker, heirs, sameStages)
+	for k, heir := range heirs {
+		if heir == nil {
+			c.monitor.totals.Cost += old.shop.Machines[k].Cost()
+		} else {
+			sent := &c.sent[heir.Number]
+			sent.Task, sent.Rate, sent.Next = old.sent[k].Task, old.sent[k].Rate, old.sent[k].Next
+		}
+	}
+	for _, m := range c.shop.Machines {
+		if !cfg.Stages[m.Stage.Index].hasRunningTag(m.Index) {
+			m.Restrictions[shop.RunningTag] = shop.Restriction{}
+		}
+	}
+	c.tracker.Retime()
+	if c.resend = true; c.shop.Clock.Now > -never {
+		c.wake = c.shop.Clock.Now
+		c.planner.ReviewBy(c.shop.Now)
+	}
+	return nil
+}
+
+func (cfg Config) stageNames() (names []string) {
+	for j := range cfg.Stages {
+		names = append(names, cfg.Stages[j].Name)
+	}
+	return names
+}
