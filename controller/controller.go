@@ -62,8 +62,8 @@ func (c *Controller) Step(now float64, events []Event) *Output {
 	// Bring the shop up to date.
 	c.setOrigin(events)
 	c.advance(now)
-	for _, event := range events {
-		c.out.Answers = append(c.out.Answers, c.take(event))
+	for i, event := range events {
+		c.out.Answers = append(c.out.Answers, c.take(event, events[i+1:]))
 	}
 	c.observeDelay(events)
 	c.tracker.Settle()
@@ -128,7 +128,7 @@ func (c *Controller) advance(now float64) {
 }
 
 // take checks one event, and applies it if it is sound.
-func (c *Controller) take(event Event) (answer Answer) {
+func (c *Controller) take(event Event, later []Event) (answer Answer) {
 	var id string
 	switch e := event.(type) {
 	case Arrival:
@@ -139,7 +139,7 @@ func (c *Controller) take(event Event) (answer Answer) {
 			c.tracker.Report(track.Report{Task: e.Task, Machine: e.Machine, Stage: e.Stage, State: string(e.State), At: e.At, Remaining: e.Remaining}, c.hasLeft)
 		}
 	case Update:
-		id, answer.Refusal = e.Task, c.takeUpdate(e)
+		id, answer.Refusal = e.Task, c.takeUpdate(e, later)
 	case Cancel:
 		id, answer.Refusal = e.Task, c.takeCancel(e)
 	case StageChange:
@@ -161,11 +161,14 @@ func (c *Controller) take(event Event) (answer Answer) {
 	return answer
 }
 
-func (c *Controller) takeUpdate(u Update) *Refusal {
+func (c *Controller) takeUpdate(u Update, later []Event) *Refusal {
 	if refusal := u.check(&c.cfg); refusal != nil {
 		return refusal
 	}
-	t := c.shop.ByID[u.Task]
+	t, at := c.shop.ByID[u.Task], c.shop.Clock.Now
+	if t == nil && u.Stage != nil {
+		t = c.tracker.Find(u.Task)
+	}
 	switch {
 	case t == nil && c.hasLeft(u.Task):
 		return invalid("cannot update task %q: it has left the line; submit any further work as a new task", u.Task)
@@ -173,8 +176,18 @@ func (c *Controller) takeUpdate(u Update) *Refusal {
 		return invalid("cannot update task %q: it is not known", u.Task)
 	case u.Stage != nil && !t.Arrived:
 		return invalid("cannot send task %q back: it has not arrived", u.Task)
+	case u.Stage != nil && !c.tracker.CanHaveReached(t.OpAt(*u.Stage)):
+		return invalid("cannot send task %q back to stage %q: it is still at %q", u.Task, c.cfg.Stages[*u.Stage].Name, c.cfg.Stages[t.Current().Stage].Name)
+	case u.At != nil:
+		at = *u.At
+	case u.Stage != nil: // it came before the reports that have queued behind it
+		for _, event := range later {
+			if r, ok := event.(Report); ok && r.Task == t.ID && r.At > max(t.HeardAt, t.Elapsed.Arrival) {
+				at = min(at, math.Nextafter(r.At, -never))
+			}
+		}
 	}
-	c.tracker.Update(t, u.Deadline, u.Work, u.Stage)
+	c.tracker.Update(t, track.Update{Deadline: u.Deadline, Work: u.Work, Stage: u.Stage, At: at})
 	return nil
 }
 

@@ -43,12 +43,13 @@ type Report struct {
 	Machine   string   // by name; "" if the plant does not say
 }
 
-// Update changes a pending task. Nil fields stay as they are.
+// Update changes a pending task, or sends back one that has just left. Nil fields stay as they are.
 type Update struct {
 	Task     string
 	Deadline *float64
 	Work     []float64 // for each stage, in all; Step copies it
 	Stage    *int      // sends the task back there, for rework
+	At       *float64  // when it was sent back; nil: before the reports that follow in the step
 }
 
 // Cancel withdraws a task, wherever it is.

@@ -53,6 +53,8 @@ func (u *Update) check(cfg *Config) *Refusal {
 		return invalid("an update needs a deadline, work or a stage")
 	case u.Deadline != nil && !isInstant(*u.Deadline):
 		return invalid("deadline is out of range")
+	case u.At != nil && !isInstant(*u.At):
+		return invalid("at is out of range")
 	}
 	if u.Stage != nil {
 		if refusal := cfg.checkPlace(*u.Stage, ""); refusal != nil {

@@ -242,7 +242,7 @@ func (s *transcript) event(fields []string) controller.Event {
 		stage, machine := s.place(fields[2])
 		return controller.Report{Task: subject, Stage: stage, Machine: machine, State: controller.Progress(verb), At: or("at", s.now), Remaining: optional("remaining")}
 	case "update":
-		update := controller.Update{Task: subject, Deadline: optional("due"), Work: work}
+		update := controller.Update{Task: subject, Deadline: optional("due"), Work: work, At: optional("at")}
 		if name, ok := options["stage"]; ok {
 			stage, _ := s.place(name)
 			update.Stage = &stage

@@ -141,6 +141,9 @@ func (c *Controller) transferTask(x *codec.Codec, t *shop.Task, planned *plan.Ta
 	} else {
 		t.Elapsed.Arrival, t.Elapsed.Deadline, t.FullSpeedAt = t.Arrival, t.Deadline, t.Earliest
 	}
+	if x.Since(3) {
+		codec.Integer(x, &t.Rejected)
+	}
 	for j := 0; j < len(t.Ops) && x.Reading(); j++ {
 		op := &t.Ops[j]
 		op.Past, op.Heard = runs[j], shop.Heard(min(max(heard-2*j, 0), int(shop.HeardLater)))

@@ -1,6 +1,10 @@
 package plan
 
-import "github.com/takt-control/takt/controller/internal/shop"
+import (
+	"slices"
+
+	"github.com/takt-control/takt/controller/internal/shop"
+)
 
 // This file alone decides when the plan and the tail's summary are out of date.
 // Its exported methods are those of track.Planner, which explains them.
@@ -118,8 +122,8 @@ func (p *Planner) Removed(t *shop.Task) {
 }
 
 // Updated keeps a plain line's plan if it still holds.
-func (p *Planner) Updated(t *shop.Task, otherWork bool) {
-	if !otherWork && p.shop.Strict && p.Departure(t) <= p.shop.Aim(t) {
+func (p *Planner) Updated(t *shop.Task, added []float64) {
+	if !slices.ContainsFunc(added, func(effort float64) bool { return effort != 0 }) && p.shop.Strict && p.Departure(t) <= p.shop.Aim(t) {
 		p.Cancelled(t)
 	} else {
 		p.Disrupted()

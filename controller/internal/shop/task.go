@@ -20,7 +20,9 @@ type Task struct {
 
 	HeardAt    float64 // the time of its furthest report, on the caller's clock
 	ReworkedAt float64 // earlier reports are about a pass that no longer counts
-	LeftAt     float64
+	// Rejected is the operation that it was sent back from, until that has reported its finish; or None.
+	Rejected int
+	LeftAt   float64
 
 	Earliest float64 // its departure at full speed from now, as last worked out
 	// FullSpeedAt is when it would leave a line that had always run at full
@@ -92,7 +94,7 @@ type Op struct {
 
 // NewTask returns a task on the line's Route, with work for the first so many stages.
 func (s *Shop) NewTask(work []float64) *Task {
-	t := &Task{Ops: make([]Op, len(s.Route)), ReworkedAt: -Never}
+	t := &Task{Ops: make([]Op, len(s.Route)), ReworkedAt: -Never, Rejected: None}
 	for j := range s.Route {
 		if t.Ops[j] = (Op{Step: &s.Route[j], Task: t, InferredAt: Never}); j < len(work) {
 			t.Ops[j].Work = work[j]
@@ -142,6 +144,16 @@ func (op *Op) MarkDone() {
 	for t := op.Task; !t.Finished() && t.Current().State == Done; {
 		t.Next++
 	}
+}
+
+// Inferred reports whether a finished task's last work ended with no report of its own.
+func (t *Task) Inferred() bool {
+	for i := len(t.Ops) - 1; i >= 0; i-- {
+		if op := &t.Ops[i]; op.Work > 0 {
+			return op.Heard < HeardFinish
+		}
+	}
+	return false
 }
 
 // Work is the declared work of all the operations.

@@ -19,8 +19,7 @@ func (o dispatchOrder) adopt() {
 	o.Reindex()
 	for _, t := range slices.Clone(o.Queue) {
 		if op := t.Current(); t.Arrived && op.On == nil && op.Work == 0 { // it was only keeping its place
-			o.withdraw(t)
-			o.rejoin(t, false)
+			o.relist(op)
 		}
 	}
 }
@@ -63,12 +62,17 @@ func (o dispatchOrder) withdraw(t *shop.Task) {
 
 func (o dispatchOrder) rejoin(t *shop.Task, _ bool) {
 	o.Queue = shop.InsertByKey(o.Queue, t)
-	switch op := t.Current(); {
-	case !t.Arrived:
+	o.relist(t.Current())
+}
+
+func (o dispatchOrder) relist(op *shop.Op) {
+	switch {
+	case !op.Task.Arrived:
 		o.Announced.Add(op)
 	case op.Work == 0:
+		o.Unlist(op, o.Now)
 		o.Approach(op, nil, o.Now)
-		o.moved(t, o.Now)
+		o.moved(op.Task, o.Now)
 	default:
 		o.ListOf(op).Add(op)
 	}

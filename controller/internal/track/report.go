@@ -57,7 +57,7 @@ func (k *Tracker) Find(id string) *shop.Task {
 func (k *Tracker) apply(t *shop.Task, r Report) {
 	op, elapsed := t.OpAt(r.Stage), r.At
 	r.At = k.Clock.Working(elapsed)
-	if r.heard() < op.Heard || r.At < t.ReworkedAt || r.At == t.ReworkedAt && r.State == finished {
+	if r.heard() < op.Heard || isOfOldPass(op, r) {
 		return
 	}
 	if !t.Arrived {
@@ -66,9 +66,10 @@ func (k *Tracker) apply(t *shop.Task, r Report) {
 	if k.contradicts(op, r) {
 		k.putBack(op, r)
 	}
+	inferred := t.Finished() && t.Inferred()
 	hear(op, r.heard())
 	if t.HeardAt = elapsed; op.State == shop.Done {
-		k.confirmFinish(op, r)
+		k.confirmFinish(op, r, inferred)
 		return
 	}
 	m := k.order.locate(op, r)
@@ -106,8 +107,9 @@ func hear(op *shop.Op, heard shop.Heard) {
 }
 
 // confirmFinish takes a report about an operation that is done. If that was only
-// inferred, and too late, the report has the true time.
-func (k *Tracker) confirmFinish(op *shop.Op, r Report) {
+// inferred, and too late, the report has the true time. presumedGone says that
+// the task was only inferred to have left the line.
+func (k *Tracker) confirmFinish(op *shop.Op, r Report, presumedGone bool) {
 	t := op.Task
 	if r.State != finished || op.InferredAt == never {
 		return
@@ -115,8 +117,7 @@ func (k *Tracker) confirmFinish(op *shop.Op, r Report) {
 	if k.Strict && t.Next == op.Index+1 && !t.Finished() {
 		t.Current().Entered = min(t.Current().Entered, r.At)
 	}
-	if i := slices.Index(k.Departed, t); i >= 0 && exitEvidence(t) == never {
-		k.Departed = shop.DeleteAt(k.Departed, i)
+	if presumedGone && !t.Inferred() {
 		k.Monitor.Recheck(t, r.At)
 	}
 }
@@ -166,10 +167,7 @@ func (k *Tracker) putBack(op *shop.Op, r Report) {
 		if t := back.Task; k.ByID[t.ID] == t {
 			k.takeOut(t)
 		} else {
-			k.Departed = slices.DeleteFunc(k.Departed, func(other *shop.Task) bool { return other == t })
-			k.ByID[t.ID] = t
-			k.Plan.Open(t)
-			k.Monitor.Undone(t)
+			k.revive(t)
 		}
 		k.reenter(back, r.At, true)
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/takt-control/takt/controller/internal/shop"
 )
 
-// These methods of Tracker bring tasks into the line, change them and take them out.
+// These methods of Tracker bring tasks into the line, move them back and take them out.
 
 // NewTask makes a task with work for each stage, and times on the caller's clock.
 // Add or Remember must follow.
@@ -76,23 +76,10 @@ func (k *Tracker) exit(t *shop.Task, at float64) {
 	k.Monitor.Done(t, at)
 	k.Plan.Exiting(t)
 	k.forget(t, ids.Done, at)
-	if exitEvidence(t) < never {
-		if len(k.Departed) == maxDeparted {
-			k.Departed = shop.DeleteAt(k.Departed, 0)
-		}
-		k.Departed = append(k.Departed, t)
+	if len(k.Departed) == maxDeparted {
+		k.Departed = shop.DeleteAt(k.Departed, 0)
 	}
-}
-
-// exitEvidence is the time of the evidence on which t finished its last work,
-// or +Inf if that was a report of its own.
-func exitEvidence(t *shop.Task) float64 {
-	for i := range slices.Backward(t.Ops) {
-		if op := &t.Ops[i]; op.Work > 0 && op.Heard < shop.HeardFinish {
-			return op.InferredAt
-		}
-	}
-	return never
+	k.Departed = append(k.Departed, t)
 }
 
 func (k *Tracker) forget(t *shop.Task, outcome ids.Outcome, at float64) {
@@ -108,48 +95,6 @@ func (k *Tracker) forget(t *shop.Task, outcome ids.Outcome, at float64) {
 func (k *Tracker) Cancel(t *shop.Task) {
 	k.forget(t, ids.Cancelled, k.Now)
 	k.Plan.Cancelled(t)
-	k.order.serve()
-}
-
-// Update gives a pending task another deadline, other work, or a stage to go back
-// to. Each may be nil.
-func (k *Tracker) Update(t *shop.Task, deadline *float64, work []float64, stage *int) {
-	// Where the task waits can depend on its deadline and its work.
-	op := t.Current()
-	blocks := op.Blocks
-	requeue := !k.Strict && op.On == nil && blocks == nil
-	if requeue {
-		k.takeOut(t)
-	}
-	if deadline != nil {
-		t.Elapsed.Deadline, t.Deadline = *deadline, k.Clock.Working(*deadline)
-		t.Warned, t.SaidLate = false, false
-	}
-	for j := range work {
-		if op := &t.Ops[j]; op.Work != work[j] {
-			if op.Work = work[j]; op.On != nil {
-				op.On.Measured = false
-			}
-		}
-	}
-	if requeue {
-		k.order.rejoin(t, false)
-	}
-
-	switch {
-	case k.ByID[t.ID] != t: // it had no work left
-	case stage != nil:
-		for i := range t.Ops {
-			t.Ops[i].Heard = 0
-		}
-		k.sendBack(t.OpAt(*stage), k.Now, false)
-		t.ReworkedAt, t.Warned, t.SaidLate = k.Now, false, false
-	case op.On != nil && op.Work == 0:
-		k.finish(op.On, k.Now)
-	case blocks != nil && op.Work == 0:
-		k.sendBack(op, k.Now, false)
-	}
-	k.Plan.Updated(t, stage != nil || work != nil)
 	k.order.serve()
 }
 

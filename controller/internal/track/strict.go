@@ -44,6 +44,8 @@ func (o strictOrder) rejoin(t *shop.Task, next bool) {
 	o.insert(i, t)
 }
 
+func (o strictOrder) relist(*shop.Op) {}
+
 func (o strictOrder) passOn(op *shop.Op, _ *shop.Machine, at float64) {
 	o.moveOn(op, at)
 	o.serveStage(op.Stage)

@@ -48,8 +48,8 @@ type Planner interface {
 	// Removed tells that a task is no longer where it was in the queue.
 	Removed(t *shop.Task)
 	Cancelled(t *shop.Task)
-	// Updated tells that a task has another deadline, and perhaps other work to do.
-	Updated(t *shop.Task, otherWork bool)
+	// Updated tells that a task has another deadline, or so much more effort for each operation.
+	Updated(t *shop.Task, added []float64)
 	// Drifted tells that a time or an amount of work is not as planned.
 	Drifted()
 	// Stalled tells that a machine was stopped between two times.
@@ -85,6 +85,8 @@ type discipline interface {
 	withdraw(t *shop.Task)
 	// rejoin puts a withdrawn task back at its stage, to wait or to go next.
 	rejoin(t *shop.Task, next bool)
+	// relist puts a waiting operation, whose task has been updated, where it now belongs.
+	relist(op *shop.Op)
 	// passOn ends an operation that has just left a machine.
 	passOn(op *shop.Op, m *shop.Machine, at float64)
 	// locate puts op on the machine that a report shows it to be on, and returns

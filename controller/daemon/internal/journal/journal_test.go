@@ -252,7 +252,7 @@ var everyField = Step{Now: 1.5, Wall: time.Unix(7, 8).UTC(), Cursor: Cursor{9, 1
 	controller.Report{Task: "b", Stage: 2, State: controller.Underway, At: 3, Remaining: new(0.0), Machine: "m"},
 	controller.Cancel{Task: "c"},
 	controller.StageChange{Stage: 1, Down: true, MaxRate: 2, Until: new(4.0), Machine: "n", RunningTag: true},
-	controller.Update{Task: "u", Deadline: new(5.0), Work: []float64{2}, Stage: new(1)},
+	controller.Update{Task: "u", Deadline: new(5.0), Work: []float64{2}, Stage: new(1), At: new(6.0)},
 	controller.ClockOrigin{Time: time.Unix(12, 13).UTC()},
 	controller.FullSpeed{On: true},
 	controller.Malformed{Task: "d", Refusal: controller.Refusal{Code: "invalid", Message: "why"}},

@@ -195,6 +195,9 @@ func transferEvent(x *codec.Codec, event *controller.Event) {
 		if hasWork {
 			codec.List(x, &e.Work, float)
 		}
+		if x.Since(3) {
+			codec.Optional(x, &e.At, float)
+		}
 		keep(x, event, e)
 	case controller.ClockOrigin:
 		writeTag(x, tagClockOrigin)

@@ -151,7 +151,7 @@ func (t *Translator) Arrival(a wire.Arrival, stored float64, now clock.Moment) (
 }
 
 func (t *Translator) convertUpdate(u wire.Update, stored float64, now clock.Moment) (controller.Update, error) {
-	update := controller.Update{Task: u.Task, Work: u.Work}
+	update := controller.Update{Task: u.Task, Work: u.Work, At: &stored}
 	if u.DueIn != nil {
 		update.Deadline = new(stored + *u.DueIn)
 	} else if !u.Deadline.IsZero() {
