@@ -117,6 +117,18 @@ func TestDisorderlyReportsDoNoHarm(t *testing.T) {
 	}
 }
 
+func TestDoneNoticeSaysWhetherItIsInferred(t *testing.T) {
+	l := newLine(t, twoStages())
+	l.step(0, job("overtaken", 0, 10, 1, 1), job("reported", 0, 10, 1, 1))
+	l.step(9, finished("reported", 1, 9))
+	l.wantNotices(NoticeDone, "overtaken", "reported")
+	for _, n := range l.notices {
+		if n.Kind == NoticeDone && n.Inferred != (n.Task == "overtaken") {
+			t.Errorf("%+v", n)
+		}
+	}
+}
+
 func TestOldReportIsNotTakenForANewTask(t *testing.T) {
 	l := newLine(t, twoStages())
 	l.step(0, finished("a", 1, 0))

@@ -115,7 +115,7 @@ func (m *monitor) lateness(t *shop.Task, at float64) float64 {
 
 func (m *monitor) Done(t *shop.Task, at float64) {
 	m.totals.Done++
-	notice := Notice{Kind: NoticeDone, Task: t.ID, Message: "left on time"}
+	notice := Notice{Kind: NoticeDone, Task: t.ID, Message: "left on time", Inferred: t.Inferred()}
 	if lateness := m.lateness(t, at); lateness > 0 {
 		m.totals.Late++
 		notice.Late, notice.Message = true, "left "+shop.FormatSpan(lateness)+" late"
@@ -123,7 +123,9 @@ func (m *monitor) Done(t *shop.Task, at float64) {
 			m.notify(NoticeLate, t.ID, notice.Message)
 		}
 	}
-	t.SaidLate = notice.Late
+	if t.SaidLate = notice.Late; notice.Inferred && m.shop.Reports {
+		notice.Message += "; this is inferred, and not reported"
+	}
 	m.notices = append(m.notices, notice)
 }
 

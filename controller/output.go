@@ -95,6 +95,8 @@ type Notice struct {
 	Code    Code // for NoticeInvalid
 	Message string
 	Late    bool // for NoticeDone: the task left after its deadline
+	// Inferred, for NoticeDone, says that no report of the task's own showed it. One may yet put the task back.
+	Inferred bool
 }
 
 // Mode says how the line is being run.

@@ -82,4 +82,6 @@ type Notice struct {
 	Code    string    `json:"code,omitempty"` // with NoticeInvalid
 	Message string    `json:"message"`
 	Late    bool      `json:"late,omitempty"` // with NoticeDone: the task left after its deadline
+	// Inferred, with NoticeDone, says that no report said so.
+	Inferred bool `json:"inferred,omitempty"`
 }

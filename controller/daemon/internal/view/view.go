@@ -41,7 +41,7 @@ func MachineName(stage *controller.Stage, machine int) string {
 
 // Notice has no line and no time yet.
 func Notice(n controller.Notice) wire.Notice {
-	return wire.Notice{Kind: string(n.Kind), Task: n.Task, Code: string(n.Code), Message: n.Message, Late: n.Late}
+	return wire.Notice{Kind: string(n.Kind), Task: n.Task, Code: string(n.Code), Message: n.Message, Late: n.Late, Inferred: n.Inferred}
 }
 
 // Refusal returns a *wire.Error.
