@@ -179,6 +179,21 @@ func TestSilentTaskIsLateAndThenGivenUp(t *testing.T) {
 	}
 }
 
+func TestUpdateThatFullSpeedCouldNotServeSpendsNoBudget(t *testing.T) {
+	for name, update := range map[string]Update{"more work": {Task: "a", Work: []float64{2, 50}}, "rework": {Task: "a", Stage: new(0)}} {
+		cfg := twoStages()
+		cfg.Feedback = NoFeedback
+		l := newLine(t, cfg)
+		l.step(0, FullSpeed{On: true}, job("a", 0, 10, 24, 8), job("behind", 0, 10, 1, 1))
+		l.runUntil(7)
+		l.step(7, update)
+		l.runUntil(100)
+		if got := l.Status().Totals; got.Done != 2 || got.Late == 0 || got.ExtraLate > 0 {
+			t.Errorf("%s: totals %+v", name, got)
+		}
+	}
+}
+
 func TestOverrunSpeedsUpBeforeItIsLate(t *testing.T) {
 	l := newLine(t, twoStages())
 	l.step(0, job("a", 0, 10, 2, 3))

@@ -123,6 +123,7 @@ func (p *Planner) Removed(t *shop.Task) {
 
 // Updated keeps a plain line's plan if it still holds.
 func (p *Planner) Updated(t *shop.Task, added []float64) {
+	p.addAtFullSpeed(t, added)
 	if !slices.ContainsFunc(added, func(effort float64) bool { return effort != 0 }) && p.shop.Strict && p.Departure(t) <= p.shop.Aim(t) {
 		p.Cancelled(t)
 	} else {

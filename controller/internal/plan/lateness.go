@@ -27,6 +27,19 @@ func (p *Planner) Stalled(m *shop.Machine, from, to float64) {
 	p.Stopped += (to - from) / float64(m.Stage.Count)
 }
 
+// addAtFullSpeed gives the full-speed line the work that an update has added or taken away.
+func (p *Planner) addAtFullSpeed(t *shop.Task, added []float64) {
+	for i, effort := range added {
+		s := p.shop.Stages[t.Ops[i].Stage]
+		seconds, others := effort/s.Top(), 0.0
+		if seconds > 0 && t.Arrived { // it holds up the tasks behind as a stop would
+			p.Budget.Stop(s.Index, t.Ops[i].Past.Machine, p.shop.Now, p.shop.Now+seconds)
+			others = seconds / float64(s.Count)
+		}
+		t.FullSpeedAt, p.Stopped = t.FullSpeedAt+seconds-others, p.Stopped+others
+	}
+}
+
 // countLateness charges the budget for a task that leaves late where full speed would not have.
 func (p *Planner) countLateness(t *shop.Task) {
 	t.ExtraLate = t.SaidLate && t.FullSpeedAt+p.Stopped <= t.LateAfter()
