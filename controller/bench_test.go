@@ -44,15 +44,27 @@ func BenchmarkPooledStep(b *testing.B) {
 	b.ReportMetric(float64(len(micros)), "steps")
 }
 
-// BenchmarkCancels times 10,000 cancels, each in a step of its own, in a backlog of 100,000.
-func BenchmarkCancels(b *testing.B) {
-	const backlog, cancels = 100_000, 10_000
-	for _, order := range []controller.Order{controller.Strict, controller.FIFO} {
-		for _, from := range []struct {
+// BenchmarkBacklog times 10,000 cancels or updates, each in a step of its own, in a backlog of 100,000.
+func BenchmarkBacklog(b *testing.B) {
+	const backlog, changes = 100_000, 10_000
+	due := func(id string, deadline float64) controller.Event {
+		return controller.Update{Task: id, Deadline: &deadline}
+	}
+	for _, order := range []controller.Order{controller.Strict, controller.FIFO, controller.EarliestDeadline} {
+		for _, change := range []struct {
 			name          string
 			first, stride int
-		}{{"front", 0, 1}, {"throughout", 5, backlog / cancels}, {"back", backlog - 1, -1}} {
-			b.Run(fmt.Sprintf("%s/%s", order, from.name), func(b *testing.B) {
+			event         func(id string, k float64) controller.Event
+		}{
+			{"cancel-front", 0, 1, nil},
+			{"cancel-throughout", 5, backlog / changes, nil},
+			{"cancel-back", backlog - 1, -1, nil},
+			{"later", 0, 1, func(id string, k float64) controller.Event { return due(id, backlog+k) }},
+			{"sooner", 5, backlog / changes, func(id string, k float64) controller.Event { return due(id, backlog-k) }},
+			{"urgent", backlog - 1, -7, func(id string, k float64) controller.Event { return due(id, backlog/10+k) }},
+			{"more-work", 0, backlog / changes, func(id string, _ float64) controller.Event { return controller.Update{Task: id, Work: []float64{2, 1}} }},
+		} {
+			b.Run(fmt.Sprintf("%s/%s", order, change.name), func(b *testing.B) {
 				cfg := cubicLine(4, 4)
 				cfg.Order = order
 				var arrivals []controller.Event
@@ -67,8 +79,13 @@ func BenchmarkCancels(b *testing.B) {
 					}
 					c.Step(0, arrivals)
 					b.StartTimer()
-					for k := range cancels {
-						c.Step(float64(k)/1000, []controller.Event{controller.Cancel{Task: fmt.Sprint(from.first + k*from.stride)}})
+					for k := range changes {
+						id := fmt.Sprint(change.first + k*change.stride)
+						var event controller.Event = controller.Cancel{Task: id}
+						if change.event != nil {
+							event = change.event(id, float64(k))
+						}
+						c.Step(float64(k)/1000, []controller.Event{event})
 					}
 				}
 			})

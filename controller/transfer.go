@@ -70,7 +70,7 @@ func (c *Controller) transferLine(x *codec.Codec) {
 		}
 	}
 	if x.Since(3) {
-		x.Flags(&c.resend)
+		x.Flags(&c.resend, &p.Hurry)
 	}
 	if x.Reading() && !x.Failed() {
 		s.Reindex()

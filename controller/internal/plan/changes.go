@@ -14,8 +14,10 @@ type summary struct {
 	valid   bool
 	holding bool    // its rates are higher for the sake of the budget of late tasks
 	work    float64 // declared, of all the tasks at the time
-	// deferredWork is that of the tasks which Changes.Deferred counts.
-	deferredWork float64
+	madeAt  float64
+	spare   float64 // the least that any task would have had to spare then, at full speed
+	// The work of the tasks that Changes.Deferred counts, and the seconds by which they may hold up others.
+	deferredWork, delay float64
 }
 
 // Changes are those that the tail's summary has not taken in.
@@ -24,6 +26,7 @@ type Changes struct {
 	NeedsMore bool    // a task has joined that needs more than the steady rates
 	Deferred  int     // tasks that have been cancelled or updated
 	RenewAt   float64 // when those must be taken in
+	Hurry     bool    // until then the line runs at full speed
 }
 
 // Drifted has the horizon solved again.
@@ -121,28 +124,57 @@ func (p *Planner) Removed(t *shop.Task) {
 	}
 }
 
-// Updated keeps a plain line's plan if it still holds.
+// Cancelled leaves a deep backlog's plan as it is, which is safe.
+func (p *Planner) Cancelled(t *shop.Task) { p.deferSummary(t, p.shop.Now) }
+
+// Updated does the same if the plan still holds. Otherwise it has the summary made
+// again, but not so soon after the last that a flood of updates would hold up the line.
+//
+// Until then no task's earliest departure slips by more than the time since the
+// summary, plus the work that has been put before it. If that could cost a deadline,
+// the line runs at full speed in the meantime.
 func (p *Planner) Updated(t *shop.Task, added []float64) {
 	p.addAtFullSpeed(t, added)
-	if !slices.ContainsFunc(added, func(effort float64) bool { return effort != 0 }) && p.shop.Strict && p.Departure(t) <= p.shop.Aim(t) {
+	s := &p.summary
+	if t.Finished() || p.shop.Strict && slices.Max(added) == 0 && slices.Min(added) == 0 && p.Departure(t) <= p.shop.Aim(t) {
 		p.Cancelled(t)
-	} else {
+		return
+	}
+	for op := range t.Ahead {
+		stage, run := p.shop.Stages[op.Stage], p.Run(op)
+		if s.delay += max(added[op.Index], 0) / stage.Top(); p.shop.ByDeadline { // it may have gone before others
+			s.delay += fullSpeedSeconds(op, stage)
+		}
+		if op.Work > 0 && run.Rate == 0 {
+			run.Rate = firstRate(op, stage)
+		}
+	}
+	p.deferSummary(t, s.madeAt)
+	spare := p.shop.Aim(t) - t.Earliest
+	if s.spare = min(s.spare, spare); s.delay > 0 {
+		spare = s.spare
+	}
+	switch {
+	case p.Hurry || spare > p.RenewAt-s.madeAt+s.delay && !p.NeedsMore:
+	case p.unlimited:
 		p.Disrupted()
+	default:
+		p.Hurry, p.stale = true, true
 	}
 }
 
-// Cancelled leaves a deep backlog's plan as it is, which is safe, until the
-// changes add up. A summary for each would take time in proportion to the queue.
-func (p *Planner) Cancelled(t *shop.Task) {
+// deferSummary lets a change wait for a share of its task's window from the given time,
+// or until such changes add up. A summary for each would take time in proportion to the queue.
+func (p *Planner) deferSummary(t *shop.Task, from float64) {
 	if p.Deferred == 0 {
 		p.RenewAt = never
 	}
 	p.Deferred++
 	p.summary.deferredWork += t.Work()
-	p.RenewAt = min(p.RenewAt, p.shop.Now+cancelReviewShare*t.Window())
+	p.RenewAt = min(p.RenewAt, from+deferShare*t.Window())
 	p.ReviewBy(p.RenewAt)
 	deep := len(p.shop.Queue) - 4*p.cfg.Horizon
-	if s := &p.summary; !s.valid || p.Deferred*summaryRefresh > deep || s.deferredWork*summaryRefresh > s.work {
+	if s := &p.summary; !s.valid || p.Deferred*deferredRefresh > deep || s.deferredWork*deferredRefresh > s.work {
 		p.Disrupted()
 	}
 }
@@ -177,11 +209,11 @@ func (p *Planner) chooseHorizon() {
 			p.Of(t).InHorizon, p.Of(t).latest = true, nil
 		}
 	case !p.summary.valid || p.summaryIsOld() || p.horizonIsShort() && (p.NeedsMore || !p.method.refill(p.cfg.Horizon-p.Planned)):
-		p.Planned, p.summary, p.Changes = p.cfg.Horizon, summary{valid: true}, Changes{}
-		for _, t := range queue {
-			p.summary.work += t.Work()
-		}
+		p.Planned, p.summary, p.Changes = p.cfg.Horizon, summary{valid: true, madeAt: p.shop.Now, spare: never}, Changes{}
 		p.method.summarise()
+		for _, t := range queue {
+			p.summary.work, p.summary.spare = p.summary.work+t.Work(), min(p.summary.spare, p.shop.Aim(t)-t.Earliest)
+		}
 	case p.Deferred > 0:
 		p.ReviewBy(p.RenewAt)
 	}

@@ -65,16 +65,7 @@ func (n *networkMethod) lineup(dst []*shop.Op, s *shop.Stage) []*shop.Op {
 		consider(t, true)
 	}
 	if n.hasTail() {
-		for _, ops := range [...][]*shop.Op{s.Placed.Ops(), s.Entering.Ops(), n.shop.Announced.Ops()} {
-			for _, op := range ops[:min(len(ops), MaxNext)] {
-				consider(op.Task, false)
-			}
-		}
-		for _, m := range n.shop.Machines {
-			if m.Serving != nil {
-				consider(m.Serving.Task, false)
-			}
-		}
+		n.nextInTail(s, func(t *shop.Task) { consider(t, false) })
 	}
 	slices.SortFunc(dst, func(a, b *shop.Op) int {
 		if order := cmp.Compare(n.Run(a).Start, n.Run(b).Start); order != 0 {
@@ -83,6 +74,20 @@ func (n *networkMethod) lineup(dst []*shop.Op, s *shop.Stage) []*shop.Op {
 		return shop.ByKey(a.Task, b.Task)
 	})
 	return dst
+}
+
+// nextInTail visits the tasks that are soonest to reach a stage's machines, whatever the horizon is.
+func (n *networkMethod) nextInTail(s *shop.Stage, visit func(*shop.Task)) {
+	for _, ops := range [...][]*shop.Op{s.Placed.Ops(), s.Entering.Ops(), n.shop.Announced.Ops()} {
+		for _, op := range ops[:min(len(ops), MaxNext)] {
+			visit(op.Task)
+		}
+	}
+	for _, m := range n.shop.Machines {
+		if m.Serving != nil {
+			visit(m.Serving.Task)
+		}
+	}
 }
 
 // load readies the player for the given tasks. With whole, they are all that
@@ -152,6 +157,9 @@ func (n *networkMethod) solve(lookAhead bool) {
 	n.raise(n.player.Tasks, 0, share)
 	n.takeRates()
 	n.confirm()
+	for j := 0; j < len(n.shop.Stages) && n.hasTail(); j++ { // part of the tail works beside the horizon
+		n.nextInTail(n.shop.Stages[j], func(t *shop.Task) { n.raise([]*shop.Task{t}, 0, 0) })
+	}
 }
 
 // mostlyLate reports whether so many tasks are late at full speed that any slower

@@ -216,7 +216,7 @@ func (p *Planner) solved(result solver.Result, err error) {
 
 // raise takes the first so many tasks to full speed, and all to a share of it.
 func (p *Planner) raise(tasks []*shop.Task, first int, share float64) {
-	if p.FullSpeed || p.Failure != "" {
+	if p.FullSpeed || p.Hurry || p.Failure != "" {
 		share = 1
 	}
 	if first == 0 && share == 0 {

@@ -62,8 +62,13 @@ func (p *Planner) setSteadyRates(t *shop.Task, rates []float64) {
 			run.Rate = 0
 		case rates[op.Stage] > 0:
 			run.Rate = rates[op.Stage]
-		default: // the first work that the stage has been given
-			run.Rate = min(s.Top(), max(s.MinRate, float64(len(t.Ops))*op.Work/t.Window()))
+		default:
+			run.Rate = firstRate(op, s)
 		}
 	}
+}
+
+// firstRate is for work that no plan has covered: it shares out the task's window.
+func firstRate(op *shop.Op, s *shop.Stage) float64 {
+	return min(s.Top(), max(s.MinRate, float64(len(op.Task.Ops))*op.Work/op.Task.Window()))
 }

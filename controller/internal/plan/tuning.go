@@ -33,7 +33,9 @@ const (
 	// summarySlack is the slack that the steady rates may leave, as a share of
 	// the horizon's length. The horizon spends all of it, and the rest must catch up.
 	summarySlack = 0.01
-	// A cancel that the summary has not taken in waits at most cancelReviewShare
-	// of the task's window.
-	cancelReviewShare = 1.0 / 1024
+	// A cancel or an update that the summary has not taken in waits at most
+	// deferShare of the task's window.
+	deferShare = 1.0 / 1024
+	// So more of those may add up than of other changes: 1/deferredRefresh of the queue.
+	deferredRefresh = 16
 )

@@ -62,24 +62,6 @@ func (f *Floor) ListOf(op *Op) *List {
 	return nil
 }
 
-// relist makes the stages' lists anew, from the states of the tasks' operations.
-func (f *Floor) relist(tasks []*Task) {
-	for _, s := range f.Stages {
-		s.Entering, s.Placed = List{ops: s.Entering.ops[:0]}, List{ops: s.Placed.ops[:0], byDeadline: f.ByDeadline}
-	}
-	for _, t := range tasks {
-		for op := range t.Ahead {
-			if list := f.ListOf(op); list != nil {
-				list.ops = append(list.ops, op)
-			}
-		}
-	}
-	for _, s := range f.Stages {
-		slices.SortFunc(s.Entering.ops, s.Entering.compare)
-		slices.SortFunc(s.Placed.ops, s.Placed.compare)
-	}
-}
-
 // Arrive sends off the operations of a task that wait for no other.
 func (f *Floor) Arrive(t *Task, at float64) {
 	for op := range t.Ahead {

@@ -34,13 +34,13 @@ type Player struct {
 	Work  []float64 // for each cell: the effort that is left
 	From  []float64 // for each machine: when it can next make progress
 
-	shop   *Shop
-	floor  Floor
-	copies []Task
-	ops    []Op
-	queue  []*Task // the copies
-	coming []*Task // those that have not arrived, by arrival
-	seats  []Occupancy
+	shop    *Shop
+	floor   Floor
+	copies  []Task
+	ops     []Op
+	waiting []*Op   // those that are in the stages' lists at the start, list by list
+	coming  []*Task // those that have not arrived, by arrival
+	seats   []Occupancy
 
 	out           *Schedule
 	rates         []float64
@@ -98,19 +98,27 @@ func (p *Player) Load(tasks []*Task, busyUntil func(m *Machine, from float64) (f
 		p.First = append(p.First, len(p.Ops))
 	}
 	p.copies, p.ops = Resize(p.copies, len(tasks)), Resize(p.ops, len(p.Ops))
-	p.queue, p.coming = p.queue[:0], p.coming[:0]
+	p.waiting, p.coming = p.waiting[:0], p.coming[:0]
 	for i, t := range tasks {
 		twin := &p.copies[i]
 		twin.Key, twin.Slot, twin.Family, twin.Arrival, twin.Elapsed = t.Key, i, t.Family, t.Arrival, t.Elapsed
-		twin.Ops, p.queue = p.ops[p.First[i]:p.First[i+1]], append(p.queue, twin)
+		twin.Ops = p.ops[p.First[i]:p.First[i+1]]
 		for k := range twin.Ops {
-			op := &twin.Ops[k]
-			op.Step, op.Task, op.Work = t.Ops[k].Step, twin, t.Ops[k].Work
+			op, live := &twin.Ops[k], &t.Ops[k]
+			if op.Step, op.Task, op.Work, op.State, op.Entered = live.Step, twin, live.Work, live.State, live.Entered; s.ListOf(live) != nil {
+				p.waiting = append(p.waiting, op)
+			}
 		}
 		if !t.Arrived {
 			p.coming = append(p.coming, twin)
 		}
 	}
+	slices.SortFunc(p.waiting, func(a, b *Op) int {
+		if list := p.floor.ListOf(a); list == p.floor.ListOf(b) {
+			return list.compare(a, b)
+		}
+		return cmp.Or(a.Stage-b.Stage, int(a.State)-int(b.State))
+	})
 	slices.SortFunc(p.coming, func(a, b *Task) int { return cmp.Or(cmp.Compare(a.Arrival, b.Arrival), a.Slot-b.Slot) })
 }
 
@@ -161,6 +169,7 @@ func (p *Player) reset() {
 	p.events = p.events[:0]
 	for j, s := range f.Stages {
 		s.VacatedAt, s.changed, s.overflowed, p.room[j], p.entered[j] = p.now, true, false, p.room[j][:0], 0
+		s.Entering.ops, s.Entering.gone, s.Placed.ops, s.Placed.gone = s.Entering.ops[:0], 0, s.Placed.ops[:0], 0
 	}
 	for k, m := range f.Machines {
 		m.Occupancy, p.last[k] = p.seats[k], None
@@ -183,7 +192,10 @@ func (p *Player) reset() {
 			p.awaitTransfer(op)
 		}
 	}
-	f.relist(p.queue)
+	for _, op := range p.waiting {
+		list := f.ListOf(op)
+		list.ops = append(list.ops, op)
+	}
 	for k, m := range f.Machines {
 		if m.Serving == nil && p.From[k] > p.now {
 			m.Stopped = true

@@ -90,14 +90,26 @@ func (s *Shop) Reindex() {
 	if s.Strict {
 		return
 	}
-	s.relist(s.Queue)
-	s.Announced = List{}
+	lists := []*List{&s.Announced}
+	for _, stage := range s.Stages {
+		lists = append(lists, &stage.Entering, &stage.Placed)
+	}
+	for _, list := range lists {
+		list.ops, list.gone = nil, 0
+	}
 	for _, t := range s.Queue {
+		for op := range t.Ahead {
+			if list := s.ListOf(op); list != nil {
+				list.ops = append(list.ops, op)
+			}
+		}
 		if !t.Arrived {
 			s.Announced.ops = append(s.Announced.ops, t.Current())
 		}
 	}
-	slices.SortFunc(s.Announced.ops, s.Announced.compare)
+	for _, list := range lists {
+		slices.SortFunc(list.ops, list.compare)
+	}
 }
 
 // IndefiniteStop returns the first operation of t that is held up by a stop with
