@@ -194,6 +194,27 @@ func TestUpdateThatFullSpeedCouldNotServeSpendsNoBudget(t *testing.T) {
 	}
 }
 
+func TestEachMachineHasItsOwnWorkRatioThroughAReload(t *testing.T) {
+	cfg := twoStages()
+	cfg.Stages = cfg.Stages[:1]
+	cfg.Stages[0].Machines = []string{"worn", "new"}
+	l, now := newLine(t, cfg), 0.0
+	for i := range 60 {
+		id, k := fmt.Sprint(i), i%2
+		l.step(now, FullSpeed{On: true}, job(id, now, now+10, 4), Report{Task: id, State: Started, At: now, Machine: cfg.Stages[0].Machines[k]})
+		now += []float64{1.5, 1}[k]
+		l.step(now, Report{Task: id, State: Finished, At: now, Machine: cfg.Stages[0].Machines[k]})
+	}
+	cfg.Stages[0].Machines = []string{"spare", "new", "worn"}
+	l.step(now, Reconfigure{cfg}, job("a", now, now+10, 4), job("b", now, now+10, 4), job("c", now, now+10, 4))
+	for _, task := range l.Plan(0, 3) {
+		k := task.Machine[0]
+		if took, want := task.Finish[0]-now, []float64{1.25, 1.05, 1.45}[k]; math.Abs(took-want) > 0.1 {
+			t.Errorf("%s is planned to take %g on the %s machine, want about %g", task.ID, took, cfg.Stages[0].Machines[k], want)
+		}
+	}
+}
+
 func TestOverrunSpeedsUpBeforeItIsLate(t *testing.T) {
 	l := newLine(t, twoStages())
 	l.step(0, job("a", 0, 10, 2, 3))

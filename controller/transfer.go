@@ -163,6 +163,7 @@ func (c *Controller) transferMachine(x *codec.Codec, m *shop.Machine) {
 	x.Flags(&serving)
 	if x.Since(3) {
 		x.Flags(&m.Reported, &m.Measured, &state.Resting)
+		m.Ratio.Transfer(x)
 		for i := range m.Restrictions {
 			r := &m.Restrictions[i]
 			x.Flags(&r.Active, &r.WholeStage)
@@ -185,6 +186,9 @@ func (c *Controller) transferMachine(x *codec.Codec, m *shop.Machine) {
 		s.Ratio.Transfer(x)
 		s.StartLag.Transfer(x)
 		x.Index(&s.Unreported, math.MaxInt32)
+	}
+	if !x.Since(3) {
+		m.Ratio = s.Ratio
 	}
 	x.Texts(&sent.Task)
 	x.Floats(&sent.Rate)

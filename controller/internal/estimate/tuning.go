@@ -24,4 +24,6 @@ const (
 	// A ratio below 1 is half believed after underrunDoubt tasks, since
 	// expecting less than was declared is the risky side.
 	underrunDoubt = 8
+	// After ownTasks, a machine's own ratio counts as much as its stage's.
+	ownTasks = 8
 )

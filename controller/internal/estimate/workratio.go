@@ -8,8 +8,8 @@ import (
 
 const keep = 1 - 1.0/ratioMemory
 
-// WorkRatio learns the effort that a stage's tasks take for each unit of
-// declared work. That covers both misjudged work and a stage that runs slow.
+// WorkRatio learns the effort that a machine's or a stage's tasks take for each unit
+// of declared work. That covers both misjudged work and a machine that runs slow.
 // The sums fade, and are weighted by work, since short tasks are timed poorly.
 type WorkRatio struct {
 	count                    float64
@@ -67,16 +67,24 @@ func (r *WorkRatio) Fade(kept float64) {
 // Mean is the expected effort for each unit of declared work.
 func (r *WorkRatio) Mean() float64 { return 1 + r.bias }
 
+// MeanWithin is a machine's Mean, which starts from its stage's, since misjudged
+// work is the same on all of them.
+func (r *WorkRatio) MeanWithin(stage *WorkRatio) float64 {
+	return stage.Mean() + (r.bias-stage.bias)*r.count/(r.count+ownTasks)
+}
+
 // Excess is how much more than the mean a long task takes.
 func (r *WorkRatio) Excess() float64 { return overrunSigmas * r.spread }
 
-// Speed is the real rate over the commanded one, where reports give the
-// remaining work.
-func (r *WorkRatio) Speed() float64 {
-	if r.progressEffort == 0 {
-		return 1
+// SpeedWithin is a machine's real rate over the commanded one, where reports give
+// the remaining work. Until it has had such reports, it is its stage's.
+func (r *WorkRatio) SpeedWithin(stage *WorkRatio) float64 {
+	for _, known := range [...]*WorkRatio{r, stage} {
+		if known.progressEffort > 0 {
+			return known.progress / known.progressEffort
+		}
 	}
-	return r.progress / r.progressEffort
+	return 1
 }
 
 // UsualRate is the stage's recent mean rate while busy. It is known once

@@ -51,7 +51,7 @@ func (n *networkMethod) build() {
 		op := seq.Ops[cell]
 		operation := solver.Operation{
 			Key: op.Task.Key*solver.MaxStages + uint64(op.Index), Stage: network.stageOf[seq.Cells[cell].Machine],
-			Work: seq.Work[cell], Release: seq.Release(cell), Deadline: never,
+			Work: seq.Cells[cell].Work, Release: seq.Release(cell), Deadline: never,
 		}
 		if latest := n.Of(op.Task).latest; latest != nil {
 			operation.Deadline = latest[op.Index]

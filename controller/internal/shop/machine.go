@@ -24,10 +24,10 @@ type Stage struct {
 	Machines   []*Machine
 	queue
 
-	Ratio      estimate.WorkRatio
-	StartLag   estimate.Peak // seconds from an operation's turn to its reported start
-	Unreported int           // operations in a row that ended with no word from this stage
-	stopRisk   string        // why a task that needs it is at risk, while it is down indefinitely
+	Ratio      estimate.WorkRatio // of all its machines
+	StartLag   estimate.Peak      // seconds from an operation's turn to its reported start
+	Unreported int                // operations in a row that ended with no word from this stage
+	stopRisk   string             // why a task that needs it is at risk, while it is down indefinitely
 }
 
 // Machine is one machine, with the operation that is on it.
@@ -36,6 +36,7 @@ type Machine struct {
 	Name          string // "" if it is its stage's only one, and has none
 	Stage         *Stage
 	Index, Number int // among the stage's, and the line's
+	Ratio         estimate.WorkRatio
 	Restrictions  [sources]Restriction
 	Occupancy
 	Service
@@ -120,12 +121,15 @@ func (m *Machine) Title() string {
 	return fmt.Sprintf("stage %q", m.Stage.Name)
 }
 
+// EffortFor is what the whole of an operation is expected to take on the machine.
+func (m *Machine) EffortFor(op *Op) float64 { return op.Work * m.Ratio.MeanWithin(&m.Stage.Ratio) }
+
 // Needed is the effort that the operation in service is expected to take in all.
 func (m *Machine) Needed() float64 {
 	if m.Measured {
-		return m.EffortAt + m.Remaining/m.Stage.Ratio.Speed()
+		return m.EffortAt + m.Remaining/m.Ratio.SpeedWithin(&m.Stage.Ratio)
 	}
-	return m.Serving.Work * m.Stage.Ratio.Mean()
+	return m.EffortFor(m.Serving)
 }
 
 // TimeOf is when the operation in service will have had the given effort.

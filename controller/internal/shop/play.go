@@ -16,6 +16,7 @@ type Schedule struct {
 // Cell is one operation of a Schedule.
 type Cell struct {
 	Start, Finish float64 // of the work
+	Work          float64 // the effort that it takes on its machine
 	Setup         float64 // seconds on the machine before Start, changeover included
 	Machine       int     // by Number
 	Previous      int     // the cell before it on that machine
@@ -31,7 +32,7 @@ type Player struct {
 	Tasks []*Task   // as loaded
 	First []int     // each one's first cell, and then the number of cells
 	Ops   []*Op     // for each cell: the shop's own
-	Work  []float64 // for each cell: the effort that is left
+	Work  []float64 // for each cell: the effort that is left, on a usual machine
 	From  []float64 // for each machine: when it can next make progress
 
 	shop    *Shop
@@ -262,7 +263,10 @@ func (p *Player) work(op *Op, setup float64) {
 	cell := &p.out.Cells[index]
 	cell.Machine, cell.Previous, cell.Setup = m.Number, p.last[m.Number], setup
 	cell.Start = max(p.now, p.From[m.Number]) + setup
-	cell.Finish = p.finish(m, index, cell.Start, p.Work[index])
+	if cell.Work = p.Work[index]; p.Ops[index].On == nil {
+		cell.Work = p.shop.Machines[m.Number].EffortFor(op)
+	}
+	cell.Finish = p.finish(m, index, cell.Start, cell.Work)
 	p.last[m.Number], p.out.Order = index, append(p.out.Order, index)
 	p.events.push(event{cell.Finish, m.Number})
 }

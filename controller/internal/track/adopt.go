@@ -3,6 +3,7 @@ package track
 import (
 	"slices"
 
+	"github.com/takt-control/takt/controller/internal/estimate"
 	"github.com/takt-control/takt/controller/internal/shop"
 )
 
@@ -32,7 +33,7 @@ func (k *Tracker) Adopt(old *Tracker, heirs shop.Heirs, sameStages bool) {
 			continue
 		}
 		heir.Restore(m.State())
-		heir.Restrictions, heir.Occupancy, heir.Service = m.Restrictions, m.Occupancy, m.Service
+		heir.Ratio, heir.Restrictions, heir.Occupancy, heir.Service = m.Ratio, m.Restrictions, m.Occupancy, m.Service
 		if heir.UpAt = k.Now; m.Serving != nil {
 			m.Serving.On = heir
 		}
@@ -49,6 +50,11 @@ func (k *Tracker) Adopt(old *Tracker, heirs shop.Heirs, sameStages bool) {
 			if op.Past.Machine = heirs.Index(old.Stages[op.Stage], op.Past.Machine); old.Strict && i == t.Next && t.Arrived && op.On == nil {
 				op.State = shop.Placed
 			}
+		}
+	}
+	for _, s := range k.Stages {
+		if s.Count == 1 && s.Machines[0].Ratio != (estimate.WorkRatio{}) { // the others' samples say nothing of it
+			s.Ratio = s.Machines[0].Ratio
 		}
 	}
 	k.order.adopt()

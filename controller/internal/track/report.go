@@ -216,6 +216,7 @@ func (k *Tracker) reportedStart(m *shop.Machine, at float64) {
 func (k *Tracker) reportedRemaining(m *shop.Machine, at, remaining float64) {
 	effort := max(m.Effort()-m.Rate()*(k.Now-at), 0)
 	if m.Measured {
+		m.Ratio.ObserveProgress(m.Remaining-remaining, effort-m.EffortAt)
 		m.Stage.Ratio.ObserveProgress(m.Remaining-remaining, effort-m.EffortAt)
 	}
 	before := m.Needed()
@@ -230,6 +231,7 @@ func (k *Tracker) reportedFinish(m *shop.Machine, at float64) {
 	m.Rewind(delay)
 	prompt := delay < took*staleReportShare || delay <= staleReportDelays*k.Delay.Usual
 	if took > 0 && prompt && !m.Untimed {
+		m.Ratio.Observe(m.Serving.Work, m.Effort(), took)
 		m.Stage.Ratio.Observe(m.Serving.Work, m.Effort(), took)
 	}
 	k.finish(m, at)

@@ -156,6 +156,9 @@ func (k *Tracker) FadeEstimates(t *shop.Task) (faded bool) {
 			silence = min(silence, k.Now-m.FreeAt)
 		}
 		kept := math.Pow(1-forgetShare, 1+silence/t.Window())
+		for _, m := range s.Machines {
+			m.Ratio.Fade(kept)
+		}
 		s.Ratio.Fade(kept)
 		s.StartLag.Fade(kept)
 		faded = true
