@@ -52,8 +52,10 @@ func newController(cfg Config) *Controller {
 // With no events, a call before the last Output's Wake changes nothing, and nor
 // does one at a time that is not finite, such as an idle line's Wake.
 func (c *Controller) Step(now float64, events []Event) *Output {
+	if len(c.out.Notices) > 0 { // otherwise they are Restore's, and have yet to go out
+		c.monitor.notices = reuse(c.monitor.notices)
+	}
 	c.out = Output{Answers: reuse(c.out.Answers), Commands: c.out.Commands[:0], Wake: c.wake}
-	c.monitor.notices = reuse(c.monitor.notices)
 	if len(events) == 0 && !(now >= c.wake && now < never) {
 		return &c.out
 	}

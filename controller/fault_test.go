@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"flag"
 	"fmt"
 	"reflect"
 	"slices"
@@ -9,43 +10,43 @@ import (
 	"github.com/takt-control/takt/solver"
 )
 
-func (w *world) checkRates(command Command) {
-	s, setpoints := w.cfg.Stages[command.Stage], slices.Clone(command.Next)
-	switch down := w.steady.shop.Stages[command.Stage].Machines[command.Machine].Down(); {
-	case command.Task == "" || down:
-		if command.Rate != 0 {
-			w.t.Fatalf("an idle or stopped machine is sent %v", command)
-		}
-	case w.steady.monitor.mode != ModeOffShift:
-		setpoints = append(setpoints, Setpoint{command.Task, command.Rate})
-	}
-	for _, p := range setpoints {
-		level := p.Rate == 1 || p.Rate == 2 || p.Rate == 4
-		if !(p.Rate > 0 && p.Rate >= s.MinRate && p.Rate <= 4) || s.Cost.Model == solver.Levels && !level {
-			w.t.Fatalf("at %g a rate is out of range: %v", w.now, command)
-		}
-	}
-}
+var faultSeeds = flag.Uint64("seeds", 400, "how many worlds the fault simulation plays")
 
-// checkWorkingMachines requires a rate for every machine that has reported the task in it.
-func (w *world) checkWorkingMachines(now float64) {
-	if w.cfg.Feedback == NoFeedback || !w.steady.shop.Clock.IsOpen(now) {
-		return
-	}
-	for j := range w.benches {
-		for k, b := range w.benches[j] {
-			down := b.down || w.steady.shop.Stages[j].Machines[k].Down()
-			if p := b.piece; p != nil && p.reported && !b.done && !down && b.command.Rate == 0 {
-				w.t.Fatalf("at %g machine %d of stage %d has reported %s in it, but is sent %v", now, k, j, p.ID, b.command)
+// checkMachines goes by what the world has said, and not by what the controller makes of it.
+func (w *world) checkMachines(now float64) {
+	status, k := w.steady.Status(), 0
+	for j, s := range w.cfg.Stages {
+		for _, b := range w.benches[j] {
+			command, allowed := b.command, w.allowed(j, b, now)
+			if down := status.Machines[k].State == MachineDown; down != (allowed == 0) {
+				w.t.Fatalf("at %g machine %q of stage %d may run at %g, but its status is %+v", now, b.name, j, allowed, status.Machines[k])
+			}
+			k++
+			if command.Task == "" && command.Rate != 0 {
+				w.t.Fatalf("at %g an idle machine is sent %v", now, command)
+			}
+			setpoints := command.Next
+			if command.Rate != 0 || command.Task != "" && allowed > 0 && status.Mode != ModeOffShift {
+				setpoints = append(slices.Clone(setpoints), Setpoint{command.Task, command.Rate})
+			}
+			for _, p := range setpoints {
+				level := p.Rate == 1 || p.Rate == 2 || p.Rate == 4
+				if !(p.Rate > 0 && p.Rate >= s.MinRate && p.Rate <= allowed) || s.Cost.Model == solver.Levels && !level {
+					w.t.Fatalf("at %g a machine that may run at %g is sent %v", now, allowed, command)
+				}
+			}
+			reported := b.piece != nil && b.piece.reported && !b.done && w.cfg.Feedback != NoFeedback
+			if reported && allowed > 0 && status.Mode != ModeOffShift && command.Rate == 0 {
+				w.t.Fatalf("at %g machine %q of stage %d has reported %s in it, but is sent %v", now, b.name, j, b.piece.ID, command)
 			}
 		}
 	}
 }
 
 func TestLineSurvivesFaultsAndSettles(t *testing.T) {
-	seeds := uint64(400)
+	seeds := *faultSeeds
 	if testing.Short() {
-		seeds = 40
+		seeds /= 10
 	}
 	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {

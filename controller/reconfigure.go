@@ -2,7 +2,6 @@ package controller
 
 import (
 	"fmt"
-	"reflect"
 	"slices"
 
 	"github.com/takt-control/takt/controller/internal/codec"
@@ -11,18 +10,19 @@ import (
 
 func (c *Controller) takeReconfigure(e Reconfigure) *Refusal {
 	cfg, err := e.Config.withDefaults()
-	if err == nil && reflect.DeepEqual(cfg, c.cfg) {
-		return nil
-	}
-	before, notices := describe(c.cfg), len(c.monitor.notices)
-	if err == nil {
-		err = c.reconfigure(cfg)
-	}
 	if err != nil {
 		return invalid("%v", err)
 	}
-	for i, change := range before.changesTo(describe(cfg)) {
-		c.monitor.notices = slices.Insert(c.monitor.notices, notices+i, Notice{Kind: NoticeMode, Message: "the settings have changed: " + change})
+	before, told := describe(c.cfg), len(c.monitor.notices)
+	changes := before.changesTo(describe(cfg))
+	if len(changes) == 0 && cfg.Solver == c.cfg.Solver {
+		return nil
+	}
+	if err := c.reconfigure(cfg); err != nil {
+		return invalid("%v", err)
+	}
+	for i, change := range changes {
+		c.monitor.notices = slices.Insert(c.monitor.notices, told+i, Notice{Kind: NoticeMode, Message: "the settings have changed: " + change})
 	}
 	return nil
 }

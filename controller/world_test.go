@@ -6,9 +6,9 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
-	"github.com/takt-control/takt/controller/calendar"
 	"github.com/takt-control/takt/solver"
 )
 
@@ -25,6 +25,7 @@ type world struct {
 	announced []*piece
 	waiting   [][]*piece
 	benches   [][]*bench
+	saidOfAll []said            // for each stage: what holds for a machine that it gains
 	pieces    map[string]*piece // in the plant
 	mail      []letter
 	made      int
@@ -43,10 +44,11 @@ type piece struct {
 
 // bench is a machine of the plant.
 type bench struct {
-	name    string
-	piece   *piece
-	done    bool // the piece is blocked
-	down    bool
+	name   string
+	piece  *piece
+	done   bool // the piece is blocked
+	tagged bool
+	said
 	command Command
 }
 
@@ -88,13 +90,14 @@ func randomConfig(rng *rand.Rand, seed uint64) Config {
 			s.Transfer, s.Setup, s.Changeover = 0.1*float64(rng.IntN(2)), 0.05*float64(rng.IntN(2)), 0.1*float64(rng.IntN(2))
 			cfg.Order = []Order{FIFO, EarliestDeadline}[rng.IntN(2)]
 		}
+		s.RunningTags = slices.Repeat([]bool{rng.IntN(2) == 0}, s.MachineCount())
 		cfg.Stages = append(cfg.Stages, s)
 	}
 	switch kind := rng.IntN(5); {
 	case kind == 0 && seed%2 == 0:
 		cfg.Envelope = &Envelope{Burst: 3, Rate: 1, MaxWork: slices.Repeat([]float64{2}, len(cfg.Stages)), MinDeadline: 4}
-	case kind == 1: // closed for the second minute after the epoch
-		cfg.Calendar = &calendar.Calendar{Shifts: []calendar.Shift{{Days: "mon-sun", From: "00:02", To: "00:01"}}}
+	case kind == 1:
+		cfg.Calendar = closedForAMinute
 	}
 	return cfg
 }
@@ -106,13 +109,8 @@ func newWorld(t *testing.T, seed uint64) *world {
 		t: t, rng: rng, cfg: cfg, steady: newLine(t, cfg).Controller, twin: newLine(t, cfg).Controller, now: 45, wake: never, faulty: true,
 		waiting: make([][]*piece, len(cfg.Stages)), pieces: map[string]*piece{}, accepted: map[string]int{}, ended: map[string]int{},
 	}
-	for _, s := range cfg.Stages {
-		var benches []*bench
-		for k := range s.MachineCount() {
-			benches = append(benches, &bench{name: append(s.Machines, "")[k]})
-		}
-		w.benches = append(w.benches, benches)
-	}
+	w.benches, w.saidOfAll = make([][]*bench, len(cfg.Stages)), make([]said, len(cfg.Stages))
+	w.refit()
 	return w
 }
 
@@ -192,7 +190,7 @@ func (w *world) forward(p *piece, j int, force bool) bool {
 }
 
 func (w *world) work(j int, b *bench) {
-	if b.piece == nil && !b.down && len(w.waiting[j]) > 0 {
+	if b.piece == nil && !b.down(w.now) && len(w.waiting[j]) > 0 {
 		i := 0
 		if !w.strict() && w.chance(0.3) {
 			i = w.rng.IntN(len(w.waiting[j]))
@@ -200,7 +198,7 @@ func (w *world) work(j int, b *bench) {
 		b.piece, w.waiting[j] = w.waiting[j][i], slices.Delete(slices.Clone(w.waiting[j]), i, i+1)
 	}
 	p := b.piece
-	if p != nil && !b.done && !b.down {
+	if p != nil && !b.done && !b.down(w.now) {
 		b.done = w.run(j, b)
 	}
 	if b.done && w.forward(p, j+1, false) {
@@ -246,16 +244,7 @@ func (w *world) run(j int, b *bench) bool {
 func (w *world) disturb() {
 	for j := range w.benches {
 		for _, b := range w.benches[j] {
-			change := StageChange{Stage: j, Machine: b.name}
-			switch {
-			case w.chance(0.002) || b.down && w.rng.Float64() < 0.05:
-				b.down = !b.down
-				change.Down = b.down
-				w.sendNow(change)
-			case !b.down && w.chance(0.002):
-				change.MaxRate, change.Until = 2.5, new(w.now+3*w.rng.Float64())
-				w.sendNow(change)
-			}
+			w.disturbMachine(j, b)
 		}
 	}
 	id := fmt.Sprint("t", w.made-w.rng.IntN(3))
@@ -306,15 +295,17 @@ func (w *world) play(seconds, arrivalsPerSecond float64) {
 		}
 		w.step(w.now, events)
 		if w.chance(0.01) {
-			w.restart()
+			w.restart(false)
+		} else if w.chance(0.008) {
+			w.reload()
 		}
 	}
 }
 
-func (w *world) restart() {
+func (w *world) restart(changed bool) {
 	w.steady.Snapshot()
 	restored, changes, err := Restore(w.cfg, w.twin.Snapshot())
-	if err != nil || len(changes) > 0 {
+	if err != nil || len(changes) > 0 && !changed {
 		w.t.Fatalf("restoring at %g: %v, %q", w.now, err, changes)
 	}
 	w.twin = restored
@@ -330,7 +321,10 @@ func (w *world) step(now float64, events []Event) {
 		a.Next, b.Next = append([]Setpoint{}, a.Next...), append([]Setpoint{}, b.Next...)
 		return reflect.DeepEqual(a, b)
 	}
-	if out.Wake != twin.Wake || !slices.Equal(out.Notices, twin.Notices) || !slices.EqualFunc(out.Commands, twin.Commands, sameCommand) {
+	told := func(out *Output) []Notice { // a restart tells of new settings by other means
+		return slices.DeleteFunc(slices.Clone(out.Notices), func(n Notice) bool { return strings.HasPrefix(n.Message, "the settings have changed") })
+	}
+	if out.Wake != twin.Wake || !slices.Equal(told(out), told(twin)) || !slices.EqualFunc(out.Commands, twin.Commands, sameCommand) {
 		w.t.Fatalf("at %g the restored controller decides\n%v, not\n%v", now, twin, out)
 	}
 	if w.wake = out.Wake; !(w.wake > now) {
@@ -345,11 +339,10 @@ func (w *world) step(now float64, events []Event) {
 		}
 	}
 	for _, command := range out.Commands {
-		w.checkRates(command)
 		command.Next = slices.Clone(command.Next)
 		w.benches[command.Stage][command.Machine].command = command
 	}
-	w.checkWorkingMachines(now)
+	w.checkMachines(now)
 }
 
 func (w *world) takeAnswer(event Event, answer Answer, known map[string]bool) {
@@ -363,6 +356,9 @@ func (w *world) takeAnswer(event Event, answer Answer, known map[string]bool) {
 			w.accepted[e.ID]++
 		}
 	case Report:
+		if names := w.cfg.Stages[e.Stage].Machines; len(names) > 0 && e.Machine != "" && !slices.Contains(names, e.Machine) {
+			return // its machine has been taken away since
+		}
 		if p := w.pieces[e.Task]; p != nil && known[e.Task] && p.begun && p.stage == e.Stage && e.At >= p.begunAt && p.Work[e.Stage] > 0 {
 			p.reported = true
 		}
