@@ -215,6 +215,13 @@ func TestEachMachineHasItsOwnWorkRatioThroughAReload(t *testing.T) {
 	}
 }
 
+func TestSilentTaskThatCameOverdueIsGivenUpToo(t *testing.T) {
+	l := newLine(t, twoStages())
+	l.step(10, job("a", 10, 9, 2, 3))
+	l.runUntil(1000)
+	l.wantNotices(NoticeDone, "a")
+}
+
 func TestOverrunSpeedsUpBeforeItIsLate(t *testing.T) {
 	l := newLine(t, twoStages())
 	l.step(0, job("a", 0, 10, 2, 3))

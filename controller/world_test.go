@@ -3,6 +3,7 @@ package controller
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -230,6 +231,9 @@ func (w *world) run(j int, b *bench) bool {
 	}
 	report.State, report.At = Finished, w.now
 	if p.left -= rate * tick; p.left <= 0 {
+		if rate > 0 { // a tick is longer than the margin of a line that has seen no delay
+			report.At = max(w.now+p.left/rate, math.Nextafter(p.begunAt, never))
+		}
 		w.send(report)
 		return true
 	}

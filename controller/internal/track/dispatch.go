@@ -267,7 +267,7 @@ func (o dispatchOrder) vacate(m, other *shop.Machine, r Report) {
 		o.put(other, lift(m))
 	case m.Reported || r.State != finished && seemsDone(m):
 		o.inferFrom(m, r)
-	case o.Now > max(op.Task.Deadline, op.Task.JoinedAt())+op.Task.Window():
+	case o.Now > longOverdueAt(op.Task, -never):
 		o.giveUp(m)
 	default: // it has not begun after all
 		lift(m)

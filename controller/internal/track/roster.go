@@ -123,13 +123,13 @@ func (k *Tracker) reenter(from *shop.Op, at float64, next bool) {
 	k.order.rejoin(t, next)
 }
 
-// Retime restates the tasks' deadlines, announced arrivals and the ends of stops after
+// Retime restates the tasks' arrivals and deadlines, and the ends of stops after
 // the calendar has changed, or moved against the caller's clock.
 func (k *Tracker) Retime() {
 	for _, t := range k.Queue {
-		t.Deadline = k.Clock.Working(t.Elapsed.Deadline)
-		if !t.Arrived {
-			t.Arrival = k.Clock.Working(t.Elapsed.Arrival)
+		if t.Arrival, t.Deadline = k.Clock.Working(t.Elapsed.Arrival), k.Clock.Working(t.Elapsed.Deadline); t.Arrived {
+			t.Arrival = min(t.Arrival, k.Now)
+		} else {
 			t.Current().Entered = t.Arrival
 		}
 	}

@@ -4,6 +4,7 @@
 package track
 
 import (
+	"math"
 	"slices"
 
 	"github.com/takt-control/takt/controller/internal/ids"
@@ -228,12 +229,17 @@ func (k *Tracker) overdueAt(m *shop.Machine) float64 {
 
 // giveUpAt is when an operation that nothing is heard of is taken to be done.
 func (k *Tracker) giveUpAt(m *shop.Machine) float64 {
-	t := m.Serving.Task
-	quietSince := max(t.Deadline, t.JoinedAt())
+	quietSince := -never
 	if m.Reported {
-		quietSince = max(quietSince, m.HeardAt)
+		quietSince = m.HeardAt
 	}
-	return max(quietSince+t.Window(), m.TimeOf(k.Now, giveUpEffort*m.Needed()))
+	return max(longOverdueAt(m.Serving.Task, quietSince), m.TimeOf(k.Now, giveUpEffort*m.Needed()))
+}
+
+// longOverdueAt is a whole window after a task's deadline, and after the given time.
+// The Window of one that came overdue would not do, since it grows as the task waits.
+func longOverdueAt(t *shop.Task, after float64) float64 {
+	return max(t.Deadline, t.JoinedAt(), after) + math.Abs(t.Deadline-t.Arrival)
 }
 
 func (k *Tracker) giveUp(m *shop.Machine) {
