@@ -53,7 +53,7 @@ func TestArrivalAndCancelChangeTheRateInService(t *testing.T) {
 func TestWithoutFeedbackTheLineRunsOnItsClock(t *testing.T) {
 	for _, punctual := range []bool{true, false} {
 		cfg := twoStages()
-		cfg.Feedback = NoFeedback
+		cfg.Feedback, cfg.Forecast, cfg.Reserve = NoFeedback, false, 0 // those two solve again as time passes
 		l := newLine(t, cfg)
 		l.step(0, job("a", 0, 10, 2, 3), job("b", 0, 30, 1, 1))
 		if punctual {

@@ -19,7 +19,7 @@ func stepped(name string) Stage {
 }
 
 func twoStages() Config {
-	return Config{Stages: []Stage{cubic("cut", 4), cubic("weld", 4)}, Solver: solver.Options{WarmStart: true, Tolerance: 1e-9}}
+	return Config{Stages: []Stage{cubic("cut", 4), cubic("weld", 4)}, Solver: solver.Options{WarmStart: true, Tolerance: 1e-9}, Forecast: true, Reserve: DefaultReserve}
 }
 
 // line is a controller that keeps its notices and checks every plan.
