@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/takt-control/takt/controller/wire"
 )
@@ -26,7 +27,7 @@ const storeFixtures = "../../controller/daemon/testdata/store-v%d-%s.zip"
 var saveStores = flag.Int("save-stores", 0, "save a killed and a stopped daemon's store as the fixtures of this `format`")
 
 const (
-	newestStoreFormat = 2
+	newestStoreFormat = 3
 	decades           = 9e8 // seconds, so that a fixture's tasks stay pending
 )
 
@@ -77,6 +78,11 @@ func fillStore(t *testing.T, dir string, format int, end syscall.Signal) {
 		s.publish(wire.Update{Task: "red", DueIn: new(decades / 2)})
 		s.publish(wire.Report{Task: "in-checkpoint", Stage: "cut", Machine: "right", State: wire.Started})
 		s.publish(wire.StageChange{Stage: "cut", Machine: "left", State: wire.Down})
+	}
+	if format >= 3 { // a stop leaves the derating as it is
+		s.publish(wire.StageChange{Stage: "weld", State: wire.Down, Until: time.Now().Add(time.Millisecond)})
+		s.publish(wire.Update{Task: "in-checkpoint", Stage: "cut"})
+		s.publish(wire.Report{Task: "in-checkpoint", Stage: "cut", Machine: "right", State: wire.Started})
 	}
 	s.publish(wire.Cancel{Task: "easy-0"})
 	eventually(t, "the last event", func() bool { return s.status("press").Totals.Cancelled == 1 })

@@ -24,6 +24,7 @@ type move struct {
 	Machine string    `json:"machine,omitempty"`
 	Parts   parts     `json:"parts,omitempty"`
 	At      time.Time `json:"at,omitzero"` // of an arrival
+	ByTag   bool      `json:"by_tag,omitempty"`
 }
 
 // events spells out the outbox. No event holds an instant, so an agent's clock
@@ -33,7 +34,7 @@ func (l *ledger) events(now time.Time) iter.Seq[wire.Event] {
 		for _, m := range l.Outbox {
 			if m.Kind == moveUp || m.Kind == moveDown {
 				state := map[string]string{moveUp: wire.Up, moveDown: wire.Down}[m.Kind]
-				if !yield(wire.StageChange{Stage: wire.StageRef(m.Stage), Machine: wire.MachineRef(m.Machine), State: state}) {
+				if !yield(wire.StageChange{Stage: wire.StageRef(m.Stage), Machine: wire.MachineRef(m.Machine), State: state, RunningTag: m.ByTag}) {
 					return
 				}
 			}

@@ -56,6 +56,9 @@ type running struct {
 	Stage   string `json:"stage"`
 	Machine string `json:"machine,omitempty"`
 	Down    bool   `json:"down"`
+	// Apart says that the line has the stop as a tag's. An older release sent it as
+	// a plain stage event, which only another such can end.
+	Apart bool `json:"apart,omitempty"`
 
 	told bool
 }
@@ -82,12 +85,12 @@ func (l *ledger) adopt(m *model, now time.Time) {
 		c.Before, c.BeforeZero = max(c.Before, c.BeforeZero), 0
 	}
 	for name, r := range l.Running {
-		// A stop is said again, in case the line has lost its state. A recovery is
-		// not, since it would end a derating.
+		// A stop is said again, in case the line has lost its state. The line itself
+		// drops the word of a tag that has been removed.
 		if r.told = !r.Down; tags[name] != "" {
 			continue
 		}
-		if delete(l.Running, name); r.Down && slices.Contains(m.line.StageNames(), r.Stage) {
+		if delete(l.Running, name); r.Down && !r.Apart && slices.Contains(m.line.StageNames(), r.Stage) {
 			l.send(move{Kind: moveUp, Stage: r.Stage, Machine: r.Machine})
 		}
 	}
@@ -199,14 +202,18 @@ func (l *ledger) arrivals(arrived run, earliest, now time.Time) (moves []move) {
 
 func (l *ledger) takeRunning(input config.Input, s sample) (up bool) {
 	up = isUp(input.State, s.Value)
-	if r := l.Running[input.Name]; r == nil || !r.told || r.Down == up {
-		r = &running{l.line.Stages[input.Stage].Name, input.Machine, !up, true}
+	if was := l.Running[input.Name]; was == nil || !was.told || was.Down == up {
+		plainStop := was != nil && was.Down && !was.Apart
+		r := &running{Stage: l.line.Stages[input.Stage].Name, Machine: input.Machine, Down: !up, Apart: !plainStop, told: true}
 		l.Running[input.Name] = r
-		kind := moveDown
+		m := move{Kind: moveDown, Stage: r.Stage, Machine: r.Machine}
 		if up {
-			kind = moveUp
+			if m.Kind = moveUp; plainStop {
+				l.send(m)
+			}
 		}
-		l.send(move{Kind: kind, Stage: r.Stage, Machine: r.Machine})
+		m.ByTag = true
+		l.send(m)
 	}
 	return up
 }

@@ -283,6 +283,24 @@ func TestOlderLedgerKnowsARestart(t *testing.T) {
 	}
 }
 
+func TestStopThatAnOlderReleaseSentEndsAsItWasSent(t *testing.T) {
+	b := newBench("")
+	if err := json.Unmarshal([]byte(`{"format": 1, "running": {"a.running": {"stage": "a", "down": true}}}`), b.ledger); err != nil {
+		t.Fatal(err)
+	}
+	b.restart()
+	var got []string
+	for _, running := range []string{"0", "1", "0", "1"} {
+		b.read(time.Second, "0 0 0 "+running+" 0")
+	}
+	for event := range b.events(b.now) {
+		got = append(got, fmt.Sprint(event.(wire.StageChange).State, " ", event.(wire.StageChange).RunningTag))
+	}
+	if want := "down true, up false, up true, down true, up true"; strings.Join(got, ", ") != want {
+		t.Errorf("it sends %q, want %q", got, want)
+	}
+}
+
 func TestPartMayRestWhileItCannotMove(t *testing.T) {
 	line := lineAt("unused:502", "")
 	line.Calendar = &config.Calendar{Shifts: []config.Shift{{From: "01:00", To: "01:47"}}} // the bench starts 20 s before its end
