@@ -83,6 +83,8 @@ var logs = []struct {
 	{"longer headers", "Order quantity,Customer Order No,Routing Step Name,Machine speed,Planned start,Job started on (local),Job finished on (local),Customer due date\n" +
 		"7,a,x,3,2026-05-18 06:00,2026-05-18 07:00,2026-05-18 07:01,2026-05-18 08:00\n", Options{}, "x×1 a:0-3600[60]"},
 	{"longer headers of numbers", "req_uuid,RequestUUID,op_name,t_start_ms,t_end_ms\n1,a,x,0,5000\n", Options{}, "x×1 a:0-5[5]"},
+	{"words run together", "traceid,spanname,starttimeunixnano,DurationNano\na,x,1741000000000000000,5000000000\n", Options{}, "x×1 a:0-5[5]"},
+	{"an exit code among numbers", "job,step,start,exit,duration\na,x,7,0,5\n", Options{}, "x×1 a:0-5[5]"},
 	{"words that are no time", "job,step,timestamp,tokens in\na,x,10,3\nb,x,20,4\n", Options{}, "x×1 a:0-10[10] b:10-20[10]"},
 	{"tagged names", "task_id,name,start,end\n1,A (s 1),0,1\n2,B (s 1),1,3\n3,ALL,3,4\n", Options{}, "A×1 ALL×1 B×1 s 1:0-3[1 0 2] 2:3-4[0 1 0]"},
 	{"brackets that are no tags", "job,step,start,end\na,A (x),0,1\na,B (x),1,3\n", Options{}, "A (x)×1 B (x)×1 a:0-3[1 2]"},
@@ -211,6 +213,7 @@ func TestDoubtfulFiguresAreCalledSo(t *testing.T) {
 		"periodic samples, one every 10 s": {steady("watts,timestamp,limit\n", "%d,%d,%d\n", 5), Options{}},
 		"periodic samples":                 {steady(intervals, "%d,x,M,%d,%d\n", 10), Options{}},
 		"--where 'status!=Down'":           {steady("job,start,end,status\n", "%d,%d,%d,OK\n", 5) + "x,500,600,Down\n", Options{}},
+		`--where on the column "mode"`:     {steady("start,end,mode\n", "%[2]d,%[1]d3,1\n%[1]d3,%[3]d,2\n", 10), Options{}},
 		"no work at y":                     {steady(intervals, "%d,x,M,%d,%d\n%[1]d,y,M,%[3]d,\n", 5), Options{}},
 		"due at its own end":               {steady("job,start,end,due\n", "%d,%d,%d,%[3]d\n", 5), Options{}},
 		"serve several stages":             {fine + steady("", "b%[1]d,y,M,%[3]d,%[3]d.5\n", 5), Options{}},
@@ -324,6 +327,26 @@ func BenchmarkLongLine(b *testing.B) {
 				must(must(Read(path, Options{})).Play(b.Context(), func() {}))
 			}
 		})
+	}
+}
+
+func TestRunsThatShareAWeekdayKeepTheirOwnHours(t *testing.T) {
+	savingOf := func(daysApart int) float64 {
+		var visits []visit
+		for run, hour := range []int{8, 14, 10, 17} {
+			for n := range 9 {
+				at := time.Date(2026, 3, 2+run*daysApart, hour, 20*n, 0, 0, time.UTC)
+				visits = append(visits, visit{len(visits), "x", "M", at, at.Add(10 * time.Minute)})
+			}
+		}
+		e := must(Read(logFormats[0].save(t, visits), Options{Due: 20 * time.Minute}))
+		if busy := e.busy(0); math.Abs(busy-0.5) > 0.05 {
+			t.Errorf("runs %d days apart are %v busy, want half", daysApart, busy)
+		}
+		return must(e.Play(t.Context(), func() {})).Estimate.main().Saving
+	}
+	if shared, apart := savingOf(35), savingOf(36); math.Abs(shared/apart-1) > 0.15 {
+		t.Errorf("on one weekday they save %v, and on four %v", shared, apart)
 	}
 }
 

@@ -199,7 +199,11 @@ func (e *Estimate) play(ctx context.Context, r *run) (err error) {
 	if err != nil {
 		return err
 	}
-	takt, recorded := r.comparison.Policies[0], r.comparison.Policies[1]
+	takt, recorded := &r.comparison.Policies[0], &r.comparison.Policies[1]
+	if off := idlePower(&r.line) * e.found.Unworked(recorded.Seconds); off > 0 {
+		takt.Energy, recorded.Energy = takt.Energy-off, recorded.Energy-off
+		takt.Saving = new(1 - takt.Energy/recorded.Energy)
+	}
 	if takt.Saving == nil || math.IsNaN(*takt.Saving) {
 		return errors.New("the line draws no energy at the recorded speed, so there is none to save")
 	}
@@ -257,9 +261,13 @@ func (e *Estimate) sumUp(cases, others []*run) *Result {
 			f.WhatIf = append(f.WhatIf, e.whatIf(other))
 		}
 	}
-	_, main.comparison.Stages = sim.Scenario{Line: e.line, Stream: e.stream(e.deadlines(terms{}))}.Loads()
+	seconds, loads := sim.Scenario{Line: e.line, Stream: e.stream(e.deadlines(terms{}))}.Loads()
+	main.comparison.Stages = loads
 	for j, found := range e.found.Stages {
 		main.comparison.Stages[j].Name = found.Name
+		if off := e.found.Unworked(seconds); off > 0 {
+			main.comparison.Stages[j].Load /= 1 - off/e.found.Working(0, seconds)
+		}
 		stage := RecordedStage{Name: found.Name, Tasks: found.Tasks, MedianWork: found.Work, Transfer: found.Transfer, Saved: main.saved[j], MeanSpeed: 1}
 		if busy := main.busy[sim.Takt][j]; busy > 0 {
 			stage.MeanSpeed = main.busy[sim.Max][j] / busy

@@ -215,7 +215,7 @@ func (e *Estimate) mainStages() []int {
 
 // busy is the share of the log's working time in which a stage's machines had work.
 func (e *Estimate) busy(stage int) float64 {
-	available := cmp.Or(e.found.Working(0, e.found.Seconds), e.found.Seconds) // all of it may be overtime
+	available := cmp.Or(e.found.Working(0, e.found.Seconds)-e.found.Unworked(e.found.Seconds), e.found.Seconds) // all of it may be overtime
 	return e.found.Stages[stage].Total / available / float64(e.line.Stages[stage].MachineCount())
 }
 
@@ -237,6 +237,9 @@ func (e *Estimate) hours() string {
 		hours += ", except on " + count(len(c.Closed), "day") + " with no work"
 	} else if len(c.Closed) > 0 {
 		hours += ", except on " + strings.Join(c.Closed, " and ")
+	}
+	if e.found.Unworked(e.found.Seconds) > 0 {
+		hours += ". The days keep different hours, so only those of each day's run are counted"
 	}
 	return hours + "."
 }

@@ -74,18 +74,23 @@ func (e *Estimate) on(t terms, line sim.Line) sim.Line {
 // the energy that this saves.
 func (e *Estimate) possible(t terms, line sim.Line, tasks int) (plan, float64) {
 	line = e.on(t, line)
-	deadlines, period := e.deadlines(t)[:tasks], 0.0
+	deadlines, last := e.deadlines(t)[:tasks], 0.0
 	for i := range deadlines {
-		period = max(period, e.found.Working(0, max(e.played[i].Deadline, e.finishes[i])))
+		last = max(last, e.played[i].Deadline, e.finishes[i])
 	}
+	period := e.found.Working(0, last)
 	for i := range deadlines {
 		// A line that keeps running cannot put its work off until after the log.
 		deadlines[i] = min(e.found.Working(0, deadlines[i]), period+e.match.RecordedMedian)
 	}
 	p := e.hindsight(&line, deadlines)
-	energy, period := p.cost, max(period, slices.Max(p.finishes))
-	for _, stage := range line.Stages {
-		energy += stage.IdlePower * float64(stage.MachineCount()) * period
-	}
+	energy := p.cost + idlePower(&line)*(max(period, slices.Max(p.finishes))-e.found.Unworked(last))
 	return p, p.saved / max(energy, math.SmallestNonzeroFloat64)
+}
+
+func idlePower(line *sim.Line) (power float64) {
+	for _, stage := range line.Stages {
+		power += stage.IdlePower * float64(stage.MachineCount())
+	}
+	return power
 }

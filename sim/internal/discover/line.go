@@ -62,8 +62,9 @@ type Line struct {
 	Inferred  bool     // the log has no starts
 	Shared    bool     // the same machines serve several stages
 
-	log   *eventlog.Log
-	hours hours
+	log      *eventlog.Log
+	hours    hours
+	unworked [][2]float64
 }
 
 // Find takes over the log's operations, and adds to its tally.
@@ -74,7 +75,7 @@ func Find(log *eventlog.Log, opts Options) (*Line, error) {
 		return nil, err
 	}
 	if l.Calendar == nil && !opts.AllHours && !log.Origin.IsZero() {
-		l.Calendar, l.Hours = findCalendar(log, chosen)
+		l.findCalendar(chosen)
 	}
 	if l.Calendar != nil {
 		if l.hours.clock, err = l.Calendar.Clock(log.Origin); err != nil {
@@ -212,6 +213,15 @@ func roundTime(seconds float64) float64 {
 // Working returns the working seconds between two times of a Task.
 func (l *Line) Working(from, to float64) float64 {
 	return l.hours.between(from+l.hours.first, to+l.hours.first)
+}
+
+// Unworked returns the seconds up to a time of a Task in which the Calendar is
+// open, but that day's run had not begun or was over.
+func (l *Line) Unworked(until float64) (seconds float64) {
+	for _, gap := range l.unworked {
+		seconds += max(0, min(until+l.hours.first, gap[1])-gap[0])
+	}
+	return seconds
 }
 
 // After returns the time of a Task that is so many working seconds after another, or before it.

@@ -80,24 +80,24 @@ type pattern struct {
 	marks   []int       // in order
 	steps   []float64   // slots from each to the next
 	days    int         // that have any
+	begins  float64     // the first mark, in the log's seconds
 	sparse  bool        // they are under a third of the days that the log spans
 	spanned map[int]int // for a day, the last that an operation which began on it reaches
 	open    []int       // 1 for each slot of the week in which the line works
 	odds    float64     // that a working slot is marked
 }
 
-// findCalendar returns the hours that the operations at the chosen stages keep
-// to, and its shifts in words, or nil if they show no clear pattern.
-func findCalendar(log *eventlog.Log, chosen []int32) (*calendar.Calendar, string) {
-	const leastMarks, leastDays = 16, 2
-	p := newPattern(log, chosen)
-	if len(p.marks) < leastMarks && !p.sparse || p.days < leastDays {
-		return nil, ""
+// findCalendar sets the hours that the operations at the chosen stages keep to, if they show a clear pattern.
+func (l *Line) findCalendar(chosen []int32) {
+	const leastMarks = 16
+	p := newPattern(l.log, chosen)
+	if len(p.marks) < leastMarks && !p.sparse || p.marks[len(p.marks)-1]-p.marks[0] < daySlots {
+		return
 	}
 	daily := p.dailyHours()
 	worked := stretch{0, daySlots}.sum(daily)
 	if worked < 4*hourSlots && !p.sparse || worked == 0 { // more likely a timetable of single jobs
-		return nil, ""
+		return
 	}
 	p.open, p.odds = slices.Repeat(daily, 7), min(1, float64(len(p.marks))/float64(p.days*worked))
 	p.closeDaysOff(daily)
@@ -107,11 +107,13 @@ func findCalendar(log *eventlog.Log, chosen []int32) (*calendar.Calendar, string
 		open = []stretch{{0, weekSlots}}
 	}
 	shifts := cutIntoDays(open)
-	c := &calendar.Calendar{Zone: log.Origin.Location().String(), Shifts: spell(shifts), Closed: p.closedDates(shifts)}
+	c := &calendar.Calendar{Zone: l.log.Origin.Location().String(), Shifts: spell(shifts), Closed: p.closedDates(shifts)}
 	if len(shifts) == 0 || allHours && c.Closed == nil || c.Validate() != nil {
-		return nil, ""
+		return
 	}
-	return c, describe(open)
+	if l.Calendar, l.Hours = c, describe(open); p.sparse {
+		l.unworked = p.unworked(shifts)
+	}
 }
 
 func newPattern(log *eventlog.Log, chosen []int32) *pattern {
@@ -124,7 +126,7 @@ func newPattern(log *eventlog.Log, chosen []int32) *pattern {
 		_, offset := time.Unix(int64(utc)*slotSeconds, 0).In(zone).Zone()
 		return utc + offset/slotSeconds - firstMonday
 	}
-	p := &pattern{spanned: map[int]int{}}
+	p := &pattern{spanned: map[int]int{}, begins: math.Inf(1)}
 	for _, o := range log.Operations {
 		if o.Start == o.End || chosen != nil && !slices.Contains(chosen, o.Stage) {
 			continue
@@ -146,7 +148,7 @@ func newPattern(log *eventlog.Log, chosen []int32) *pattern {
 	}
 	for utc := range marked {
 		if slot := local(utc); slot >= 0 {
-			p.marks = append(p.marks, slot)
+			p.marks, p.begins = append(p.marks, slot), min(p.begins, float64(utc*slotSeconds)-origin)
 		}
 	}
 	slices.Sort(p.marks)
@@ -282,10 +284,7 @@ func (p *pattern) closedDates(shifts []stretch) (dates []string) {
 		slots, marks := 0, 0
 		for _, shift := range shifts {
 			if shift.from/daySlots == day%7 {
-				week := day / 7 * weekSlots
-				from, _ := slices.BinarySearch(p.marks, week+shift.from)
-				to, _ := slices.BinarySearch(p.marks, week+shift.to)
-				slots, marks = slots+shift.length(), marks+to-from
+				slots, marks = slots+shift.length(), marks+len(p.marksIn(shift.on(day)))
 			}
 		}
 		switch empty := marks == 0 && day > first && day < last; {
@@ -301,4 +300,41 @@ func (p *pattern) closedDates(shifts []stretch) (dates []string) {
 		busyUntil = max(busyUntil, p.spanned[day])
 	}
 	return dates
+}
+
+// on returns the slots that a shift takes up on a day of its own.
+func (s stretch) on(day int) stretch {
+	return stretch{day/7*weekSlots + s.from, day/7*weekSlots + s.to}
+}
+
+func (p *pattern) marksIn(s stretch) []int {
+	from, _ := slices.BinarySearch(p.marks, s.from)
+	to, _ := slices.BinarySearch(p.marks, s.to)
+	return p.marks[from:to]
+}
+
+// unworked returns the open hours before and after each day's work, in the log's
+// seconds. Runs that share a weekday may keep other hours, which no calendar can say.
+func (p *pattern) unworked(shifts []stretch) (gaps [][2]float64) {
+	const leastMarks = 4
+	seconds := func(slot int) float64 { return p.begins + float64((slot-p.marks[0])*slotSeconds) }
+	for i := 1; i < len(p.marks); i++ {
+		gap := stretch{p.marks[i-1] + 1, p.marks[i]}
+		days := []int{(gap.from - 1) / daySlots, gap.to / daySlots}
+		for _, day := range days {
+			marks := p.marksIn(stretch{day * daySlots, (day + 1) * daySlots})
+			if gap.length() < daySlots/2 || days[0] == days[1] || len(marks) < leastMarks || p.spanned[days[0]] > days[0] {
+				continue
+			}
+			odds := float64(len(marks)) / float64(marks[len(marks)-1]-marks[0]+1)
+			for _, shift := range shifts {
+				open := shift.on(day)
+				open = stretch{max(open.from, gap.from), min(open.to, gap.to)}
+				if shift.from/daySlots == day%7 && odds*float64(open.length()) >= untelling {
+					gaps = append(gaps, [2]float64{seconds(open.from), seconds(open.to)})
+				}
+			}
+		}
+	}
+	return gaps
 }

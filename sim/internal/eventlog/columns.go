@@ -15,8 +15,8 @@ import (
 // The usual headers, the likeliest first. They match in any case and punctuation.
 var (
 	taskHeaders = strings.Split("case:concept:name|case id|case|case key|trace id|task id|job id|job|job no|job number|order id|order|order no|order number|"+
-		"work order|work order id|production order|lot id|lot|batch id|batch|serial number|serial|request id|request|part id|part|item id|item|workpiece|piece|wafer id|wafer|unit id|ticket|auftrag|task|id", "|")
-	stageHeaders = strings.Split("concept:name|activity|activity name|activity en|stage|stage name|step|step name|process step|operation|operation name|op|"+
+		"work order|work order id|wo|production order|lot id|lot|batch id|batch|serial number|serial|request id|request|part id|part|item id|item|workpiece|piece|wafer id|wafer|unit id|ticket|auftrag|task|id", "|")
+	stageHeaders = strings.Split("concept:name|activity|activity name|activity en|stage|stage name|step|step name|process step|operation|operation name|op|span name|"+
 		"station|workstation|work center|work centre|process|phase|vorgang|arbeitsgang|name|task", "|")
 	machineHeaders = strings.Split("machine|machine id|machine name|equipment|equipment id|tool|tool id|maschine|"+
 		"org:resource|resource|resource id|worker|server|service.instance.id|k8s.pod.name|host.name|hostname|host", "|")

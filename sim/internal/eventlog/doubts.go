@@ -43,30 +43,70 @@ func (r *reader) doubtStates() {
 	for _, column := range r.searched() {
 		var working, resting []Flag
 		var states []string
-		for _, cell := range slices.Compact(slices.Sorted(slices.Values(r.file.Sample(column)))) {
-			if workingState.MatchString(text.Fold(cell)) {
+		values := slices.Compact(slices.Sorted(slices.Values(r.file.Sample(column))))
+		named := stateHeaders.MatchString(text.Fold(column.Header))
+		for _, cell := range values {
+			state := text.Fold(cell)
+			if words, _ := table.Words(cell); named && words != nil && restingState.MatchString(words[0]) {
+				state = words[0] // as in "Idle, no order"
+			}
+			if workingState.MatchString(state) {
 				working = append(working, Flag{"where", column.Header + "=" + cell})
-			} else if restingState.MatchString(text.Fold(cell)) {
+			} else if restingState.MatchString(state) {
 				resting, states = append(resting, Flag{"where", column.Header + "!=" + cell}), append(states, cell)
 			}
 		}
-		named := stateHeaders.MatchString(text.Fold(column.Header)) || column.Is(r.stage)
-		if resting == nil || working == nil && !named || r.all != nil && column.Is(r.event) && r.marksStarts() {
+		if named && len(values) > 1 && !column.Is(r.event) {
+			r.likelyState = column.Header
+		}
+		if resting == nil || working == nil && !named && !column.Is(r.stage) || r.all != nil && column.Is(r.event) && r.marksIn(column).paired() {
 			continue
 		}
 		if working == nil {
 			working = resting
 		}
-		r.doubtf(working, "the rows seem to be machine states: those with %s in %s count as work. Keep only the work, as with %s", text.List(states), text.Quote(column.Header), working[0])
+		flags := working[0].String()
+		if r.all == nil && !r.task.Found() { // which is why the log is refused
+			flags += " --task none"
+		}
+		r.doubtf(working, "the rows seem to be machine states, and those with %s in %s are not work. Keep only the work, as with %s", text.List(states), text.Quote(column.Header), flags)
 		return
 	}
+}
+
+// doubtTiling notices rows that cover all of each machine's time, beside a column
+// of states whose words are not known.
+func (r *reader) doubtTiling() {
+	const least, most = 10, 0.95
+	type edge struct {
+		machine int32
+		at      float64
+	}
+	operations, ends, joined := r.firstOperations(), map[edge]bool{}, 0
+	for _, o := range operations {
+		ends[edge{o.Machine, o.End}] = true
+	}
+	for _, o := range operations {
+		if ends[edge{o.Machine, o.Start}] {
+			joined++
+		}
+	}
+	if r.likelyState != "" && r.log.Doubts == nil && joined >= least && float64(joined+len(r.log.Machines)) >= most*float64(len(operations)) {
+		r.doubtf(nil, "each row starts as another ends, so they seem to be machine states, and idle time counts as work. Keep only the work, with --where on the column %s", text.Quote(r.likelyState))
+	}
+}
+
+// firstOperations are enough to tell the kind of a file by.
+func (r *reader) firstOperations() []Operation {
+	const enough = 5000
+	return r.log.Operations[:min(len(r.log.Operations), enough)]
 }
 
 // doubtSamples notices rows that follow one another on a fixed beat with no
 // pause, and that do not take tasks from stage to stage.
 func (r *reader) doubtSamples() {
-	const looked, least, tolerance, most = 5000, 10, 0.02, 0.9
-	operations := r.log.Operations[:min(len(r.log.Operations), looked)]
+	const least, jitter, pause, most = 10, 0.1, 0.02, 0.9
+	operations := r.firstOperations()
 	ends, moves := map[int32][]float64{}, 0
 	for i, o := range operations {
 		ends[o.Machine] = append(ends[o.Machine], o.End)
@@ -87,8 +127,8 @@ func (r *reader) doubtSamples() {
 		return
 	}
 	beat, count := steps[len(steps)/2], len(steps)
-	offBeat := func(seconds float64) bool { return math.Abs(seconds-beat) > tolerance*beat } // false with no start
-	filling := slices.DeleteFunc(slices.Clone(operations), func(o Operation) bool { return offBeat(o.End - o.Start) })
+	offBeat := func(seconds float64) bool { return math.Abs(seconds-beat) > jitter*beat }
+	filling := slices.DeleteFunc(slices.Clone(operations), func(o Operation) bool { return math.Abs(o.End-o.Start-beat) > pause*beat }) // or with no start
 	if float64(len(slices.DeleteFunc(steps, offBeat))) >= most*float64(count) && float64(len(filling)) >= most*float64(len(operations)) {
 		r.doubtf(nil, "the rows seem to be periodic samples, one every %s, and not operations, so the machines look busy all the time. "+
 			"If a column marks when work starts and ends, name it with --event and --event-values. For readings of speed and power, use takt fit", text.Span(beat))

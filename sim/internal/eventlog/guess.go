@@ -32,7 +32,7 @@ func (r *reader) dropNonTimes(instant table.Column) {
 		switch holds := content(*column); {
 		case chosen != "" || !column.Found():
 		case holds == table.Empty && replaceable && flag != "--arrival",
-			holds == table.Numbers && dated,
+			holds == table.Numbers && (dated || r.duration.Found() && strings.EqualFold(column.Header, "exit")),
 			holds == table.Labels && !slices.ContainsFunc(r.file.Sample(*column), hasDigit):
 			r.file.Notef("%s holds no times, so it was passed over, as with %s none", *column, flag)
 			*column = absent

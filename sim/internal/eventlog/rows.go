@@ -31,7 +31,7 @@ type reader struct {
 	tagged         bool // the stage's cell ends in the task, as in ALIGN (sample 3)
 	stageInMark    bool // one column names both the stage and the event
 
-	likelyTask string // the header of a column that may name the tasks better
+	likelyTask, likelyState string // headers of unused columns that may hold these
 
 	log              Log
 	tasks            map[string]int32
@@ -309,11 +309,12 @@ func (r *reader) finish() error {
 		for _, use := range l.Columns {
 			uses = append(uses, "--"+use.Meaning+" "+text.ShellWord(use.Column))
 		}
-		return r.file.Errorf("too few of its %d rows make up operations (%s); it was read as with %s, and none in place of a column passes over it",
+		return r.file.Errorf("too few of its %d rows make up operations (%s); it was read as with %s; to pass over a column, give its flag as none",
 			l.Rows, strings.Join(reasons, "; "), strings.Join(uses, " "))
 	}
 	r.setOrigin()
 	r.doubtSamples()
+	r.doubtTiling()
 	r.doubtTasks()
 	l.Notes = r.file.Notes()
 	return nil

@@ -87,7 +87,7 @@ func (r *reader) findWideSteps() []step {
 			ends++
 		}
 	}
-	if timed < 2 && (timed > 0 || ends < 2 || r.start.Found() || r.end.Found() || r.stage.Found()) {
+	if timed < 2 && (len(steps) < 2 || timed+ends == 0 || r.start.Found() || r.end.Found() || r.stage.Found()) {
 		return nil
 	}
 	return steps

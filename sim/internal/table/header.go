@@ -69,9 +69,9 @@ func (c Column) String() string {
 
 // headerUnit splits "Arrival (ms)", "power [W]", "arrival_ms" and "durationMs".
 var headerUnit = regexp.MustCompile(`^(.+?)\s*(?:\((?:in )?(.*)\)|\[(.*)\]|(?i:[_ /](?:in[_ ])?(` + timeUnits + `|[mk]?[wj]|k?wh|[kmg]?hz))|` +
-	`(?:In)?(Ns|Us|Ms|Nanos|Micros|Millis|Secs?|Seconds|Mins?|Minutes|Hours|Days))$`)
+	`(?:In)?(Ns|Us|Ms|Nanos?|Micros?|Millis?|Nanoseconds|Microseconds|Milliseconds|Secs?|Seconds|Mins?|Minutes|Hours|Days))$`)
 
-const timeUnits = `[nuµμm]?s|secs?|(?:nano|micro|milli)?seconds|millis|mins?|minutes|h|hrs?|hours|days`
+const timeUnits = `[nuµμm]?s|secs?|(?:nano|micro|milli)?seconds|nanos?|micros?|millis?|mins?|minutes|h|hrs?|hours|days`
 
 // Unit returns the unit that the header states, or "".
 func (c Column) Unit() string {
@@ -83,10 +83,11 @@ func (c Column) Unit() string {
 
 // Bare returns the header without its unit.
 func (c Column) Bare() string {
-	if m := headerUnit.FindStringSubmatch(c.Header); m != nil {
+	header := norm.NFKC.String(unguard(c.Header))
+	if m := headerUnit.FindStringSubmatch(header); m != nil {
 		return m[1]
 	}
-	return c.Header
+	return header
 }
 
 func (w Want) number() (int, bool) {

@@ -77,7 +77,11 @@ var days = Unit{0, secondsPerDay}
 
 // ParseUnit knows ns, us, ms, s, min, h and d, and their names in words.
 func ParseUnit(name string) (Unit, bool) {
-	length, known := text.SpanUnit(strings.ToLower(name))
+	name = strings.ToLower(name)
+	if prefix := strings.TrimSuffix(name, "s"); prefix == "nano" || prefix == "micro" || prefix == "milli" {
+		name = prefix + "seconds"
+	}
+	length, known := text.SpanUnit(name)
 	if !known || length > secondsPerDay*time.Second {
 		return Seconds, false
 	}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/takt-control/takt/config/text"
 )
 
 // word matches each word of "Start time", "start_time" and "CNCStartTime".
@@ -41,10 +43,8 @@ func (t *Table) ByWords(names []string, suits func(c Column, after []string) boo
 	}
 	for _, name := range names {
 		var found []Column
-		wanted, _ := Words(name)
 		for i, words := range headers {
-			at := slices.Index(words, wanted[0])
-			if end := at + len(wanted); at >= 0 && end <= len(words) && slices.Equal(words[at:end], wanted) && suits(columns[i], words[end:]) {
+			if after, has := cutWords(words, text.Fold(name)); has && suits(columns[i], after) {
 				found = append(found, columns[i])
 			}
 		}
@@ -55,6 +55,24 @@ func (t *Table) ByWords(names []string, suits func(c Column, after []string) boo
 		}
 	}
 	return Column{Index: -1}
+}
+
+// cutWords returns the words after those that spell a name. The name of a time may
+// also begin a header that runs its words together, as starttimeunixnano does.
+func cutWords(words []string, name string) (after []string, found bool) {
+	for from := range words {
+		rest, fits := name, true
+		for to := from; to < len(words) && fits; to++ {
+			if rest, fits = strings.CutPrefix(rest, words[to]); fits && rest == "" {
+				return words[to+1:], true
+			}
+		}
+	}
+	if len(words) != 1 || !strings.HasSuffix(name, "time") || name == "time" {
+		return nil, false
+	}
+	rest, found := strings.CutPrefix(words[0], name)
+	return []string{rest}, found
 }
 
 // Content is what a column's first cells hold.
