@@ -71,11 +71,12 @@ func (e *Estimate) hindsight(line *sim.Line, deadlines []float64) plan {
 	return p
 }
 
-// affordable returns how many of the first tasks takt can play in a second or
-// two. An arrival costs a solve, which grows with the operations that are then
-// in the line, to the power 1.5. No clock is read, so the answer repeats.
-func (e *Estimate) affordable(finishes []float64) int {
-	const budget, least = 1.2e6, 10
+// affordable returns how many of the first tasks takt can play within a budget,
+// in about microseconds. An arrival costs a solve, which grows with the operations
+// then in the line to the power 1.5, and each operation a step that passes over
+// the stages. No clock is read, so the answer repeats.
+func (e *Estimate) affordable(finishes []float64, budget float64) int {
+	const perStage, least = 5, 10
 	size := make([]float64, len(finishes))
 	for _, o := range e.operations {
 		size[o.task]++
@@ -88,7 +89,7 @@ func (e *Estimate) affordable(finishes []float64) int {
 		for _, other := range inLine {
 			pending += size[other]
 		}
-		if spent += math.Pow(pending, 1.5); spent > budget && task >= least {
+		if spent += math.Pow(pending, 1.5) + perStage*size[task]*float64(len(e.line.Stages)); spent > budget && task >= least {
 			return task
 		}
 	}

@@ -113,14 +113,14 @@ func (e *Estimate) Play(ctx context.Context, step func()) (*Result, error) {
 
 // runs returns one for each case, and those of the main case on other terms.
 func (e *Estimate) runs() (cases, others []*run) {
-	const mostOnOtherTerms = 2000
-	affordable := func(t terms) int {
+	const forCase, forOther = 1.5e6, 0.3e6
+	affordable := func(t terms, budget float64) int {
 		p, _ := e.possible(t, e.line, len(e.played))
-		return e.affordable(p.finishes)
+		return e.affordable(p.finishes, budget)
 	}
 	tasks := len(e.played)
 	if e.opts.Tasks <= 0 {
-		tasks = affordable(terms{})
+		tasks = affordable(terms{}, forCase)
 	}
 	for _, line := range e.lines() {
 		cases = append(cases, &run{line: line, tasks: tasks})
@@ -136,7 +136,7 @@ func (e *Estimate) runs() (cases, others []*run) {
 		}
 	}
 	for _, t := range further {
-		others = append(others, &run{terms: t, line: e.line, tasks: min(affordable(t), mostOnOtherTerms)})
+		others = append(others, &run{terms: t, line: e.line, tasks: affordable(t, forOther)})
 	}
 	return cases, others
 }
@@ -248,9 +248,10 @@ func (e *Estimate) sumUp(cases, others []*run) *Result {
 			r.Assumption = &assumptions[i]
 		}
 		for _, other := range others {
-			if other.waiting == needed {
+			switch other.waiting {
+			case needed:
 				r.IfNeeded = min(r.Saving, e.scaled(other, other.terms, r.line))
-			} else if other.waiting == usable {
+			case usable:
 				r.IfUsable = max(r.Saving, e.scaled(other, other.terms, r.line))
 			}
 		}

@@ -139,6 +139,9 @@ func (e *Estimate) ifLonger() section {
 	}
 	s.Parts = append(s.Parts, chart, part{Table: table})
 	s.sayf("That is longer than each really took from arrival to finish, which was usually %s of working time. The same work is done in about the same period.", text.Span(f.Match.RecordedMedian))
+	if e.found.Calendar != nil {
+		s.Parts[len(s.Parts)-1].Text += " A day is a working day."
+	}
 	if e.found.Echoed {
 		s.sayf("The log's column of deadlines only repeats when each task finished.")
 	}

@@ -12,7 +12,7 @@ import (
 type WhatIf struct {
 	Longer  string  `json:"longer"`  // in words
 	Share   float64 `json:"share"`   // of a task's working time in the line
-	Seconds float64 `json:"seconds"` // on the clock
+	Seconds float64 `json:"seconds"` // on the clock, or into the next shift if they end outside one
 	// SavingLow and SavingHigh span the cases, and both readings of the waiting.
 	SavingLow  float64 `json:"saving_low"`
 	SavingHigh float64 `json:"saving_high"`
@@ -49,7 +49,9 @@ func (e *Estimate) deadlines(t terms) []float64 {
 	for i, task := range e.played {
 		due := task.Deadline
 		if t.longer != nil {
-			due = e.found.After(due, t.longer.Share*e.found.Working(task.Arrival, due)) + t.longer.Seconds
+			day := t.longer.Seconds
+			more := t.longer.Share*e.found.Working(task.Arrival, due) + e.found.Working(due-day/2, due+day/2)
+			due = max(e.found.After(due, more), due+day)
 		}
 		if t.waiting == needed && e.finishes[i] < task.Finish {
 			due = min(due, max(e.found.After(due, -e.found.Working(e.finishes[i], task.Finish)), e.finishes[i]))

@@ -1,15 +1,30 @@
 package eventlog
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/takt-control/takt/sim/internal/table"
 )
 
+var planWords = strings.Fields("plan planned sched scheduled target expected estimated forecast promised shift soll geplant")
+
 // notActual matches the headers of times that are not an operation's own.
-var notActual = regexp.MustCompile(`(?i)^case:|plan(n|\b|_)|sched|target|expect|estimat|forecast|promis|shift|soll|geplant`)
+func notActual(c table.Column) bool {
+	words, _ := table.Words(c.Header)
+	return strings.HasPrefix(c.Header, "case:") || slices.ContainsFunc(words, func(word string) bool { return slices.Contains(planWords, word) })
+}
+
+// hasDates reports whether any column has dates or times of day, beside which a small number is no time.
+func (r *reader) hasDates() bool {
+	return slices.ContainsFunc(r.searched(), func(c table.Column) bool { return r.file.Content(c) >= table.Clocks })
+}
+
+// holdsWords reports whether a column has cells with not a digit among them, such as yes and no.
+func (r *reader) holdsWords(c table.Column) bool {
+	cells := strings.Join(r.file.Sample(c), "")
+	return cells != "" && !strings.ContainsAny(cells, "0123456789")
+}
 
 // nameWords may follow a usual header without changing what its column names.
 var nameWords = strings.Fields("id no nr num number name code key ref uuid guid label description desc title")
@@ -27,13 +42,12 @@ func (r *reader) dropNonTimes(instant table.Column) {
 	content := r.file.Content
 	dated := slices.ContainsFunc([]table.Column{r.start.Column, r.end.Column, r.arrival.Column, instant}, func(c table.Column) bool { return content(c) == table.Dates })
 	replaceable := content(r.duration.Column) != table.Empty || r.marksStarts()
-	hasDigit := func(cell string) bool { return strings.ContainsAny(cell, "0123456789") }
 	drop := func(column *table.Column, flag, chosen string) {
 		switch holds := content(*column); {
 		case chosen != "" || !column.Found():
 		case holds == table.Empty && replaceable && flag != "--arrival",
 			holds == table.Numbers && (dated || r.duration.Found() && strings.EqualFold(column.Header, "exit")),
-			holds == table.Labels && !slices.ContainsFunc(r.file.Sample(*column), hasDigit):
+			r.holdsWords(*column):
 			r.file.Notef("%s holds no times, so it was passed over, as with %s none", *column, flag)
 			*column = absent
 		}
@@ -63,7 +77,7 @@ func (r *reader) findByWords(instant *table.Column) {
 	findTime := func(column *table.Column, chosen string, usual []string, contents ...table.Content) {
 		if chosen == "" && !column.Found() {
 			find(column, chosen, usual, func(c table.Column, _ []string) bool {
-				return !notActual.MatchString(c.Header) && slices.Contains(contents, r.file.Content(c))
+				return !notActual(c) && slices.Contains(contents, r.file.Content(c))
 			})
 			*column = column.Values()
 		}
@@ -84,7 +98,7 @@ func (r *reader) findByWords(instant *table.Column) {
 	}
 	lacking := func() bool { return known() == 0 || known() == 1 && !r.marksStarts() && o.Time+o.Event == "" }
 	times := []table.Content{table.Dates, table.Clocks}
-	if known() == 0 && !slices.ContainsFunc(r.searched(), func(c table.Column) bool { return r.file.Content(c) >= table.Clocks }) {
+	if known() == 0 && !r.hasDates() {
 		times = []table.Content{table.Numbers}
 	}
 	if lacking() {

@@ -20,6 +20,9 @@ const (
 
 // nameIn returns a cell as a name, with plain spaces and letters of the usual width.
 func nameIn(row table.Row, column table.Column) string {
+	if !column.Found() {
+		return ""
+	}
 	name := row.Text(column)
 	if len(name) != utf8.RuneCountInString(name) {
 		name = norm.NFKC.String(name)

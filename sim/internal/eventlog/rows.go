@@ -93,7 +93,9 @@ func (r *reader) namesIn(row table.Row) (task, stage string) {
 	case r.isWide() && !r.task.Found():
 		task = strconv.Itoa(r.log.Rows + 1)
 	case r.tagged:
-		stage, task = cutTag(stage)
+		if stage, task = cutTag(stage); task == "" {
+			task = "row " + strconv.Itoa(row.Number)
+		}
 	}
 	return task, stage
 }
@@ -156,7 +158,11 @@ func (r *reader) digest(row table.Row, column table.Column) uint64 {
 // addTask keeps a task's earliest arrival, and its latest deadline, as
 // operations may have due dates of their own.
 func (r *reader) addTask(id string, t times) int32 {
-	number, known := r.tasks[id]
+	number := int32(len(r.log.Tasks) - 1) // a task's rows mostly come together
+	known := number >= 0 && r.log.Tasks[number].ID == id
+	if !known {
+		number, known = r.tasks[id]
+	}
 	if !known {
 		if number, id = int32(len(r.log.Tasks)), strings.Clone(id); id != "" {
 			r.tasks[id] = number

@@ -77,7 +77,7 @@ func (r *reader) findWideSteps() []step {
 	// Beside those of its stages, a start and an end with no name are the whole task's.
 	numbered := slices.ContainsFunc(steps, func(s step) bool { return s.name == "1" || s.name == "2" })
 	steps = slices.DeleteFunc(steps, func(s step) bool {
-		whole := s.name == "" && !numbered || slices.Contains([]string{"total", "overall"}, text.Fold(s.name)) || slices.Contains(taskHeaders, strings.ToLower(s.name))
+		whole := s.name == "" && !numbered || slices.Contains([]string{"total", "overall", "order", "job", "case"}, text.Fold(s.name))
 		return whole || !s.start.Found() && !s.end.Found()
 	})
 	for _, s := range steps {
@@ -100,6 +100,7 @@ func (r *reader) stepsInHeader() (steps []step) {
 	for _, c := range columns {
 		count[c.Header]++
 	}
+	amounts := r.start.Found() || r.end.Found() || r.duration.Found() || r.hasDates() // as "Weight in" and "Weight out" hold
 	var names []string
 	found := map[string]*[parts][]table.Column{}
 	for _, c := range columns {
@@ -113,7 +114,9 @@ func (r *reader) stepsInHeader() (steps []step) {
 				name = strconv.Itoa(seen[c.Header])
 			}
 		}
-		if p == noPart || notActual.MatchString(c.Header) || p != machinePart && r.file.Content(c) == table.Labels {
+		if p == noPart || notActual(c) || p != machinePart && r.holdsWords(c) {
+			continue
+		} else if p <= endPart && r.file.Content(c) == table.Numbers && amounts && count[c.Header] == 1 {
 			continue
 		}
 		if found[text.Fold(name)] == nil {

@@ -134,17 +134,14 @@ func (s *dateStyle) parseAny(cell string) (Time, error) {
 
 // parseISO is the quick way for the commonest spellings.
 func parseISO(cell string) (Time, bool) {
-	if len(cell) < len(time.DateTime) || cell[4] != '-' {
+	if len(cell) < len(time.DateTime) || cell[4] != '-' || cell[10] != 'T' && cell[10] != ' ' {
 		return Time{}, false
 	}
-	layout, clock := "2006-01-02"+cell[10:11]+"15:04:05", Local
+	zone, clock := "Z", Local
 	if strings.ContainsAny(cell[len(time.DateTime):], "Z+-") {
-		layout, clock = layout+"Z07:00", Zoned
+		zone, clock = "", Zoned
 	}
-	if cell[10] != 'T' && cell[10] != ' ' {
-		return Time{}, false
-	}
-	at, err := time.Parse(layout, cell)
+	at, err := time.Parse(time.RFC3339, cell[:10]+"T"+cell[11:]+zone) // which it parses faster than any other layout
 	_, offset := at.Zone()
 	return Time{Instant{at.Unix(), int64(at.Nanosecond()) * 1e9}, clock, offset}, err == nil
 }
