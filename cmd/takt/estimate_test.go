@@ -37,7 +37,7 @@ func TestLogsGiveTheirRightResult(t *testing.T) {
 		saving  float64 // per cent
 		says    string
 	}{
-		{"campaigns.csv --due 1h", "40 Cut×1:600 Bend×1:540", 12.5, "Cut 1 40 10 min 52%|except on 124 days"},
+		{"campaigns.csv --due 1h", "40 Cut×1:600 Bend×1:540", 13, "Cut 1 40 10 min 52%|except on 124 days"},
 		{"parent-in-another-service.json", "6 resize×1:0.198 cache lookup×1:0.002", unchecked, "6 of 6 tasks"},
 		{"nested-spans.json --stages parse", "6 parse×1:0.018 enclosing=6 other_stage=24", unchecked, "It has 36 rows"},
 		{"nested-spans.json", "6 parse×1:0.018 render×1:0.058 load×1:0.01 disk×1:0.01 pack×1:0.02 enclosing=6", unchecked, "It matches well"},

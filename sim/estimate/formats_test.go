@@ -170,6 +170,24 @@ func writeWorkbook(w io.Writer, visits []visit) {
 	must(0, file.Write(w))
 }
 
+func TestAWideSheetAsItIsKept(t *testing.T) {
+	file, path := excelize.NewFile(), filepath.Join(t.TempDir(), "week.xlsx")
+	for i, row := range [][]any{
+		{"Week 11"}, {nil, nil, "Cut", nil, "Weld"}, {"Order", "Date", "Start", "End", "Start", "End"},
+		{"a", time.Date(2026, 3, 9, 0, 0, 0, 0, time.UTC), 8.0 / 24, 8.25 / 24, 8.5 / 24, 9.0 / 24},
+		{"b", time.Date(2026, 3, 9, 0, 0, 0, 0, time.UTC), nil, nil, 9.0 / 24, 9.5 / 24},
+	} {
+		must(0, file.SetSheetRow("Sheet1", fmt.Sprint("A", i+1), &row))
+	}
+	must(0, file.SetCellStyle("Sheet1", "C4", "F5", must(file.NewStyle(&excelize.Style{CustomNumFmt: new("hh:mm")}))))
+	must(0, file.MergeCell("Sheet1", "C2", "D2"))
+	must(0, file.SaveAs(path))
+	e := must(Read(path, Options{}))
+	if got, want := describe(e), "Cut×1 Weld×1 a:0-3600[900 1800] b:3600-5400[0 1800]"; got != want || e.found.Origin.Day() != 9 {
+		t.Errorf("got %s from %v, want %s from 9 March", got, e.found.Origin, want)
+	}
+}
+
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
