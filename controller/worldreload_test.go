@@ -125,6 +125,12 @@ func (w *world) refit() {
 				b = old[i]
 				old = slices.Delete(old, i, i+1)
 			}
+			for i, l := range w.mail { // its name may pass to another machine before its reports come
+				if r, ok := l.event.(Report); ok && r.Stage == j && r.Machine == b.name && b.name != "" && name == "" {
+					r.Machine = ""
+					w.mail[i].event = r
+				}
+			}
 			b.name, b.tagged = name, s.hasRunningTag(k)
 			b.tagDown = b.tagDown && b.tagged
 			w.benches[j] = append(w.benches[j], b)

@@ -33,7 +33,7 @@ func (p *Planner) addAtFullSpeed(t *shop.Task, added []float64) {
 		s := p.shop.Stages[t.Ops[i].Stage]
 		seconds, others := effort/s.Top(), 0.0
 		if seconds > 0 && t.Arrived { // it holds up the tasks behind as a stop would
-			p.Budget.Stop(s.Index, t.Ops[i].Past.Machine, p.shop.Now, p.shop.Now+seconds)
+			p.Budget.Stop(s.Index, p.Run(&t.Ops[i]).Machine, p.shop.Now, p.shop.Now+seconds)
 			others = seconds / float64(s.Count)
 		}
 		t.FullSpeedAt, p.Stopped = t.FullSpeedAt+seconds-others, p.Stopped+others

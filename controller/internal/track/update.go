@@ -81,17 +81,16 @@ func (k *Tracker) rework(from *shop.Op, at float64) (moved bool) {
 }
 
 // isOfOldPass reports whether r is about what a task did before it was sent back.
-// The stage that rejects a part may report its finish only afterwards: that is so if
-// it is the first finish since, and the new pass has not got that far.
+// The stage that rejects a part may report its progress or its finish only afterwards:
+// that is so if nothing has finished since, and the new pass has not got that far.
 func isOfOldPass(op *shop.Op, r Report) bool {
 	t := op.Task
-	old := r.At < t.ReworkedAt || r.At == t.ReworkedAt && r.State == finished
-	if r.State != finished || old && t.Rejected != op.Index {
-		return old
-	}
+	old := r.At < t.ReworkedAt || r.At == t.ReworkedAt && (r.State != started || op.State == shop.Pending)
 	owed := t.Rejected == op.Index && op.Heard == 0 && op.State != shop.Done
-	t.Rejected = shop.None
-	return old || owed && (op.On == nil || op.On.Effort() < leastWorkShare*op.On.Needed())
+	if r.State == finished && (owed || !old) {
+		t.Rejected = shop.None
+	}
+	return old || owed && r.State != started && (op.On == nil || r.State == finished && op.On.Effort() < leastWorkShare*op.On.Needed())
 }
 
 // CanHaveReached reports whether a task has had the time to get to an operation.
