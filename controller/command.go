@@ -6,6 +6,7 @@ import (
 	"github.com/takt-control/takt/controller/internal/machine"
 	"github.com/takt-control/takt/controller/internal/plan"
 	"github.com/takt-control/takt/controller/internal/shop"
+	"github.com/takt-control/takt/solver"
 )
 
 // A command lists at least minNext coming tasks, and up to plan.MaxNext if they
@@ -85,8 +86,14 @@ func (c *Controller) setRates(s *shop.Stage) (changeAt float64) {
 // setpoint is what the plan asks of a machine for the operation in service.
 func (c *Controller) setpoint(m *shop.Machine, lineup []*shop.Op) machine.Setpoint {
 	run, urgent := c.planner.Run(m.Serving), c.planner.Urgent
+	rate := run.Rate
+	// With no reports, a switch may have left the plant behind unseen. The margin for
+	// that is time, and would not cover the same work at a lower rate.
+	if !c.shop.Reports && m.Spec().Cost.Model != solver.Levels && m.Effort() > 0 && slices.ContainsFunc(c.cfg.Stages, func(s Stage) bool { return s.SwitchTime > 0 }) {
+		rate = max(rate, m.Rate())
+	}
 	return m.Choose(c.shop.Now, &machine.Plan{
-		Run:    machine.Run{Start: m.Since, Finish: run.Finish, Rate: min(run.Rate, m.Top())},
+		Run:    machine.Run{Start: m.Since, Finish: run.Finish, Rate: min(rate, m.Top())},
 		Target: m.Target,
 		Urgent: urgent,
 		// The tail's times are those of the steady rates, and too late.

@@ -248,7 +248,7 @@ func TestNoAcceptedTaskIsLate(t *testing.T) {
 func TestCommandsRespectDwellAndDeadBand(t *testing.T) {
 	seeded(t, 60, func(t *testing.T, seed uint64, rng *rand.Rand) {
 		cfg := awkwardLine(rng)
-		cfg.Horizon, cfg.Reserve = 0, 0
+		cfg.Horizon = 0
 		s := generate(t, cfg, sim.Generator{Kind: sim.Poisson, Seed: seed, Tasks: 80, Rate: 2, Due: 8, Work: slices.Repeat([]float64{0.7}, len(cfg.Stages))})
 		held, since := make([]float64, len(cfg.Stages)), slices.Repeat([]float64{-1}, len(cfg.Stages))
 		next := make([][]controller.Setpoint, len(cfg.Stages))
@@ -267,10 +267,23 @@ func TestCommandsRespectDwellAndDeadBand(t *testing.T) {
 				next[j] = slices.Clone(c.Next)
 			}
 		}})
-		if optimal := play(t, s, sim.Optimal, sim.Observer{}); result.Late > 0 || result.Cost > 1.8*optimal.Cost {
-			t.Errorf("%d late, at %.2f of the optimum, on %+v", result.Late, result.Cost/optimal.Cost, cfg)
+		s.Line.Reserve = 0 // a new line's reserve would hide the cost of the limits
+		plain, optimal := play(t, s, sim.Takt, sim.Observer{}), play(t, s, sim.Optimal, sim.Observer{})
+		if result.Late+plain.Late > 0 || plain.Cost > 1.8*optimal.Cost {
+			t.Errorf("%d late; with no reserve %d, at %.2f of the optimum; on %+v", result.Late, plain.Late, plain.Cost/optimal.Cost, cfg)
 		}
 	})
+}
+
+// The plant is 12 ms behind when the budget lets the last 2 ms of a task be stretched over seconds.
+func TestUnseenLagIsNotStretchedBySlowingDown(t *testing.T) {
+	const seed = 491
+	cfg := awkwardLine(rand.New(rand.NewPCG(seed, 2)))
+	cfg.Horizon, cfg.Reserve, cfg.LateBudget = 0, 10, new(0.05)
+	s := generate(t, cfg, sim.Generator{Kind: sim.Poisson, Seed: seed, Tasks: 80, Rate: 2, Due: 8, Work: slices.Repeat([]float64{0.7}, len(cfg.Stages))})
+	if result := play(t, s, sim.Takt, sim.Observer{}); result.Late > 0 {
+		t.Errorf("%d late by up to %g", result.Late, result.MaxLateness)
+	}
 }
 
 func TestDeadlinesHoldInAnImperfectPlant(t *testing.T) {
