@@ -11,9 +11,6 @@
 // depends only on the sequence of Step and Snapshot calls. It is not safe for
 // concurrent use.
 //
-// Step, in controller.go, is the whole of one step. It calls on the owners of
-// state, which docs/architecture.md maps:
-//
-//	events ─▶ track ─ changes ─▶ shop ◀─ reads ─ plan ─ rates ─▶ commands
-//	            └─────────────▶ monitor ◀─────────┘
+// Step, in controller.go, is the whole of one step. docs/architecture.md maps the
+// inner packages that it calls on.
 package controller
