@@ -25,7 +25,10 @@ func (c *Controller) command() (changeAt float64) {
 		c.lineup = c.planner.Lineup(c.lineup[:0], s)
 		changeAt = min(changeAt, c.setRates(s))
 		for _, m := range s.Machines {
-			command := Command{Stage: s.Index, Machine: m.Index, Next: c.next[:0]}
+			command := Command{Stage: s.Index, Machine: m.Index, Down: m.Down(), Next: c.next[:0]}
+			if m.Condition().Derated > 0 {
+				command.MaxRate = m.Top()
+			}
 			if m.Serving != nil {
 				command.Task = m.Serving.Task.ID
 			}
@@ -46,7 +49,8 @@ func (c *Controller) command() (changeAt float64) {
 // send emits a command if it differs from the machine's last.
 func (c *Controller) send(last *Command, command Command) {
 	same := func(a, b Setpoint) bool { return a.Task == b.Task && machine.SameRate(a.Rate, b.Rate) }
-	if c.resend || command.Task != last.Task || command.Rate != last.Rate || !slices.EqualFunc(command.Next, last.Next, same) {
+	if c.resend || command.Task != last.Task || command.Rate != last.Rate || command.Down != last.Down || command.MaxRate != last.MaxRate ||
+		!slices.EqualFunc(command.Next, last.Next, same) {
 		command.Next = append(last.Next[:0], command.Next...)
 		*last, c.out.Commands = command, append(c.out.Commands, command)
 	}

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"reflect"
@@ -21,7 +22,9 @@ func (w *world) checkMachines(now float64) {
 			if down := status.Machines[k].State == MachineDown; down != (allowed == 0) {
 				w.t.Fatalf("at %g machine %q of stage %d may run at %g, but its status is %+v", now, b.name, j, allowed, status.Machines[k])
 			}
-			k++
+			if k++; command.Down != (allowed == 0) || allowed > 0 && (cmp.Or(command.MaxRate, 4) > allowed || allowed == 4 && command.MaxRate > 0) {
+				w.t.Fatalf("at %g a machine that may run at %g is told %+v", now, allowed, command)
+			}
 			if command.Task == "" && command.Rate != 0 {
 				w.t.Fatalf("at %g an idle machine is sent %v", now, command)
 			}

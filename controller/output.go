@@ -63,6 +63,9 @@ type Command struct {
 	// several, those expected at the others follow, since the plant chooses.
 	Next    []Setpoint
 	Machine int // among the stage's, from 0
+	// Down and MaxRate, which is its top rate while it is derated and else 0, are for a device that turns while it is idle.
+	Down    bool
+	MaxRate float64
 }
 
 // Setpoint is the rate at which a coming task starts.

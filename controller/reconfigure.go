@@ -54,8 +54,8 @@ func (c *Controller) reconfigure(cfg Config) error {
 		if heir == nil {
 			c.monitor.totals.Cost += old.shop.Machines[k].Cost()
 		} else {
-			sent := &c.sent[heir.Number]
-			sent.Task, sent.Rate, sent.Next = old.sent[k].Task, old.sent[k].Rate, old.sent[k].Next
+			old.sent[k].Stage, old.sent[k].Machine = heir.Stage.Index, heir.Index
+			c.sent[heir.Number] = old.sent[k]
 		}
 	}
 	for _, m := range c.shop.Machines {

@@ -158,6 +158,9 @@ func (s *transcript) step(now float64, events []controller.Event) {
 	}
 	for _, c := range out.Commands {
 		text := "idle"
+		if c.Down {
+			text = "down"
+		}
 		if c.Task != "" {
 			text = fmt.Sprintf("%s at %.3g", c.Task, c.Rate)
 		}

@@ -164,6 +164,8 @@ func (c *Controller) transferMachine(x *codec.Codec, m *shop.Machine) {
 	if x.Since(3) {
 		x.Flags(&m.Reported, &m.Measured, &state.Resting)
 		m.Ratio.Transfer(x)
+		x.Flags(&sent.Down)
+		x.Floats(&sent.MaxRate)
 		for i := range m.Restrictions {
 			r := &m.Restrictions[i]
 			x.Flags(&r.Active, &r.WholeStage)

@@ -22,13 +22,16 @@ func TestRatesForIdleAndDownStages(t *testing.T) {
 		{Task: new("b")},
 		{Task: new("b"), Rate: 99},
 		{Task: new("b"), Rate: 0.01},
+		{Task: new("b"), Rate: 2},
+		{MaxRate: 0.5},
+		{Down: true},
 	}
 	for idle, want := range map[string][]float64{
-		"next":     {0.2, 0.5, 0.7, 0.2, 0, 2, 0.2},
-		"hold":     {0.2, 0.5, 0.7, 0.7, 0, 2, 0.2},
-		"slowest":  {0.2, 0.5, 0.2, 0.2, 0, 2, 0.2},
-		"stop":     {0, 0.5, 0, 0, 0, 2, 0.2},
-		"fallback": {1, 0.5, 1, 1, 0, 2, 0.2},
+		"next":     {0.2, 0.5, 0.7, 0.2, 0, 2, 0.2, 2, 0.2, 0},
+		"hold":     {0.2, 0.5, 0.7, 0.7, 0, 2, 0.2, 2, 0.5, 0},
+		"slowest":  {0.2, 0.5, 0.2, 0.2, 0, 2, 0.2, 2, 0.2, 0},
+		"stop":     {0, 0.5, 0, 0, 0, 2, 0.2, 2, 0, 0},
+		"fallback": {1, 0.5, 1, 1, 0, 2, 0.2, 2, 0.5, 0},
 	} {
 		r := newRates(&settingsWith("type: cpufreq, root: unused, policy: 0, scale: 1").Lines[0].Stages[0], idle, shifts.Hours{})
 		var got []float64

@@ -23,10 +23,18 @@ func newRates(s *config.Stage, idle string, hours shifts.Hours) *rates {
 	return &rates{idle: idle, hours: hours, slowest: slowest, top: s.TopRate(), fallback: s.Fallback(), held: slowest}
 }
 
+// of keeps to a derating whatever idle says.
 func (r *rates) of(command wire.Command) float64 {
+	if command.MaxRate > 0 {
+		return min(r.wanted(command), command.MaxRate)
+	}
+	return r.wanted(command)
+}
+
+func (r *rates) wanted(command wire.Command) float64 {
 	presets := r.idle == config.IdleNext || r.idle == config.IdleHold
 	switch {
-	case command.Task != nil && command.Rate == 0: // down, with a task in service
+	case command.Down || command.Task != nil && command.Rate == 0: // an older daemon says only the latter
 		return 0
 	case command.Rate > 0: // with no task, while a PLC's counts are in doubt
 		return r.working(command.Rate)

@@ -14,8 +14,8 @@ type Command struct {
 	Task       *string    `json:"task"` // nil when the machine is idle
 	Rate       float64    `json:"rate"` // 0 when the machine is idle or down
 	Next       []Setpoint `json:"next"`
-	// Down says that the machine is down. It is set only on a line whose inputs are remote.
-	Down bool `json:"down,omitempty"`
+	Down       bool       `json:"down,omitempty"`
+	MaxRate    float64    `json:"max_rate,omitempty"` // while the machine is derated
 }
 
 // Setpoint is the rate at which a coming task starts.

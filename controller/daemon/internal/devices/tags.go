@@ -126,19 +126,13 @@ func (in *lineInputs) tellCore(core Core) {
 
 // KeepTurning gives an idle machine its top rate while the line is at full speed
 // for its inputs, since it may hold a part that takt does not know of. One that
-// is down stays stopped, and its command says so to an agent that reads the inputs.
+// is down stays stopped.
 func (d *Line) KeepTurning(core Core, command controller.Command, message *wire.Command) {
-	in := &d.inputs
-	remote := in.present && in.reader == nil
-	if !in.fullSpeed && !remote || command.Rate > 0 {
+	if !d.inputs.fullSpeed || command.Rate > 0 || command.Down {
 		return
 	}
 	for _, m := range core.Status().Machines {
-		switch {
-		case m.Stage != command.Stage || m.Machine != command.Machine:
-		case m.State == controller.MachineDown:
-			message.Down = remote
-		case m.State != controller.MachineOffShift && in.fullSpeed:
+		if m.Stage == command.Stage && m.Machine == command.Machine && m.State != controller.MachineOffShift {
 			message.Rate = m.TopRate
 		}
 	}

@@ -17,6 +17,7 @@ func Command(command controller.Command, line *controller.Config) wire.Command {
 	message := wire.Command{
 		Stage: stage.Name, Machine: MachineName(stage, command.Machine),
 		Task: optionalID(command.Task), Rate: command.Rate, Next: make([]wire.Setpoint, len(command.Next)),
+		Down: command.Down, MaxRate: command.MaxRate,
 	}
 	for i, next := range command.Next {
 		message.Next[i] = wire.Setpoint(next)
