@@ -178,7 +178,7 @@ func (c *Controller) takeUpdate(u Update, later []Event) *Refusal {
 		return invalid("cannot update task %q: it is not known", u.Task)
 	case u.Stage != nil && !t.Arrived:
 		return invalid("cannot send task %q back: it has not arrived", u.Task)
-	case u.Stage != nil && !c.tracker.CanHaveReached(t.OpAt(*u.Stage)):
+	case u.Stage != nil && !c.tracker.CanHaveReached(t.OpAt(*u.Stage), c.shop.Now):
 		return invalid("cannot send task %q back to stage %q: it is still at %q", u.Task, c.cfg.Stages[*u.Stage].Name, c.cfg.Stages[t.Current().Stage].Name)
 	case u.At != nil:
 		at = *u.At

@@ -21,6 +21,7 @@ func (c *Controller) takeReconfigure(e Reconfigure) *Refusal {
 	if err := c.reconfigure(cfg); err != nil {
 		return invalid("%v", err)
 	}
+	c.tracker.Advance(c.shop.Now) // new hours can bring an announced arrival forward
 	for i, change := range changes {
 		c.monitor.notices = slices.Insert(c.monitor.notices, told+i, Notice{Kind: NoticeMode, Message: "the settings have changed: " + change})
 	}

@@ -143,6 +143,7 @@ func (c *Controller) transferTask(x *codec.Codec, t *shop.Task, planned *plan.Ta
 	}
 	if x.Since(3) {
 		codec.Integer(x, &t.Rejected)
+		x.Floats(&t.OrderedAt)
 	}
 	for j := 0; j < len(t.Ops) && x.Reading(); j++ {
 		op := &t.Ops[j]

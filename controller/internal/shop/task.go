@@ -21,8 +21,9 @@ type Task struct {
 	HeardAt    float64 // the time of its furthest report, on the caller's clock
 	ReworkedAt float64 // earlier reports are about a pass that no longer counts
 	// Rejected is the operation that it was sent back from, until that has reported its finish; or None.
-	Rejected int
-	LeftAt   float64
+	Rejected  int
+	OrderedAt float64 // when a change to the strict order put it before the tasks that wait at its stage
+	LeftAt    float64
 
 	Earliest float64 // its departure at full speed from now, as last worked out
 	// FullSpeedAt is when it would leave a line that had always run at full
@@ -94,7 +95,7 @@ type Op struct {
 
 // NewTask returns a task on the line's Route, with work for the first so many stages.
 func (s *Shop) NewTask(work []float64) *Task {
-	t := &Task{Ops: make([]Op, len(s.Route)), ReworkedAt: -Never, Rejected: None}
+	t := &Task{Ops: make([]Op, len(s.Route)), ReworkedAt: -Never, OrderedAt: -Never, Rejected: None}
 	for j := range s.Route {
 		if t.Ops[j] = (Op{Step: &s.Route[j], Task: t, InferredAt: Never}); j < len(work) {
 			t.Ops[j].Work = work[j]
@@ -180,7 +181,7 @@ func (t *Task) LateAfter() float64 { return t.Deadline + LateShare*t.Window() }
 func (t *Task) SameTime(a, b float64) bool { return math.Abs(a-b) <= SameShare*t.Window() }
 
 // JoinedAt is when the task last took its place in the line.
-func (t *Task) JoinedAt() float64 { return max(t.Arrival, t.ReworkedAt) }
+func (t *Task) JoinedAt() float64 { return max(t.Arrival, t.ReworkedAt, t.OrderedAt) }
 
 // ByKey orders tasks as they were submitted.
 func ByKey(a, b *Task) int { return cmp.Compare(a.Key, b.Key) }

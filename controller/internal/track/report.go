@@ -57,7 +57,7 @@ func (k *Tracker) Find(id string) *shop.Task {
 func (k *Tracker) apply(t *shop.Task, r Report) {
 	op, elapsed := t.OpAt(r.Stage), r.At
 	r.At = k.Clock.Working(elapsed)
-	if r.heard() < op.Heard || isOfOldPass(op, r) {
+	if r.heard() < op.Heard || k.isOfOldPass(op, r) {
 		return
 	}
 	if !t.Arrived {

@@ -126,6 +126,7 @@ func (k *Tracker) reenter(from *shop.Op, at float64, next bool) {
 // Retime restates the tasks' arrivals and deadlines, and the ends of stops after
 // the calendar has changed, or moved against the caller's clock.
 func (k *Tracker) Retime() {
+	k.Now = max(k.Now, k.Clock.Working(k.Clock.Now)) // they may now differ by rounding
 	for _, t := range k.Queue {
 		if t.Arrival, t.Deadline = k.Clock.Working(t.Elapsed.Arrival), k.Clock.Working(t.Elapsed.Deadline); t.Arrived {
 			t.Arrival = min(t.Arrival, k.Now)

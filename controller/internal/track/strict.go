@@ -122,8 +122,8 @@ func (o strictOrder) locate(op *shop.Op, r Report) *shop.Machine {
 			// t is behind it only because word of t's arrival came late.
 			o.sendBack(here, here.Entered, true)
 			o.serve()
-		case other.JoinedAt() > t.JoinedAt() && (op != here || r.State == finished || r.At < m.HeardAt):
-			o.passBy(here, r.At) // likewise, and it has been and gone
+		case other.JoinedAt() > t.JoinedAt() && (op != here || r.State == finished), m.Reported && r.At < m.HeardAt:
+			o.passBy(here, r.At) // likewise, or the other was seen there later: t has been and gone
 		case here.Work == 0:
 			o.noticeOrder(t, fmt.Sprintf("it has passed stage %q by, and the tasks that are there", m.Stage.Name))
 			o.passBy(here, r.At)

@@ -83,18 +83,21 @@ func (k *Tracker) rework(from *shop.Op, at float64) (moved bool) {
 // isOfOldPass reports whether r is about what a task did before it was sent back.
 // The stage that rejects a part may report its progress or its finish only afterwards:
 // that is so if nothing has finished since, and the new pass has not got that far.
-func isOfOldPass(op *shop.Op, r Report) bool {
+func (k *Tracker) isOfOldPass(op *shop.Op, r Report) bool {
 	t := op.Task
-	old := r.At < t.ReworkedAt || r.At == t.ReworkedAt && (r.State != started || op.State == shop.Pending)
+	old := r.At < t.ReworkedAt || r.At == t.ReworkedAt && (r.State != started || op.State == shop.Pending && op.Index <= t.Rejected)
 	owed := t.Rejected == op.Index && op.Heard == 0 && op.State != shop.Done
 	if r.State == finished && (owed || !old) {
 		t.Rejected = shop.None
 	}
-	return old || owed && r.State != started && (op.On == nil || r.State == finished && op.On.Effort() < leastWorkShare*op.On.Needed())
+	if r.State != finished {
+		return old || owed && !k.CanHaveReached(op, r.At)
+	}
+	return old || owed && (op.On == nil || op.On.Effort() < leastWorkShare*op.On.Needed())
 }
 
 // CanHaveReached reports whether a task has had the time to get to an operation.
-func (k *Tracker) CanHaveReached(op *shop.Op) bool {
+func (k *Tracker) CanHaveReached(op *shop.Op, by float64) bool {
 	t := op.Task
 	if t.Next >= op.Index {
 		return true
@@ -103,7 +106,7 @@ func (k *Tracker) CanHaveReached(op *shop.Op) bool {
 	for i := t.Next; i < op.Index; i++ {
 		at += k.leastTime(&t.Ops[i])
 	}
-	return at <= k.Now
+	return at <= by
 }
 
 // revive makes a task that has left pending again. It must then be put in the queue.
