@@ -21,9 +21,9 @@ const (
 func (c *Controller) command() (changeAt float64) {
 	changeAt = never
 	open := c.shop.Clock.IsOpen(c.shop.Clock.Now)
-	for _, s := range c.shop.Stages {
-		c.lineup = c.planner.Lineup(c.lineup[:0], s)
-		changeAt = min(changeAt, c.setRates(s))
+	for j, lineup := range c.planner.Lineups() {
+		s := c.shop.Stages[j]
+		changeAt = min(changeAt, c.setRates(s, lineup))
 		for _, m := range s.Machines {
 			command := Command{Stage: s.Index, Machine: m.Index, Down: m.Down(), Next: c.next[:0]}
 			if m.Condition().Derated > 0 {
@@ -36,7 +36,7 @@ func (c *Controller) command() (changeAt float64) {
 				command.Rate = m.Rate()
 			}
 			if open && !m.Down() {
-				command.Next = c.appendNext(command.Next, m)
+				command.Next = c.appendNext(command.Next, m, lineup)
 			}
 			c.next = command.Next
 			c.send(&c.sent[m.Number], command)
@@ -73,12 +73,12 @@ func (c *Controller) startRate(m *shop.Machine, op *shop.Op) float64 {
 }
 
 // setRates gives each working machine of a stage a rate that it can run at.
-func (c *Controller) setRates(s *shop.Stage) (changeAt float64) {
+func (c *Controller) setRates(s *shop.Stage, lineup []*shop.Op) (changeAt float64) {
 	var rates [MaxMachines]float64
 	changeAt = never
 	for k, m := range s.Machines {
 		if m.Serving != nil && !m.Down() {
-			setpoint := c.setpoint(m, c.lineup)
+			setpoint := c.setpoint(m, lineup)
 			rates[k], changeAt = setpoint.Rate, min(changeAt, setpoint.Until)
 			c.planner.ReviewBy(setpoint.ReplanAt)
 		}
@@ -116,11 +116,11 @@ func (c *Controller) setpoint(m *shop.Machine, lineup []*shop.Op) machine.Setpoi
 
 // appendNext lists the coming tasks' rates: those expected at this machine, and
 // then those expected at the stage's others, since the plant may choose otherwise.
-func (c *Controller) appendNext(next []Setpoint, m *shop.Machine) []Setpoint {
+func (c *Controller) appendNext(next []Setpoint, m *shop.Machine, lineup []*shop.Op) []Setpoint {
 	now := c.shop.Now
 	previous, soon := m.Held(), now+roundTripDelays*c.shop.Delay.Value()
 	spare, own := 2*(m.Stage.Count-1), 0
-	for _, op := range c.lineup {
+	for _, op := range lineup {
 		if op == m.Serving {
 			continue
 		}

@@ -29,7 +29,6 @@ type Controller struct {
 	out      Output
 	accepted []acceptance
 	next     []Setpoint
-	lineup   []*shop.Op
 }
 
 // New returns the controller of an empty line.

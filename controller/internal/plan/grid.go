@@ -31,17 +31,18 @@ func newGridMethod(p *Planner) *gridMethod {
 
 func (g *gridMethod) horizon() []*shop.Task { return g.shop.Queue[:g.Planned] }
 
-func (g *gridMethod) lineup(dst []*shop.Op, s *shop.Stage) []*shop.Op {
-	coming := g.shop.Queue[g.shop.Head(s.Index):]
-	if s.Machines[0].Serving != nil {
-		coming = coming[1:]
-	}
-	for _, t := range coming[:min(len(coming), max(g.cfg.Horizon, MaxNext))] {
-		if op := &t.Ops[s.Index]; op.Work > 0 {
-			dst = append(dst, op)
+func (g *gridMethod) lineUp(lineups [][]*shop.Op) {
+	for j, m := range g.shop.Machines {
+		coming := g.shop.Queue[g.shop.Head(j):]
+		if m.Serving != nil {
+			coming = coming[1:]
+		}
+		for _, t := range coming[:min(len(coming), max(g.cfg.Horizon, MaxNext))] {
+			if op := &t.Ops[j]; op.Work > 0 {
+				lineups[j] = append(lineups[j], op)
+			}
 		}
 	}
-	return dst
 }
 
 // usableWindow ends at the earliest deadline in the horizon: tasks keep their

@@ -53,41 +53,52 @@ func (n *networkMethod) usableWindow(t *shop.Task) float64 {
 	return earliest - t.Arrival
 }
 
-func (n *networkMethod) lineup(dst []*shop.Op, s *shop.Stage) []*shop.Op {
-	consider := func(t *shop.Task, inHorizon bool) {
+func (n *networkMethod) lineUp(lineups [][]*shop.Op) {
+	consider := func(t *shop.Task) {
 		for op := range t.Ahead {
-			if op.Stage == s.Index && op.Work > 0 && (op.On == nil || !op.On.Located) && n.Of(t).InHorizon == inHorizon {
-				dst = append(dst, op)
+			if op.Work > 0 && (op.On == nil || !op.On.Located) {
+				lineups[op.Stage] = append(lineups[op.Stage], op)
 			}
 		}
 	}
 	for _, t := range n.horizon() {
-		consider(t, true)
+		consider(t)
 	}
-	if n.hasTail() {
-		n.nextInTail(s, func(t *shop.Task) { consider(t, false) })
+	for _, t := range n.nextInTail() {
+		consider(t)
 	}
-	slices.SortFunc(dst, func(a, b *shop.Op) int {
-		if order := cmp.Compare(n.Run(a).Start, n.Run(b).Start); order != 0 {
-			return order
-		}
-		return shop.ByKey(a.Task, b.Task)
-	})
-	return dst
+	for _, lineup := range lineups {
+		slices.SortFunc(lineup, func(a, b *shop.Op) int {
+			if order := cmp.Compare(n.Run(a).Start, n.Run(b).Start); order != 0 {
+				return order
+			}
+			return shop.ByKey(a.Task, b.Task)
+		})
+	}
 }
 
-// nextInTail visits the tasks that are soonest to reach a stage's machines, whatever the horizon is.
-func (n *networkMethod) nextInTail(s *shop.Stage, visit func(*shop.Task)) {
-	for _, ops := range [...][]*shop.Op{s.Placed.Ops(), s.Entering.Ops(), n.shop.Announced.Ops()} {
+// nextInTail returns the tasks of the tail that are on a machine, or soonest to
+// reach one: the tail works beside the horizon.
+func (n *networkMethod) nextInTail() (tasks []*shop.Task) {
+	if !n.hasTail() {
+		return nil
+	}
+	take := func(ops ...*shop.Op) {
 		for _, op := range ops[:min(len(ops), MaxNext)] {
-			visit(op.Task)
+			if op != nil && !n.Of(op.Task).InHorizon {
+				tasks = append(tasks, op.Task)
+			}
 		}
+	}
+	take(n.shop.Announced.Ops()...)
+	for _, s := range n.shop.Stages {
+		take(s.Placed.Ops()...)
+		take(s.Entering.Ops()...)
 	}
 	for _, m := range n.shop.Machines {
-		if m.Serving != nil {
-			visit(m.Serving.Task)
-		}
+		take(m.Serving)
 	}
+	return tasks
 }
 
 // load readies the player for the given tasks. With whole, they are all that
@@ -157,9 +168,7 @@ func (n *networkMethod) solve(lookAhead bool) {
 	n.raise(n.player.Tasks, 0, share)
 	n.takeRates()
 	n.confirm()
-	for j := 0; j < len(n.shop.Stages) && n.hasTail(); j++ { // part of the tail works beside the horizon
-		n.nextInTail(n.shop.Stages[j], func(t *shop.Task) { n.raise([]*shop.Task{t}, 0, 0) })
-	}
+	n.raise(n.nextInTail(), 0, 0)
 }
 
 // mostlyLate reports whether so many tasks are late at full speed that any slower

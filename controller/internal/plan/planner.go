@@ -41,6 +41,7 @@ type Planner struct {
 	// Scratch, for each stage.
 	perStage []float64
 	visits   []bool
+	lineups  [][]*shop.Op
 }
 
 // State is what a snapshot keeps of a Planner, besides its Plan.
@@ -95,7 +96,7 @@ type method interface {
 	// solve plans the horizon, with or without what the forecast expects.
 	solve(lookAhead bool)
 	admit(t *shop.Task) string
-	lineup(dst []*shop.Op, s *shop.Stage) []*shop.Op
+	lineUp(lineups [][]*shop.Op)
 	// usableWindow is the time that t turned out to have, as it leaves.
 	usableWindow(t *shop.Task) float64
 }
@@ -103,7 +104,7 @@ type method interface {
 // New returns the Planner of an empty shop.
 func New(cfg Settings, s *shop.Shop, monitor Monitor) *Planner {
 	m := len(s.Stages)
-	p := &Planner{Solver: solver.New(cfg.Solver), cfg: cfg, shop: s, monitor: monitor, visits: make([]bool, m), perStage: make([]float64, m)}
+	p := &Planner{Solver: solver.New(cfg.Solver), cfg: cfg, shop: s, monitor: monitor, visits: make([]bool, m), perStage: make([]float64, m), lineups: make([][]*shop.Op, m)}
 	line, models := budget.Line{Strict: s.Strict, ByDeadline: s.ByDeadline}, make([]solver.Stage, m)
 	for j, stage := range s.Stages {
 		line.Stages, models[j] = append(line.Stages, stage.Flow), stage.Stage
@@ -141,8 +142,15 @@ func (p *Planner) Horizon() []*shop.Task { return p.method.horizon() }
 // Admit says why t cannot join, or "" if it can. It sets t.Earliest.
 func (p *Planner) Admit(t *shop.Task) string { return p.method.admit(t) }
 
-// Lineup appends the operations that may come to the machines of a stage, in the order expected.
-func (p *Planner) Lineup(dst []*shop.Op, s *shop.Stage) []*shop.Op { return p.method.lineup(dst, s) }
+// Lineups returns the operations that may come to each stage's machines, in the
+// order expected. The next call reuses its memory.
+func (p *Planner) Lineups() [][]*shop.Op {
+	for j := range p.lineups {
+		p.lineups[j] = p.lineups[j][:0]
+	}
+	p.method.lineUp(p.lineups)
+	return p.lineups
+}
 
 // Restored rebuilds what follows from a Plan and a State that have been read.
 func (p *Planner) Restored() { p.method.restored() }
