@@ -21,6 +21,7 @@ type visit struct {
 	task           int
 	stage, machine string
 	start, end     time.Time
+	waited         time.Duration // from the task's arrival to its first start, where a trace's root span begins
 }
 
 // logFormat writes visits, which come by task, as some system would.
@@ -133,7 +134,7 @@ func writeOTLP(w io.Writer, visits []visit) {
 		for i, v := range visits {
 			fmt.Fprintf(w, span, v.machine, v.task, i+2, "0000000000000001", v.stage, v.start.UnixNano(), v.end.UnixNano())
 		}
-		fmt.Fprintf(w, span, "gateway", visits[0].task, 1, "", "order", visits[0].start.UnixNano(), visits[len(visits)-1].end.UnixNano())
+		fmt.Fprintf(w, span, "gateway", visits[0].task, 1, "", "order", visits[0].start.Add(-visits[0].waited).UnixNano(), visits[len(visits)-1].end.UnixNano())
 	})
 }
 
@@ -143,6 +144,7 @@ func writeJaeger(w io.Writer, visits []visit) {
 	fmt.Fprint(w, `{"data":[`)
 	byTask(visits, func(comma string, visits []visit) {
 		first, last := visits[0], visits[len(visits)-1]
+		first.start = first.start.Add(-first.waited)
 		fmt.Fprintf(w, comma+`{"spans":[`+span, first.task, 1, "", first.start.UnixMicro(), last.end.Sub(first.start).Microseconds())
 		processes := `"p1":{"serviceName":"gateway"}`
 		for i, v := range visits {
@@ -226,7 +228,7 @@ func steadyVisits(tasks int) (visits []visit) {
 		at := first.Add(time.Duration(task) * 10 * time.Second)
 		for j, stage := range []string{"saw", "mill", "drill", "wash"} {
 			end := at.Add(time.Duration(5000+(task*7919+j*104729)%4000) * time.Millisecond)
-			visits, at = append(visits, visit{task, stage, fmt.Sprint(stage, " ", task%2), at, end}), end
+			visits, at = append(visits, visit{task, stage, fmt.Sprint(stage, " ", task%2), at, end, 0}), end
 		}
 	}
 	return visits

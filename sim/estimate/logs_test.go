@@ -292,7 +292,7 @@ func longLog(tasks, visitsOfTask int) (visits []visit) {
 		for _, stage := range slices.Sorted(slices.Values(random.Perm(len(free))[:visitsOfTask])) {
 			start := max(at, free[stage])
 			free[stage] = start + 200 + 400*random.Float64()
-			visits = append(visits, visit{task, fmt.Sprint("S", stage), "", first.Add(time.Duration(start * 1e9)), first.Add(time.Duration(free[stage] * 1e9))})
+			visits = append(visits, visit{task, fmt.Sprint("S", stage), "", first.Add(time.Duration(start * 1e9)), first.Add(time.Duration(free[stage] * 1e9)), 0})
 			at = free[stage] + 100*random.ExpFloat64()
 		}
 	}
@@ -337,7 +337,7 @@ func TestRunsThatShareAWeekdayKeepTheirOwnHours(t *testing.T) {
 		for run, hour := range []int{8, 14, 10, 17} {
 			for n := range 9 {
 				at := time.Date(2026, 3, 2+run*daysApart, hour, 20*n, 0, 0, time.UTC)
-				visits = append(visits, visit{len(visits), "x", "M", at, at.Add(10 * time.Minute)})
+				visits = append(visits, visit{len(visits), "x", "M", at, at.Add(10 * time.Minute), 0})
 			}
 		}
 		e := must(Read(logFormats[0].save(t, visits), Options{Due: 20 * time.Minute}))
@@ -397,7 +397,7 @@ func TestHoursNeedAClearPattern(t *testing.T) {
 		var visits []visit
 		for at := monday; at.Before(monday.AddDate(0, 0, 21)); at = at.Add(10 * time.Minute) {
 			if c.works(at) {
-				visits = append(visits, visit{len(visits), "x", "M", at, at.Add(9 * time.Minute)})
+				visits = append(visits, visit{len(visits), "x", "M", at, at.Add(9 * time.Minute), 0})
 			}
 		}
 		found := must(Read(logFormats[0].save(t, visits), Options{})).found

@@ -101,7 +101,8 @@ func (p *plant) play(t *testing.T) {
 			return
 		}
 		index[[2]int{task, s.Stage}] = len(p.visits)
-		p.visits = append(p.visits, visit{task, p.line.Stages[s.Stage].Name, p.line.MachineName(s.Stage, s.Machine), at(s.Start), at(s.End)})
+		waited := at(s.Start).Sub(at(p.tasks[task].Arrival - p.tasks[0].Arrival))
+		p.visits = append(p.visits, visit{task, p.line.Stages[s.Stage].Name, p.line.MachineName(s.Stage, s.Machine), at(s.Start), at(s.End), waited})
 	}}))
 	slices.SortFunc(p.visits, func(a, b visit) int { return cmp.Or(a.task-b.task, a.start.Compare(b.start)) })
 }
