@@ -81,7 +81,7 @@ func (s *activeSet) newton(g *grid) (singular bool) {
 	if !(horizon > 0 && scale > 0) {
 		horizon, scale = g.horizon(), g.typicalFlow()
 	}
-	s.noise = 1e-11 * scale
+	s.noise = flowNoise * scale
 	rigid := softness * horizon / scale
 	stiff := 1 / rigid
 

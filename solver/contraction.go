@@ -246,7 +246,7 @@ func (w *contraction) addAnchor(time, flow float64) *anchor {
 }
 
 // aim is just before the deadline, so that rounding seldom calls for a repair.
-func (c *cell) aim() float64 { return larger(c.due*(1-1e-13), c.earliest) }
+func (c *cell) aim() float64 { return larger(c.due*(1-earlyShare), c.earliest) }
 
 // linearise finds the piece of its curve that the block is on. The pace
 // decides that, and the flow is brought into line.

@@ -164,7 +164,7 @@ func (g *graph) add(n *Network, index int32) {
 		slow = larger(slow, events[from].time+p.Lag)
 		*grow(&g.arcs) = arc{lag: p.Lag, from: from}
 	}
-	events[2*v] = event{earliest: fast, time: slow, float: math.Inf(1)}
+	events[2*v].set(fast, slow)
 
 	cv, pace := &g.curves[given.Stage], 0.0
 	if given.Work > 0 {
@@ -172,15 +172,20 @@ func (g *graph) add(n *Network, index int32) {
 		slow += given.Work / math.Abs(cv.economic)
 		pace = cv.slowest
 	}
-	events[2*v+1] = event{earliest: fast, time: slow, float: math.Inf(1)}
+	events[2*v+1].set(fast, slow)
 	due := larger(since(g.origin, given.Deadline), fast)
 	if slow <= due {
 		due = math.Inf(1)
 	}
-	*grow(&g.ops) = operation{
-		curve: cv, key: given.Key, work: given.Work, due: due, pace: pace,
-		index: index, first: first, end: int32(len(g.arcs)), critical: critical, part: -1,
-	}
+	o := grow(&g.ops)
+	*o = operation{}
+	o.curve, o.key, o.work, o.due, o.pace = cv, given.Key, given.Work, due, pace
+	o.index, o.first, o.end, o.critical, o.part = index, first, int32(len(g.arcs)), critical, -1
+}
+
+// set writes the fields in place, which is measurably faster than a copy.
+func (e *event) set(earliest, slow float64) {
+	e.earliest, e.time, e.float, e.flow, e.limit, e.node, e.onward = earliest, slow, math.Inf(1), 0, 0, ground, 0
 }
 
 // findFloats runs back from the deadlines, adding up the waits of the

@@ -43,6 +43,7 @@ type grid struct {
 
 	relaxed   bool // the economic rates meet every deadline
 	hasLevels bool // some stage has a choice of levels
+	straight  bool // no stage has a choice of rates but levels
 	hasFloats bool
 	row       []float64 // scratch, for each stage
 }
@@ -66,9 +67,10 @@ func (g *grid) load(p *Problem, base int, split bool) *InputError {
 	m := len(g.curves)
 	g.m, g.base, g.origin, g.hasFloats = m, base, p.Tasks[base].Arrival, false
 	g.first, g.opens, g.row = resize(g.first, m), resize(g.opens, m), resize(g.row, m)
-	g.hasLevels = false
+	g.hasLevels, g.straight = false, true
 	for j := range m {
 		g.hasLevels = g.hasLevels || len(g.curves[j].corners) > 1
+		g.straight = g.straight && (!g.curves[j].smooth() || g.curves[j].fixed())
 		g.first[j], g.opens[j], g.row[j] = math.MaxInt, 0, 0
 		if len(p.FreeFrom) > 0 {
 			g.opens[j] = larger(0, p.FreeFrom[j]-g.origin)

@@ -129,7 +129,7 @@ type networkStream struct {
 	seen   []int // indexes into whole
 	done   []bool
 	dice   dice
-	upsets float64 // the chance that the work left is not as planned
+	upsets float64 // the chance that the work left is not as planned; a tenth of it, that it is cancelled
 }
 
 // next follows the plan, which is for the last network, for some seconds.
@@ -138,7 +138,7 @@ func (s *networkStream) next(plan *NetworkPlan, seconds float64) *Network {
 	ops := s.whole.Operations
 	s.done = append(s.done, make([]bool, len(ops)-len(s.done))...)
 	for k, i := range s.seen {
-		if s.done[i] = plan.Finish[k] <= s.now; plan.Start[k] < s.now {
+		if s.done[i] = plan.Finish[k] <= s.now || s.dice.chance(s.upsets/10); plan.Start[k] < s.now {
 			ops[i].Work = min(ops[i].Work, (plan.Finish[k]-s.now)*plan.Rate[k])
 		}
 		if s.dice.chance(s.upsets) {

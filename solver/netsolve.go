@@ -10,6 +10,7 @@ type networkSolver struct {
 	graph    graph
 	reduced  reduced
 	interior netInterior
+	active   netActive
 
 	last networkMemory
 
@@ -92,17 +93,15 @@ func (s *networkSolver) load(n *Network, opts *Options) error {
 // well be proven as it is, and otherwise its gap says how far off it is.
 func (s *networkSolver) solveWarm() (proven bool, err error) {
 	g, r, how := &s.graph, &s.reduced, warmAttempt
-	r.estimate(g)
-	switch unknown := s.last.recall(g, r); {
+	switch unknown, late := s.last.recall(g, r); {
 	case unknown > len(g.ops)/2:
 		return false, nil
-	case unknown == 0:
+	case unknown == 0 && late <= s.tolerance:
 		if s.accept(true); s.judged.proves(s.tolerance / 2) {
 			return true, nil
 		}
 		how.products = smaller(how.products, productsPerGap*s.judged.gap/s.judged.scale())
 	}
-	r.findDelays()
 	return s.try(&how)
 }
 
@@ -124,9 +123,16 @@ func (s *networkSolver) try(how *attempt) (proven bool, err error) {
 		if own := &s.gaps[p+1]; finite(s.judged.gap) && own.gap <= allowed*own.size {
 			continue
 		}
-		steps, err := s.solvePart(s.reduced.part(p), how)
-		if err != nil {
-			return false, err
+		steps, settled := 0, false
+		if how.warm {
+			steps, settled = s.active.settle(&s.graph, &s.reduced, s.reduced.part(p), how.accuracy*s.tolerance)
+		}
+		if !settled {
+			more, err := s.solvePart(s.reduced.part(p), how)
+			if err != nil {
+				return false, err
+			}
+			steps += more
 		}
 		most = max(most, steps)
 	}

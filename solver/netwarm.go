@@ -39,7 +39,9 @@ func (m *networkMemory) store(g *graph) {
 				*grow(&m.arcs) = keptArc{g.ops[a.from/2].key, a.flow, a.from%2 == 1}
 			}
 		}
-		*grow(&m.ops) = keptOperation{o.key, o.pace, g.events[2*v+1].flow, o.out, g.events[2*v].flow, first, int32(len(m.arcs))}
+		kept := grow(&m.ops)
+		kept.key, kept.pace, kept.out, kept.firstArc, kept.endArc = o.key, o.pace, o.out, first, int32(len(m.arcs))
+		kept.inflow, kept.flow = g.events[2*v].flow, g.events[2*v+1].flow
 		*m.slot(o.key) = int32(len(m.ops))
 	}
 }
@@ -69,44 +71,62 @@ func (m *networkMemory) flowIn(old *keptOperation, g *graph, a *arc) float64 {
 }
 
 // recall proposes the last solution for the operations that were in it, and
-// returns how many were not. The others keep the estimate.
-func (m *networkMemory) recall(g *graph, r *reduced) (unknown int) {
+// returns how many were not. A new one goes on with the flow of what it waits for.
+func (m *networkMemory) recall(g *graph, r *reduced) (unknown int, late float64) {
+	nodes, next := r.nodes, int32(1) // they are in the order of their operations
+	var none keptOperation
 	for v := range g.ops {
 		o, start, finish := &g.ops[v], &g.events[2*v], &g.events[2*v+1]
-		own := &r.nodes[finish.node]
-		if own.op == int32(v) {
-			o.pace = o.curve.fastest + own.extra/o.work
-		}
-		index := *m.slot(o.key)
-		if index == 0 {
+		old := &none
+		if index := *m.slot(o.key); index > 0 {
+			old = &m.ops[index-1]
+		} else {
 			unknown++
-			continue
-		}
-		old := &m.ops[index-1]
-		if own.op == int32(v) && old.pace > 0 {
-			o.pace, own.flow, own.known = clamp(old.pace, o.curve.fastest, o.curve.slowest), old.flow, true
-			own.setExtra(g, o.work*(o.pace-o.curve.fastest))
-		}
-		if own.exit == ^int32(v) {
-			o.out = old.out
 		}
 		if start.float == 0 {
 			for k := o.first; k < o.end; k++ {
-				if a := &g.arcs[k]; r.nodes[g.events[a.from].node].exit == k {
+				if a := &g.arcs[k]; nodes[g.events[a.from].node].exit == k {
 					a.flow = m.flowIn(old, g, a)
 				}
 			}
-		} else if n := &r.nodes[start.node]; n.first < n.end && r.waits[n.first].arc >= o.first {
-			// What came from operations that have left now comes from the release.
-			rest := old.inflow
-			for _, w := range r.waits[n.first:n.end] {
-				a := &g.arcs[w.arc]
-				a.flow = m.flowIn(old, g, a)
-				rest -= a.flow
-			}
-			g.arcs[o.critical].flow += larger(rest, 0)
-			n.known = true
+		} else if start.node == next {
+			m.recallStart(old, g, r, &nodes[next])
+			next++
 		}
+		own := &nodes[finish.node]
+		if own.exit == ^int32(v) {
+			o.out = old.out
+		}
+		if own.op != int32(v) {
+			continue
+		}
+		from, cv := &nodes[own.from], o.curve
+		if o.pace, own.flow, own.known = clamp(old.pace, cv.fastest, cv.slowest), old.flow, old.pace > 0; !own.known {
+			o.pace = smaller(cv.paceFor(from.flow), cv.fastest+own.float/o.work/2)
+			own.flow = cv.saving(o.pace)
+		}
+		own.extra = smaller(o.work*(o.pace-cv.fastest), own.float)
+		own.delay = from.delay + own.extra
+		if over := own.delay - own.float; over > late*own.time {
+			late = over / own.time
+		}
+		next++
 	}
-	return unknown
+	return unknown, late
+}
+
+// recallStart finds the flows of a start's waits, and its delay.
+func (m *networkMemory) recallStart(old *keptOperation, g *graph, r *reduced, n *reducedNode) {
+	rest, waits := old.inflow, r.waits[n.first:n.end]
+	n.delay, n.known = -1, old.key != 0
+	for _, w := range waits {
+		a, from := &g.arcs[w.arc], &r.nodes[w.from]
+		a.flow = m.flowIn(old, g, a)
+		rest -= a.flow
+		n.delay, n.flow = max(n.delay, from.delay-w.wait), max(n.flow, from.flow)
+	}
+	// What came from operations that have left now comes from the release.
+	if critical := waits[len(waits)-1]; critical.from == ground && n.delay < 1e-3*n.float {
+		g.arcs[critical.arc].flow += larger(rest, 0)
+	}
 }

@@ -2,24 +2,33 @@ package solver
 
 import (
 	"errors"
+	"flag"
 	"reflect"
 	"slices"
 	"testing"
 )
 
-// randomNetworkStream returns the networks that a controller meets on a pooled line.
+var streamCount = flag.Int("streams", 60, "how many random streams to solve warm and cold")
+
+// randomNetworkStream returns the networks that a controller meets on a pooled
+// line or, for an odd seed, in a job shop.
 func randomNetworkStream(t *testing.T, seed, events int) (networks []*Network) {
 	d := newDice(seed)
-	whole := &Network{}
-	whole.Stages, _ = d.line(1 + d.IntN(4))
-	w := d.workload(len(whole.Stages))
+	stages, _ := d.line(1 + d.IntN(4))
+	w := d.workload(len(stages))
 	w.window *= 3
-	s := &networkStream{whole: whole, now: d.oneOf(0, 1e3, 1.8e9), dice: d, upsets: d.oneOf(0, 0.05)}
-	w.addPooledLine(whole, s.now, events)
-	plan := new(NetworkPlan)
+	var next func(*NetworkPlan, float64) *Network
+	if seed%2 == 1 {
+		next = newShopStream(d, stages).next
+	} else {
+		s := &networkStream{whole: &Network{Stages: stages}, now: d.oneOf(0, 1e3, 1.8e9), dice: d, upsets: d.oneOf(0, 0.05)}
+		w.addPooledLine(s.whole, s.now, events)
+		next = s.next
+	}
+	s, plan := New(Options{}), new(NetworkPlan)
 	for range events {
-		n := s.next(plan, w.gap*d.Float64())
-		if _, err := New(Options{}).SolveNetwork(plan, n); errors.Is(err, ErrUnreachable) || errors.Is(err, ErrUnbounded) {
+		n := next(plan, w.gap*d.Float64())
+		if _, err := s.SolveNetwork(plan, n); errors.Is(err, ErrUnreachable) || errors.Is(err, ErrUnbounded) {
 			break
 		} else if err != nil {
 			t.Fatal(err)
@@ -29,31 +38,38 @@ func randomNetworkStream(t *testing.T, seed, events int) (networks []*Network) {
 	return networks
 }
 
+func isMixed(stages []Stage) bool {
+	return slices.ContainsFunc(stages, func(s Stage) bool { return (s.Cost.Model == Levels) != (stages[0].Cost.Model == Levels) })
+}
+
 func TestWarmNetworksEqualCold(t *testing.T) {
-	var solves, fellBack, warmSteps, coldSteps int
-	for seed := range *problemCount / 25 {
+	var solves, fellBack, unmixed, unsettled int
+	for seed := range *streamCount {
 		warm, cold := New(Options{WarmStart: true}), New(Options{})
-		for event, n := range randomNetworkStream(t, seed, 40) {
+		for event, n := range randomNetworkStream(t, seed, 30) {
+			warm.network.interior.nodes = nil
 			_, want := mustSolveNetwork(t, cold, n)
 			_, got := mustSolveNetwork(t, warm, n)
 			if !agree(got, want) || got.Status != want.Status {
 				t.Fatalf("seed %d, event %d: warm %+v, cold %+v", seed, event, got, want)
 			}
-			if len(n.Operations) >= 20 && event > 0 {
-				solves, warmSteps, coldSteps = solves+1, warmSteps+got.Iterations, coldSteps+want.Iterations
-				if !got.Warm {
-					fellBack++
+			if len(n.Operations) < 20 || event == 0 {
+				continue
+			}
+			if solves++; !got.Warm {
+				fellBack++
+			}
+			if !isMixed(n.Stages) {
+				if unmixed++; warm.network.interior.nodes != nil {
+					unsettled++
 				}
 			}
 		}
 	}
-	if fellBack > solves/20 {
-		t.Errorf("%d of %d solves fell back", fellBack, solves)
+	t.Logf("%d of %d solves fell back to cold; %d of %d with one kind of cost took interior steps", fellBack, solves, unsettled, unmixed)
+	if fellBack > solves/50 || unsettled > unmixed/20 {
+		t.Error("that is too many")
 	}
-	if warmSteps > coldSteps*3/4 {
-		t.Errorf("%d steps warm, and %d cold", warmSteps, coldSteps)
-	}
-	t.Log(solves, fellBack, warmSteps, coldSteps)
 }
 
 func TestAnUnchangedNetworkKeepsItsRates(t *testing.T) {

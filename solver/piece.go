@@ -48,7 +48,7 @@ func (s *Solver) settleTail(firstNew int) {
 	if g.hasLevels {
 		from, budget = firstNew-g.m/2-levelsTailTasks, levelsTailBudget
 	}
-	if firstNew == g.n || from < g.n/2 {
+	if g.straight || firstNew == g.n || from < g.n/2 {
 		return
 	}
 	s.tail.view(g, from)
@@ -83,7 +83,12 @@ func (s *Solver) improve(budget int) bool {
 	if !g.hasLevels {
 		return s.polish(budget)
 	}
-	if s.polish(min(budget, levelsBudget)) {
+	if g.straight {
+		rounds, settled := s.simplex.solve(g)
+		if s.steps += rounds; settled && s.accept() {
+			return true
+		}
+	} else if s.polish(min(budget, levelsBudget)) {
 		return true
 	}
 	g.schedule()

@@ -23,6 +23,7 @@ type Solver struct {
 	vda      vda
 	interior interior
 	active   activeSet
+	simplex  gridForest
 	chunks   chunks
 	network  networkSolver
 

@@ -93,7 +93,7 @@ const (
 	handOverGap = 1e-4
 	// Steps from the last solve, and from an interior point, before giving up.
 	warmBudget, polishBudget = 150, 30
-	// With levels, more steps than this cost about as much as resuming the interior ones.
+	// With levels at only some stages, more steps than this cost about as much as resuming the interior ones.
 	levelsBudget = 30
 	// After an arrival, so many tasks before it (and half a task for each stage)
 	// are solved alone first, for so many steps. With levels, where a step makes
@@ -109,6 +109,28 @@ const (
 	softness = 1e-10
 	// nudge moves a pace off a corner, onto the piece of curve beside it.
 	nudge = 1e-11
+	// A flow or a time below this share of the largest is rounding, and changes no tie.
+	flowNoise, timeNoise = 1e-11, 1e-14
+	// The steps aim this share early, so that rounding seldom calls for a repair.
+	earlyShare = 1e-13
+)
+
+// Warm starts on a forest.
+const (
+	// A wait was tied if it had this share of its node's flow. An interior point leaves less in the others.
+	tiedShare = 1e-4
+	// A usual solve takes 4 to 15 Newton steps, and this many cost about as much as a cold one.
+	netActiveBudget = 30
+	// So do this many visits to nodes by pivots, for each link. A usual solve makes 10 to 30.
+	visitsPerLink = 150
+	// A number in a sparse factor costs about as much as this many visits.
+	visitsPerEntry = 4
+	// A step changes a service by at most this factor, as the tangent is poor beyond it.
+	mostGrowth = 1.5
+	// A tie is released if its flow is out by this share of the worst in its tree.
+	untieShare = 0.9
+	// Each tree leaks this share of a typical conductance to the ground.
+	leakShare = 1e-12
 )
 
 // Long problems.

@@ -5,10 +5,8 @@ package main
 import (
 	"encoding/gob"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/takt-control/takt/solver"
@@ -17,15 +15,10 @@ import (
 // against times the solver of this checkout and that of a git revision, in
 // turns, on the same lines.
 func (b *bench) against(revision string) error {
-	dir, err := os.MkdirTemp("", "solverbench")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir) //nolint:errcheck // a temporary folder
-	binaries, err := buildReplays(dir, revision)
-	if err != nil {
-		return err
-	}
+	return withBinaries(revision, "replay", b.replayLines)
+}
+
+func (b *bench) replayLines(binaries [2]string) error {
 	b.row("problems|solve|p50 µs then|now|ratio|p99 µs then|now|ratio")
 	for _, kind := range streamKinds {
 		jobs, err := lineStream(b.seed, kind)
@@ -54,24 +47,39 @@ func (b *bench) against(revision string) error {
 	return nil
 }
 
-// buildReplays builds ./replay with the revision's solver, and with this one.
-func buildReplays(dir, revision string) (binaries [2]string, err error) {
-	const source = "./scripts/solverbench/replay"
-	binaries = [2]string{filepath.Join(dir, "then"), filepath.Join(dir, "now")}
-	archive, err := output("", "git", "archive", "--end-of-options", revision, "go.mod", "solver")
+// withBinaries builds a program in this folder with the code of a revision, unless
+// that is empty, and with that of this checkout.
+func withBinaries(revision, program string, use func([2]string) error) error {
+	dir, err := os.MkdirTemp("", "solverbench")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir) //nolint:errcheck // a temporary folder
+	source, binaries := "./scripts/solverbench/"+program, [2]string{filepath.Join(dir, "then"), filepath.Join(dir, "now")}
+	if revision != "" {
+		err = buildRevision(revision, source, dir, binaries[0])
+	}
 	if err == nil {
-		_, err = output(archive, "tar", "-x", "-C", dir)
+		_, err = output("", "go", "build", "-o", binaries[1], source)
+	}
+	if err != nil {
+		return err
+	}
+	return use(binaries)
+}
+
+func buildRevision(revision, source, dir, binary string) error {
+	archive, err := output("", "git", "archive", "--end-of-options", revision)
+	if err == nil {
+		_, err = output(archive, "tar", "-x", "-C", dir, "--exclude=scripts")
 	}
 	if err == nil {
 		err = os.CopyFS(filepath.Join(dir, source), os.DirFS(source))
 	}
 	if err == nil {
-		_, err = output("", "go", "build", "-C", dir, "-o", binaries[0], source)
+		_, err = output("", "go", "build", "-C", dir, "-o", binary, source)
 	}
-	if err == nil {
-		_, err = output("", "go", "build", "-o", binaries[1], source)
-	}
-	return binaries, err
+	return err
 }
 
 func (b *bench) replayBoth(binaries [2]string, name string, problems []*solver.Problem, warm bool) error {
@@ -79,27 +87,16 @@ func (b *bench) replayBoth(binaries [2]string, name string, problems []*solver.P
 	if err := gob.NewEncoder(&input).Encode(problems); err != nil {
 		return err
 	}
-	then := slices.Repeat([]float64{math.Inf(1)}, len(problems))
-	now := slices.Clone(then)
+	var fastest [2][]float64
 	for range b.rounds * max(1, 10/len(problems)) {
-		for k, fastest := range [][]float64{then, now} {
-			var seconds []float64
-			out, err := output(input.String(), binaries[k], fmt.Sprint("-warm=", warm))
-			if err == nil {
-				err = gob.NewDecoder(strings.NewReader(out)).Decode(&seconds)
-			}
+		for k, binary := range binaries {
+			seconds, err := timings(input.String(), binary, fmt.Sprint("-warm=", warm))
 			if err != nil {
 				return err
 			}
-			for i := range fastest {
-				fastest[i] = min(fastest[i], seconds[i])
-			}
+			fastest[k] = keepFastest(fastest[k], seconds)
 		}
 	}
-	columns := []any{name, map[bool]string{false: "cold", true: "warm"}[warm]}
-	for _, q := range []float64{0.5, 0.99} {
-		columns = append(columns, 1e6*quantile(then, q), 1e6*quantile(now, q), quantile(then, q)/quantile(now, q))
-	}
-	b.row("%s|%s|%.1f|%.1f|%.2f|%.1f|%.1f|%.2f", columns...)
+	b.row("%s|%s|%s", name, map[bool]string{false: "cold", true: "warm"}[warm], compareQuantiles(fastest))
 	return nil
 }

@@ -2,16 +2,18 @@
 
 // Command solverbench measures the solver, for docs/performance.md.
 //
-//	go run ./scripts/solverbench peers          cold solves of lines against ECOS and Ipopt
-//	go run ./scripts/solverbench networks       cold solves of networks against ECOS
-//	go run ./scripts/solverbench warm           warm re-solves against cold ones
-//	go run ./scripts/solverbench scale          time and memory of a line, up to 100,000 × 8
-//	go run ./scripts/solverbench scale-network  the same for a network, up to 300,000 operations
-//	go run ./scripts/solverbench against REV    lines, against the solver of a git revision
-//	go run ./scripts/solverbench paper OUT.svg  the paper's experiment, plotted
+//	go run ./scripts/solverbench peers           cold solves of lines against ECOS and Ipopt
+//	go run ./scripts/solverbench networks        cold solves of networks against ECOS
+//	go run ./scripts/solverbench warm            warm re-solves against cold ones
+//	go run ./scripts/solverbench scale           time and memory of a line, up to 100,000 × 8
+//	go run ./scripts/solverbench scale-network   the same for a network, up to 300,000 operations
+//	go run ./scripts/solverbench against REV     lines, against the solver of a git revision
+//	go run ./scripts/solverbench steps REV FILE  a controller's steps on a problem file, against those of a revision
+//	go run ./scripts/solverbench scale-sim FILE  a simulation of a problem file, and of ten times its tasks
+//	go run ./scripts/solverbench paper OUT.svg   the paper's experiment, plotted
 //
 // Run it from the root of the repository. It exits 1 only for a wrong result:
-// a gap that is not proven, a cost that a peer disputes, or a warm solve that allocates.
+// a gap that is not proven, a cost that a peer disputes, or a re-solve that allocates.
 // The peers need Debian's r-cran-ecosolver, coinor-libipopt-dev, gcc and pkgconf.
 package main
 
@@ -36,7 +38,7 @@ func main() {
 	rounds := flag.Int("rounds", 5, "how often to repeat each measurement; the fastest counts")
 	samples := flag.Int("samples", 10, "paper: problems for each size")
 	flag.Usage = func() {
-		fmt.Fprintln(os.Stderr, "usage: solverbench [flags] peers | networks | warm | scale | scale-network | against REV | paper OUT.svg")
+		fmt.Fprintln(os.Stderr, "usage: solverbench [flags] peers | networks | warm | scale | scale-network | against REV | steps REV FILE | scale-sim FILE | paper OUT.svg")
 		flag.PrintDefaults()
 	}
 	flag.Parse()
@@ -50,6 +52,12 @@ func main() {
 	}
 	if flag.NArg() == 2 && flag.Arg(0) == "against" {
 		run = func() error { return b.against(flag.Arg(1)) }
+	}
+	if flag.NArg() == 3 && flag.Arg(0) == "steps" {
+		run = func() error { return b.steps(flag.Arg(1), flag.Arg(2)) }
+	}
+	if flag.NArg() == 2 && flag.Arg(0) == "scale-sim" {
+		run = func() error { return b.scaleSimulation(flag.Arg(1)) }
 	}
 	if run == nil {
 		flag.Usage()

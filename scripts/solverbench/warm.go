@@ -5,6 +5,7 @@ package main
 import (
 	"errors"
 	"math"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"time"
@@ -36,11 +37,24 @@ func (b *bench) warm() error {
 		if err == nil {
 			err = b.compare("network, "+kind, jobs)
 		}
+		if err == nil {
+			shuffleKeys(b.seed, jobs)
+			err = b.compare("the same, wrong keys", jobs)
+		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// shuffleKeys makes the last solution as misleading as it can be.
+func shuffleKeys(seed uint64, jobs []job) {
+	random := rand.New(rand.NewPCG(seed, 4))
+	for _, j := range jobs {
+		ops := j.(*solver.Network).Operations
+		random.Shuffle(len(ops), func(a, b int) { ops[a].Key, ops[b].Key = ops[b].Key, ops[a].Key })
+	}
 }
 
 var streamKinds = []string{"paper", "capped", "levels"}
@@ -71,8 +85,8 @@ func (b *bench) compare(name string, jobs []job) error {
 	}
 	b.row("%s|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.2f%%|%d", name, float64(pending)/n, 1e6*quantile(cold.seconds, 0.5), 1e6*quantile(warm.seconds, 0.5),
 		quantile(cold.seconds, 0.5)/quantile(warm.seconds, 0.5), 1e6*quantile(warm.seconds, 0.99), float64(cold.steps)/n, float64(warm.steps)/n,
-		100*float64(warm.coldSolves-1)/(n-1), warm.allocations)
-	b.expect(warm.allocations == 0, "%s: warm solves allocated %d times", name, warm.allocations)
+		100*float64(warm.coldSolves-1)/(n-1), cold.allocations+warm.allocations)
+	b.expect(cold.allocations+warm.allocations == 0, "%s: cold solves allocated %d times, and warm ones %d", name, cold.allocations, warm.allocations)
 	return nil
 }
 
@@ -106,16 +120,15 @@ type replay struct {
 	problems []job
 	seconds  []float64
 
-	// Of the last run.
-	steps, coldSolves int
-	allocations       uint64
+	steps, coldSolves int    // of the last run
+	allocations       uint64 // the fewest of any run, as the runtime makes a few of its own
 }
 
 func newReplay(problems []job, warm bool) *replay {
 	// Reading processor time is a system call, which would weigh on solves this short.
 	t, began := newTimer(solver.Options{WarmStart: warm}), time.Now()
 	t.clock = func() time.Duration { return time.Since(began) }
-	return &replay{timer: t, problems: problems, seconds: slices.Repeat([]float64{math.Inf(1)}, len(problems))}
+	return &replay{timer: t, problems: problems, allocations: math.MaxUint64, seconds: slices.Repeat([]float64{math.Inf(1)}, len(problems))}
 }
 
 func (r *replay) run() error {
@@ -136,7 +149,7 @@ func (r *replay) run() error {
 		}
 	}
 	runtime.ReadMemStats(&after)
-	r.allocations = after.Mallocs - before.Mallocs
+	r.allocations = min(r.allocations, after.Mallocs-before.Mallocs)
 	return nil
 }
 
