@@ -44,7 +44,7 @@ type share struct {
 // reset removes all edges, and makes room for so many.
 func (c *circuit) reset(nodes, edges int) {
 	c.nodes, c.edges = resize(c.nodes, nodes), resize(c.edges, edges)[:0]
-	c.shares, c.core = resize(c.shares, 2*nodes+maxDense*maxDense/2)[:0], resize(c.core, nodes)[:0]
+	c.shares, c.core = resize(c.shares, 2*nodes)[:0], resize(c.core, nodes)[:0]
 	clear(c.nodes)
 }
 
@@ -135,7 +135,7 @@ func (c *circuit) eliminateDense(leak float64) {
 			for a, i := range places[:count] {
 				part, row := weights[a]*inverse, &matrix[i&last]
 				nodes[core[i]].x += part * n.x
-				*grow(&shares) = share{part, core[k], core[i]}
+				shares = append(shares, share{part, core[k], core[i]})
 				for b := a + 1; b < count; b++ {
 					row[places[b&last]&last] += part * weights[b&last]
 				}

@@ -138,13 +138,13 @@ func (l *link) nearestStretch() int16 {
 	if lo, hi := l.curve.cornerFlows(l.corner); l.atCorner() && hi-l.flow < l.flow-lo {
 		return l.corner - 1
 	}
-	return l.corner
+	return min(l.corner, int16(len(l.curve.corners)-2))
 }
 
 // tryTie ties a link at its corner, unless its ends are in one tree.
 func (f *forest) tryTie(k int32) bool {
 	l := &f.links[k]
-	if l.tied {
+	if l.tied || f.visits <= 0 {
 		return false
 	}
 	a, b := f.set(l.from), f.set(l.to)

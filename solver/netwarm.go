@@ -72,6 +72,7 @@ func (m *networkMemory) flowIn(old *keptOperation, g *graph, a *arc) float64 {
 
 // recall proposes the last solution for the operations that were in it, and
 // returns how many were not. A new one goes on with the flow of what it waits for.
+// The worst finish is then late by some share of its time.
 func (m *networkMemory) recall(g *graph, r *reduced) (unknown int, late float64) {
 	nodes, next := r.nodes, int32(1) // they are in the order of their operations
 	var none keptOperation
@@ -126,7 +127,7 @@ func (m *networkMemory) recallStart(old *keptOperation, g *graph, r *reduced, n 
 		n.delay, n.flow = max(n.delay, from.delay-w.wait), max(n.flow, from.flow)
 	}
 	// What came from operations that have left now comes from the release.
-	if critical := waits[len(waits)-1]; critical.from == ground && n.delay < 1e-3*n.float {
+	if critical := waits[len(waits)-1]; critical.from == ground && n.delay < tiedShare*n.float {
 		g.arcs[critical.arc].flow += larger(rest, 0)
 	}
 }

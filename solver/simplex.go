@@ -8,7 +8,9 @@ import "math"
 // link in turn. A pivot needs no times but those round its own cycle.
 func (f *forest) simplex() (rounds int, settled bool) {
 	f.guessTies(true)
-	f.arrange()
+	if f.arrange(); f.trees > 1 {
+		return 0, false
+	}
 	f.findFlows()
 	for ; f.visits > 0; rounds++ {
 		f.arrange()
@@ -87,7 +89,7 @@ func (f *forest) pivot(b *brokenLink) bool {
 	out, ok := f.push(cycle, by)
 	t := *entering
 	switch *entering = rootTie(ground); {
-	case !ok: // by rounding, full speed misses a deadline
+	case !ok: // the budget is spent or, by rounding, full speed misses a deadline
 		f.visits = 0
 	case out.node == ground:
 	case out.rises:
@@ -133,7 +135,7 @@ func (f *forest) push(cycle []cycleTie, by float64) (_ cycleTie, ok bool) {
 				flow, first = room, k
 			}
 		}
-		if f.visits -= len(cycle); first < 0 {
+		if f.visits -= len(cycle); first < 0 || f.visits <= 0 {
 			return cycleTie{}, false
 		}
 		c := &cycle[first]

@@ -117,7 +117,8 @@ const (
 
 // Warm starts on a forest.
 const (
-	// A wait was tied if it had this share of its node's flow. An interior point leaves less in the others.
+	// A wait was tied if it had this share of its node's flow, or a release if its start
+	// is delayed by less than this share of its float. An interior point is nearer than that.
 	tiedShare = 1e-4
 	// A usual solve takes 4 to 15 Newton steps, and this many cost about as much as a cold one.
 	netActiveBudget = 30
