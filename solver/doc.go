@@ -34,6 +34,7 @@ package solver
 //	flow      a constraint's multiplier: the cost saved by relaxing it a second
 //	float     how much later than at full speed something could happen
 //	tie       a constraint that is taken to hold with equality
+//	forest    the trees that ties form, in a warm start; a link is a wait or a service there
 //	pair      an inequality's slack and flow, in an interior-point method
 //	piece     of a line, and part of a network: what can be solved by itself
 //	chunk     a stretch of a long piece or part, solved with an overlap

@@ -108,3 +108,33 @@ func TestSparseLaplacian(t *testing.T) {
 		}
 	}
 }
+
+// Small cores are dense, and large ones sparse. Edges may repeat.
+func TestCircuit(t *testing.T) {
+	var c circuit
+	for seed := range 200 {
+		d := newDice(seed)
+		nodes, tangle := 1+d.IntN(400), d.oneOf(0, 0.1, 0.9)
+		want := make([]float64, nodes)
+		c.reset(nodes, 2*nodes)
+		for k := int32(1); int(k) < nodes; k++ {
+			want[k] = d.NormFloat64()
+			others := []int32{k - 1}
+			if d.chance(tangle) {
+				others = append(others, d.Int32N(k))
+			}
+			for _, other := range others {
+				weight := d.spread(1e-2, 1e2)
+				c.connect(other, k, weight, weight*(want[k]-want[other]))
+			}
+		}
+		if _, ok := c.solve(0); !ok {
+			t.Fatalf("seed %d: refused", seed)
+		}
+		for k := range want {
+			if !(math.Abs(c.nodes[k].x-want[k]) < 1e-8) {
+				t.Fatalf("seed %d, core of %d: node %d is at %v, not %v", seed, len(c.core), k, c.nodes[k].x, want[k])
+			}
+		}
+	}
+}

@@ -17,7 +17,7 @@ type netActive struct {
 	leak     float64 // a conductance to the ground, which keeps a tree that nothing holds in its place
 }
 
-// activeService is the linearisation of a service: flow = saving − weight × its growth.
+// activeService is the linearisation of a service: flow = saving − weight × growth.
 type activeService struct {
 	link           *link
 	from, to       int32 // trees; the same if it is tied
@@ -31,7 +31,7 @@ type activeService struct {
 type group struct {
 	weight, shift float64 // the conductance of its services, and how far it is taken to move from its parent
 	parent        int32
-	worst         float64 // the most by which a flow in the tree has left its corner
+	worst         float64 // the least room of any flow in the tree, if that is negative
 }
 
 // newton takes steps until the ties stand and the gap is within a share of the cost.
@@ -102,6 +102,7 @@ func (s *netActive) linearise() {
 		cv, from, to := l.curve, &nodes[l.from], &nodes[l.to]
 		inverse := 1 / (l.length + l.work*cv.offset)
 		onCurve := cv.steepness(l.work * inverse)
+		// A flow far below the curve is the fault of a wrong tie, and would make the service too soft.
 		saving, weight := onCurve-cv.overhead, cv.bend(larger(l.flow+cv.overhead, onCurve/2), onCurve)*inverse
 		residual := to.time - from.time + l.offset - l.length
 		v.from, v.to, v.saving, v.weight, v.residual, v.inverse = from.tree, to.tree, saving, weight, residual, inverse
@@ -112,7 +113,8 @@ func (s *netActive) linearise() {
 }
 
 // advance takes the step, and leaves in each node the flow that its services
-// bring. It reports whether every service has followed its nodes all the way.
+// bring. It lists the services that have passed a limit as broken, and reports
+// whether every service has followed its nodes all the way.
 func (s *netActive) advance() (whole bool) {
 	nodes, trees, services := s.nodes, s.circuit.nodes, s.services
 	for k := range nodes {
@@ -178,7 +180,7 @@ func (s *netActive) tieBrokenLinks() (tied bool) {
 			groups[v.to].weight += v.weight
 		}
 	}
-	groups[ground].weight = math.MaxFloat32
+	groups[ground].weight = math.MaxFloat32 // it does not move
 	for k := range s.broken {
 		b := &s.broken[k]
 		tailTree, headTree := s.nodes[b.tail].tree, s.nodes[b.head].tree

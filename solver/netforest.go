@@ -1,13 +1,27 @@
 package solver
 
 // settle solves a part from the last solution's ties, and proposes the answer
-// if that settles. It takes no part that has both smooth costs and levels.
+// if that settles. It takes no part that has both smooth costs and levels: between
+// levels a service has no conductance, so Newton's steps would cycle.
 func (s *netActive) settle(g *graph, r *reduced, members []int32, accuracy float64) (steps int, settled bool) {
-	switch smooth, stepped := s.load(g, r, members); {
-	case !smooth:
-		steps, settled = s.simplex()
-	case !stepped:
+	var smooth, stepped bool
+	links, horizon := 0, 0.0
+	for _, id := range members {
+		n := &r.nodes[id]
+		links, horizon = links+2+int(n.end-n.first), larger(horizon, n.time+n.float)
+		if n.op >= 0 {
+			kind := g.ops[n.op].curve.smooth()
+			smooth, stepped = smooth || kind, stepped || !kind
+		}
+	}
+	if smooth && stepped {
+		return 0, false
+	}
+	s.reset(len(members)+1, links, horizon)
+	if s.load(g, r, members); smooth {
 		steps, settled = s.newton(accuracy)
+	} else {
+		steps, settled = s.simplex()
 	}
 	if settled {
 		s.propose(g)
@@ -15,21 +29,15 @@ func (s *netActive) settle(g *graph, r *reduced, members []int32, accuracy float
 	return steps, settled
 }
 
-// load states a part as a forest whose times are delays, and reports what kinds of cost it has.
-func (s *netActive) load(g *graph, r *reduced, members []int32) (smooth, stepped bool) {
-	nodes, links, horizon := r.nodes, 0, 0.0
-	for _, id := range members {
-		n := &nodes[id]
-		links, horizon = links+2+int(n.end-n.first), larger(horizon, n.time+n.float)
-	}
-	s.reset(len(members)+1, links, horizon)
+// load adds a part's nodes and links. Their times are delays.
+func (s *netActive) load(g *graph, r *reduced, members []int32) {
+	nodes := r.nodes
 	local := func(id int32) int32 { return max(nodes[id].local, ground) }
 	for _, id := range members {
 		n := &nodes[id]
 		n.local = s.addNode(n.delay, n.time)
 		if n.op >= 0 {
 			o := &g.ops[n.op]
-			smooth, stepped = smooth || o.curve.smooth(), stepped || !o.curve.smooth()
 			s.addService(local(n.from), n.local, n.op, o.curve, o.work, o.work*o.curve.fastest, o.pace, n.flow)
 		}
 		for _, w := range r.waits[n.first:n.end] {
@@ -39,7 +47,6 @@ func (s *netActive) load(g *graph, r *reduced, members []int32) (smooth, stepped
 			s.addWait(n.local, ground, n.exit, larger(n.float-earlyShare*(n.time+n.float), 0), *g.flowOf(n.exit))
 		}
 	}
-	return smooth, stepped
 }
 
 func (s *netActive) propose(g *graph) {

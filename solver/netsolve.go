@@ -2,7 +2,8 @@ package solver
 
 // networkSolver is the workspace of SolveNetwork. A solve goes
 //
-//	Network ──▶ graph ──▶ reduced parts ──▶ netInterior ──▶ paces and flows ──▶ certify ──▶ NetworkPlan
+//	Network ──▶ graph ──▶ reduced parts ─┬▶ netInterior ─────┬▶ paces and flows ──▶ certify ──▶ NetworkPlan
+//	                                     └▶ netActive, warm ─┘
 //
 // Only the graph and its certificate need be trusted: they work on the network
 // as it was given, whatever the steps between them propose.
@@ -89,8 +90,8 @@ func (s *networkSolver) load(n *Network, opts *Options) error {
 	return s.graph.load(n)
 }
 
-// solveWarm starts from the last solution. If no operation is new, that may
-// well be proven as it is, and otherwise its gap says how far off it is.
+// solveWarm starts from the last solution. If no operation is new or late, that
+// may well be proven as it is, and otherwise its gap says how far off it is.
 func (s *networkSolver) solveWarm() (proven bool, err error) {
 	g, r, how := &s.graph, &s.reduced, warmAttempt
 	switch unknown, late := s.last.recall(g, r); {
@@ -116,7 +117,8 @@ func (s *networkSolver) solveCold() error {
 }
 
 // try solves each part that has more than its share of the gap that may be
-// left, and reports whether the whole is then proven.
+// left, and reports whether the whole is then proven. A warm attempt takes
+// interior steps only where the last ties do not settle.
 func (s *networkSolver) try(how *attempt) (proven bool, err error) {
 	allowed, most := s.tolerance/2*s.judged.scale()/s.judged.size, 0
 	for p := range s.reduced.parts() {

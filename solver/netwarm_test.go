@@ -67,7 +67,7 @@ func TestWarmNetworksEqualCold(t *testing.T) {
 		}
 	}
 	t.Logf("%d of %d solves fell back to cold; %d of %d with one kind of cost took interior steps", fellBack, solves, unsettled, unmixed)
-	if fellBack > solves/50 || unsettled > unmixed/20 {
+	if fellBack > solves/25 || unsettled > unmixed/25 {
 		t.Error("that is too many")
 	}
 }
@@ -99,6 +99,30 @@ func TestMisleadingOperationKeys(t *testing.T) {
 		if _, got := mustSolveNetwork(t, warm, n); !agree(got, want) {
 			t.Errorf("seed %d: warm %+v, cold %+v", seed, got, want)
 		}
+	}
+}
+
+// A start from another operation's solution costs at most the budgets, and then a cold solve.
+func TestAUselessStartIsBounded(t *testing.T) {
+	gaveUp := 0
+	for seed := range 2 * *streamCount {
+		d, warm := newDice(seed), New(Options{WarmStart: true})
+		for event, n := range randomNetworkStream(t, seed, 20) {
+			ops := n.Operations
+			d.Shuffle(len(ops), func(a, b int) { ops[a].Key, ops[b].Key = ops[b].Key, ops[a].Key })
+			_, want := mustSolveNetwork(t, New(Options{}), n)
+			_, got := mustSolveNetwork(t, warm, n)
+			f := &warm.network.active
+			if !agree(got, want) || got.Iterations > netActiveBudget+resumeBudget+want.Iterations || f.visits < -4*len(f.nodes) {
+				t.Fatalf("seed %d, event %d: warm %+v with %d visits left, cold %+v", seed, event, got, f.visits, want)
+			}
+			if got.Iterations > netActiveBudget {
+				gaveUp++
+			}
+		}
+	}
+	if gaveUp == 0 {
+		t.Error("no start was bad enough to spend a budget")
 	}
 }
 

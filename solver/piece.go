@@ -76,8 +76,9 @@ func (s *Solver) polish(budget int) bool {
 }
 
 // improve makes a proven plan from a proposal that is nearly right, or reports
-// that it could not. With levels an active-set step changes only one constraint,
-// so if many have to change, the interior-point method resumes from there.
+// that it could not. Levels at every stage go to the simplex method. With levels
+// at some, an active-set step changes only one constraint. If either takes too
+// long, the interior-point method resumes from there.
 func (s *Solver) improve(budget int) bool {
 	g := &s.grid
 	if !g.hasLevels {

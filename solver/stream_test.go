@@ -13,7 +13,7 @@ type stream struct {
 
 	forecast int // how many expected tasks end the problem
 	dice     dice
-	upsets   float64 // the chance of a cancellation, a derating or a slow plant
+	upsets   float64 // the chance of a cancellation, an overtaking, a derating or a slow plant
 	lag      float64 // if above 0, the most that the last known task may be behind full speed
 	limits   []Stage
 }
@@ -86,6 +86,10 @@ func (s *stream) next(plan *Plan) *Problem {
 		if plan.Finish[i*m+m-1] > s.now && !d.chance(s.upsets/20) {
 			tasks = append(tasks, t)
 		}
+	}
+	if last := len(tasks) - 1; last > 0 && d.chance(s.upsets) {
+		i := d.IntN(last)
+		tasks[i], tasks[i+1] = tasks[i+1], tasks[i]
 	}
 	if arrives {
 		s.keys++

@@ -96,7 +96,7 @@ const (
 	// With levels at only some stages, more steps than this cost about as much as resuming the interior ones.
 	levelsBudget = 30
 	// After an arrival, so many tasks before it (and half a task for each stage)
-	// are solved alone first, for so many steps. With levels, where a step makes
+	// are solved alone first, for so many steps. With some levels, where a step makes
 	// only one change, that takes most of the steps off the whole grid.
 	tailTasks, tailBudget             = 3, 8
 	levelsTailTasks, levelsTailBudget = 5, 60

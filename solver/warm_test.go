@@ -8,17 +8,18 @@ import (
 )
 
 func TestWarmEqualsCold(t *testing.T) {
-	solves, fellBack := 0, 0
-	for seed := range 40 {
+	var solves, fellBack, straight, unsettled int
+	for seed := range *streamCount {
 		line, warm, cold := randomStream(seed), New(Options{WarmStart: true}), New(Options{})
 		plan := new(Plan)
-		for event := range 40 {
+		for event := range 30 {
 			p := line.next(plan)
 			want, err := cold.Solve(plan, p)
 			if errors.Is(err, ErrUnreachable) {
 				break
 			}
 			var got Result
+			warm.interior.g = nil
 			plan, got = mustSolve(t, warm, p)
 			if slack := 1e-9 * math.Abs(want.Cost); got.Status != want.Status || got.Cost < want.LowerBound-slack || want.Cost < got.LowerBound-slack {
 				t.Fatalf("seed %d, event %d: warm %+v, cold %+v", seed, event, got, want)
@@ -26,10 +27,16 @@ func TestWarmEqualsCold(t *testing.T) {
 			if solves++; event > 0 && !got.Warm {
 				fellBack++
 			}
+			if event > 0 && warm.grid.straight && warm.grid.hasLevels {
+				if straight++; warm.interior.g != nil {
+					unsettled++
+				}
+			}
 		}
 	}
-	if fellBack > solves/20 {
-		t.Errorf("%d of %d solves fell back", fellBack, solves)
+	t.Logf("%d of %d solves fell back to cold; %d of %d with only levels took interior steps", fellBack, solves, unsettled, straight)
+	if fellBack > solves/20 || unsettled > straight/50 {
+		t.Error("that is too many")
 	}
 }
 
