@@ -21,6 +21,7 @@ type forest struct {
 
 	noise, rounding float64 // a flow and a time that are too small to act on
 	longest         float64 // more than any slack
+	tilt            float64 // see tilted
 	visits          int     // to nodes, that are left in the budget
 
 	// Scratch.
@@ -54,12 +55,18 @@ func (t *tie) reverse(child int32) *tie {
 
 func rootTie(node int32) tie { return tie{parent: node, lo: math.Inf(-1), hi: math.Inf(1)} }
 
+// tilted is the factor on the savings of link k. With levels many plans cost the
+// same, and this picks the one that does its faster work first. That leaves the
+// most room for tasks that have yet to arrive.
+func (f *forest) tilted(k int32) float64 { return 1 + f.tilt*float64(k) }
+
 // hold ties the link of t at a corner.
 func (f *forest) hold(t *tie, corner int16) {
 	l := &f.links[t.link]
 	length := l.work * l.curve.cornerPace(corner)
 	l.tied, l.corner, l.length = true, corner, length
-	if lo, hi := l.curve.cornerFlows(corner); l.to == t.parent {
+	lo, hi := l.curve.cornerFlows(corner)
+	if lo, hi = lo*f.tilted(t.link), hi*f.tilted(t.link); l.to == t.parent {
 		t.gap, t.lo, t.hi = l.offset-length, lo, hi
 	} else {
 		t.gap, t.lo, t.hi = length-l.offset, -hi, -lo
@@ -92,7 +99,7 @@ func (f *forest) loosen(k int32, corner int16) {
 	if cv.smooth() {
 		return
 	}
-	if l.flow = cv.corners[corner].saving; !l.listed {
+	if l.flow = cv.corners[corner].saving * f.tilted(k); !l.listed {
 		l.listed, *grow(&f.loose) = true, k
 	}
 }

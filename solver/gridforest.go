@@ -22,9 +22,9 @@ const (
 )
 
 // solve improves the grid's proposal, and leaves it alone unless that settles.
-func (s *gridForest) solve(g *grid) (rounds int, settled bool) {
+func (s *gridForest) solve(g *grid, tolerance float64) (rounds int, settled bool) {
 	s.load(g)
-	if rounds, settled = s.simplex(); settled {
+	if rounds, settled = s.simplex(tolerance); settled {
 		s.propose(g)
 	}
 	return rounds, settled

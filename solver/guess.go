@@ -20,7 +20,7 @@ func (f *forest) reset(nodes, links int, horizon float64) {
 	f.nodes, f.ends, f.links = resize(f.nodes, nodes)[:0], resize(f.ends, nodes)[:0], resize(f.links, links)[:0]
 	f.order, f.spare, f.cycle = resize(f.order, nodes)[:0], resize(f.spare, nodes), resize(f.cycle, nodes+1)
 	f.broken, f.loose, f.unsure = resize(f.broken, links), resize(f.loose, links)[:0], resize(f.unsure, nodes)
-	f.stamp, f.noise, f.rounding, f.longest = 0, 0, 0, 4*horizon
+	f.stamp, f.noise, f.rounding, f.tilt, f.longest = 0, 0, 0, 0, 4*horizon
 	f.addNode(0, 0)
 }
 
@@ -125,7 +125,8 @@ func (f *forest) guessTie(k int32) {
 		}
 	default:
 		lo, hi := l.curve.cornerFlows(l.corner)
-		if !(l.atCorner() && l.flow > lo+f.noise && l.flow < hi-f.noise && f.tryTie(k)) {
+		margin := f.noise + 2*f.tilt*float64(len(f.links))*l.flow
+		if !(l.atCorner() && l.flow > lo+margin && l.flow < hi-margin && f.tryTie(k)) {
 			*grow(&f.unsure) = k
 		}
 	}

@@ -3,7 +3,7 @@ package solver
 // settle solves a part from the last solution's ties, and proposes the answer
 // if that settles. It takes no part that has both smooth costs and levels: between
 // levels a service has no conductance, so Newton's steps would cycle.
-func (s *netActive) settle(g *graph, r *reduced, members []int32, accuracy float64) (steps int, settled bool) {
+func (s *netActive) settle(g *graph, r *reduced, members []int32, tolerance float64) (steps int, settled bool) {
 	var smooth, stepped bool
 	links, horizon := 0, 0.0
 	for _, id := range members {
@@ -19,9 +19,9 @@ func (s *netActive) settle(g *graph, r *reduced, members []int32, accuracy float
 	}
 	s.reset(len(members)+1, links, horizon)
 	if s.load(g, r, members); smooth {
-		steps, settled = s.newton(accuracy)
+		steps, settled = s.newton(settledShare * tolerance)
 	} else {
-		steps, settled = s.simplex()
+		steps, settled = s.simplex(tolerance)
 	}
 	if settled {
 		s.propose(g)
@@ -54,7 +54,8 @@ func (s *netActive) propose(g *graph) {
 		if l := &s.links[k]; l.curve == &waitCurve {
 			*g.flowOf(l.source) = l.flow
 		} else {
-			g.ops[l.source].pace = l.pace()
+			o := &g.ops[l.source]
+			o.pace, o.unrounded = l.pace(), 0
 		}
 	}
 }

@@ -127,7 +127,7 @@ func (s *networkSolver) try(how *attempt) (proven bool, err error) {
 		}
 		steps, settled := 0, false
 		if how.warm {
-			steps, settled = s.active.settle(&s.graph, &s.reduced, s.reduced.part(p), how.accuracy*s.tolerance)
+			steps, settled = s.active.settle(&s.graph, &s.reduced, s.reduced.part(p), s.tolerance)
 		}
 		if !settled {
 			more, err := s.solvePart(s.reduced.part(p), how)

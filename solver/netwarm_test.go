@@ -72,6 +72,34 @@ func TestWarmNetworksEqualCold(t *testing.T) {
 	}
 }
 
+// The interior steps never settle on the second of these networks, which has four operations with levels.
+func TestTheSimplexMethodFinishesAColdSolve(t *testing.T) {
+	mustSolveNetwork(t, New(Options{}), randomNetworkStream(t, 5328, 30)[1])
+}
+
+// Of the plans that cost the same, the best for tasks yet to come is that with its faster work first.
+func TestWarmLevelsRunFasterWorkFirst(t *testing.T) {
+	stage := Stage{Cost: Cost{Model: Levels, Levels: []Level{{Rate: 1, Power: 1}, {Rate: 2, Power: 8}}}}
+	line, network, p := New(Options{WarmStart: true}), New(Options{WarmStart: true}), &Problem{Stages: []Stage{stage, stage}}
+	for i := range 8 {
+		p.Tasks = append(p.Tasks, Task{Key: uint64(i + 1), Work: []float64{2, 0}})
+		for k := range p.Tasks {
+			p.Tasks[k].Deadline = float64(2*len(p.Tasks) - min(i, 3))
+		}
+		plan, _ := mustSolve(t, line, p)
+		networkPlan, _ := mustSolveNetwork(t, network, asNetwork(p))
+		for k := 0; k <= i && i > 3; k++ {
+			want := 1.0
+			if k < 3 {
+				want = 2
+			}
+			if !near(plan.Rate[2*k], want, 1e-9) || !near(networkPlan.Rate[2*k], want, 1e-9) {
+				t.Fatalf("rates %v on the line, and %v on the network", plan.Rate, networkPlan.Rate)
+			}
+		}
+	}
+}
+
 func TestAnUnchangedNetworkKeepsItsRates(t *testing.T) {
 	for _, name := range []string{"pools", "overload", "fork-join"} {
 		n, _ := loadNetwork(t, name)

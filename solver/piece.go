@@ -85,7 +85,7 @@ func (s *Solver) improve(budget int) bool {
 		return s.polish(budget)
 	}
 	if g.straight {
-		rounds, settled := s.simplex.solve(g)
+		rounds, settled := s.simplex.solve(g, s.opts.Tolerance)
 		if s.steps += rounds; settled && s.accept() {
 			return true
 		}

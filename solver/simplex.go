@@ -6,7 +6,8 @@ import "math"
 // method for piecewise linear costs. One tree spans the nodes, and the flows are
 // always conserved. Each round finds the times, and then pivots on each broken
 // link in turn. A pivot needs no times but those round its own cycle.
-func (f *forest) simplex() (rounds int, settled bool) {
+func (f *forest) simplex(tolerance float64) (rounds int, settled bool) {
+	f.tilt = tiltShare * tolerance / float64(len(f.links))
 	f.guessTies(true)
 	if f.arrange(); f.trees > 1 {
 		return 0, false

@@ -65,6 +65,7 @@ var (
 		{products: 10, budget: interiorBudget, accuracy: 1e-3, overlap: 4 * chunkOverlap},
 		{products: 1e3, budget: 3 * interiorBudget, cautious: true, accuracy: 1e-4, overlap: math.MaxInt},
 		{products: 1e6, budget: 3 * interiorBudget, cautious: true, accuracy: 1e-6, overlap: math.MaxInt},
+		warmAttempt, // from where those stopped
 	}
 )
 
@@ -130,6 +131,10 @@ const (
 	mostGrowth = 1.5
 	// A tie is released if its flow is out by this share of the worst in its tree.
 	untieShare = 0.9
+	// Newton's steps stop at this share of the tolerance, so that an unchanged plan is proven again.
+	settledShare = 0.25
+	// The savings of levels grow by this share of the tolerance from the first link to the last.
+	tiltShare = 0.05
 	// Each tree leaks this share of a typical conductance to the ground.
 	leakShare = 1e-12
 )
