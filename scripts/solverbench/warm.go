@@ -3,7 +3,6 @@
 package main
 
 import (
-	"errors"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -70,10 +69,13 @@ func lineStream(seed uint64, kind string) ([]job, error) {
 
 func (b *bench) compare(name string, jobs []job) error {
 	cold, warm := newReplay(jobs, false), newReplay(jobs, true)
-	for range b.rounds + 1 { // the first round grows the workspace
-		if err := errors.Join(cold.run(), warm.run()); err != nil {
+	allocations := uint64(math.MaxUint64) // the fewest of any round, as the runtime makes a few of its own
+	for range b.rounds + 1 {              // the first round grows the workspace
+		count, err := inTurns(cold, warm)
+		if err != nil {
 			return err
 		}
+		allocations = min(allocations, count)
 	}
 	n, pending := float64(len(jobs)), 0
 	for _, j := range jobs {
@@ -85,8 +87,8 @@ func (b *bench) compare(name string, jobs []job) error {
 	}
 	b.row("%s|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.1f|%.2f%%|%d", name, float64(pending)/n, 1e6*quantile(cold.seconds, 0.5), 1e6*quantile(warm.seconds, 0.5),
 		quantile(cold.seconds, 0.5)/quantile(warm.seconds, 0.5), 1e6*quantile(warm.seconds, 0.99), float64(cold.steps)/n, float64(warm.steps)/n,
-		100*float64(warm.coldSolves-1)/(n-1), cold.allocations+warm.allocations)
-	b.expect(cold.allocations+warm.allocations == 0, "%s: cold solves allocated %d times, and warm ones %d", name, cold.allocations, warm.allocations)
+		100*float64(warm.coldSolves-1)/(n-1), allocations)
+	b.expect(allocations == 0, "%s: re-solves allocated %d times", name, allocations)
 	return nil
 }
 
@@ -120,25 +122,41 @@ type replay struct {
 	problems []job
 	seconds  []float64
 
-	steps, coldSolves int    // of the last run
-	allocations       uint64 // the fewest of any run, as the runtime makes a few of its own
+	steps, coldSolves int // of the last run
 }
 
 func newReplay(problems []job, warm bool) *replay {
 	// Reading processor time is a system call, which would weigh on solves this short.
 	t, began := newTimer(solver.Options{WarmStart: warm}), time.Now()
 	t.clock = func() time.Duration { return time.Since(began) }
-	return &replay{timer: t, problems: problems, allocations: math.MaxUint64, seconds: slices.Repeat([]float64{math.Inf(1)}, len(problems))}
+	return &replay{timer: t, problems: problems, seconds: slices.Repeat([]float64{math.Inf(1)}, len(problems))}
 }
 
-func (r *replay) run() error {
+// inTurns runs replays of one stream, in turns so short that all meet the same
+// load from other programs. It returns how often they allocated.
+func inTurns(replays ...*replay) (allocations uint64, err error) {
+	const turn = 25
 	var before, after runtime.MemStats
-	r.solver.Reset()
-	r.steps, r.coldSolves = 0, 0
+	for _, r := range replays {
+		r.solver.Reset()
+		r.steps, r.coldSolves = 0, 0
+	}
 	runtime.GC()
 	runtime.ReadMemStats(&before)
-	for i, p := range r.problems {
-		result, seconds, err := r.proven(p)
+	for from, count := 0, len(replays[0].problems); from < count; from += turn {
+		for _, r := range replays {
+			if err := r.run(from, min(from+turn, count)); err != nil {
+				return 0, err
+			}
+		}
+	}
+	runtime.ReadMemStats(&after)
+	return after.Mallocs - before.Mallocs, nil
+}
+
+func (r *replay) run(from, to int) error {
+	for i := from; i < to; i++ {
+		result, seconds, err := r.proven(r.problems[i])
 		if err != nil {
 			return err
 		}
@@ -148,8 +166,6 @@ func (r *replay) run() error {
 			r.coldSolves++
 		}
 	}
-	runtime.ReadMemStats(&after)
-	r.allocations = min(r.allocations, after.Mallocs-before.Mallocs)
 	return nil
 }
 
