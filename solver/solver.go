@@ -30,6 +30,7 @@ type Solver struct {
 	// The current solve.
 	dst    *Plan
 	result Result
+	scales float64 // the sum of the pieces' own
 
 	// The current piece.
 	steps        int
@@ -80,42 +81,56 @@ func (s *Solver) solve(p *Problem) error {
 	}
 	s.dst.resize(len(p.Tasks), len(p.Stages))
 
-	if s.opts.WarmStart {
-		s.next.prepare(p)
-		s.result.Warm = s.last.m > 0
+	total, late, err := s.solvePieces(p)
+	// Costs of both signs cancel, so that proofs of the pieces may not add up to one of the whole.
+	if tolerance := s.opts.Tolerance; err == nil && !total.proves(tolerance) && total.gap <= tolerance*s.scales {
+		warm := s.result.Warm
+		s.opts.Tolerance *= total.scale() / s.scales
+		total, late, err = s.solvePieces(p)
+		s.opts.Tolerance, s.result.Warm = tolerance, warm
 	}
-	g := &s.grid
-	var total certificate
-	late := false
-	split := s.opts.Method != VDA || s.opts.Epsilon == 0 // the paper's rule is a mean over all tasks
-	// A long problem should not be solved up to its mistake before it is refused.
-	for base := 0; len(p.Tasks) > 10_000 && base < len(p.Tasks); base += g.n {
-		if err := g.load(p, base, split); err != nil {
-			return err
-		}
+	if err != nil {
+		return err
 	}
-	for base := 0; base < len(p.Tasks); base += g.n {
-		if err := g.load(p, base, split); err != nil {
-			return err
-		}
-		s.best = unproven
-		s.steps = 0
-		s.solvePiece(p)
-		s.result.Iterations = max(s.result.Iterations, s.steps)
-		if !finite(s.best.cost) || !finite(s.best.gap) {
-			return ErrRange
-		}
-		late = s.markLate(p) || late
-		total = total.plus(s.best)
-	}
-
-	s.last, s.next = s.next, s.last
 	s.result.Cost, s.result.LowerBound = total.cost, total.cost-total.gap
 	if !finite(s.result.LowerBound) {
 		return ErrRange
 	}
 	s.result.Status = total.status(s.opts.Tolerance, late)
 	return nil
+}
+
+func (s *Solver) solvePieces(p *Problem) (total certificate, late bool, _ error) {
+	if s.opts.WarmStart {
+		s.next.prepare(p)
+		s.result.Warm = s.last.m > 0
+	}
+	g := &s.grid
+	s.scales = 0
+	split := s.opts.Method != VDA || s.opts.Epsilon == 0 // the paper's rule is a mean over all tasks
+	// A long problem should not be solved up to its mistake before it is refused.
+	for base := 0; len(p.Tasks) > 10_000 && base < len(p.Tasks); base += g.n {
+		if err := g.load(p, base, split); err != nil {
+			return total, false, err
+		}
+	}
+	for base := 0; base < len(p.Tasks); base += g.n {
+		if err := g.load(p, base, split); err != nil {
+			return total, false, err
+		}
+		s.best = unproven
+		s.steps = 0
+		s.solvePiece(p)
+		s.result.Iterations = max(s.result.Iterations, s.steps)
+		if !finite(s.best.cost) || !finite(s.best.gap) {
+			return total, false, ErrRange
+		}
+		late = s.markLate(p) || late
+		total, s.scales = total.plus(s.best), s.scales+s.best.scale()
+	}
+
+	s.last, s.next = s.next, s.last
+	return total, late, nil
 }
 
 // loadCurves rebuilds the curve of each stage that has changed.

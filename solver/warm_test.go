@@ -22,7 +22,7 @@ func TestWarmEqualsCold(t *testing.T) {
 			warm.interior.g = nil
 			plan, got = mustSolve(t, warm, p)
 			if slack := 1e-9 * math.Abs(want.Cost); got.Status != want.Status || got.Cost < want.LowerBound-slack || want.Cost < got.LowerBound-slack {
-				t.Fatalf("seed %d, event %d: warm %+v, cold %+v", seed, event, got, want)
+				t.Errorf("seed %d, event %d: warm %+v, cold %+v", seed, event, got, want)
 			}
 			if solves++; event > 0 && !got.Warm {
 				fellBack++
@@ -37,6 +37,15 @@ func TestWarmEqualsCold(t *testing.T) {
 	t.Logf("%d of %d solves fell back to cold; %d of %d with only levels took interior steps", fellBack, solves, unsettled, straight)
 	if fellBack > solves/20 || unsettled > straight/50 {
 		t.Error("that is too many")
+	}
+}
+
+// The second problem of this stream has pieces whose costs differ in sign.
+func TestPiecesThatCancelAreProven(t *testing.T) {
+	line := randomStream(5545)
+	plan, _ := mustSolve(t, New(Options{WarmStart: true}), line.next(new(Plan)))
+	if _, res := mustSolve(t, New(Options{}), line.next(plan)); res.Status == Inexact {
+		t.Errorf("%+v", res)
 	}
 }
 
