@@ -54,8 +54,11 @@ func (s *netActive) propose(g *graph) {
 		if l := &s.links[k]; l.curve == &waitCurve {
 			*g.flowOf(l.source) = l.flow
 		} else {
-			o := &g.ops[l.source]
-			o.pace, o.unrounded = l.pace(), 0
+			// A pace that is slower only by rounding stays as it was, so that the rate repeats.
+			o, pace := &g.ops[l.source], l.pace()
+			if o.unrounded = 0; l.tied || !(pace >= o.pace && pace <= o.pace*(1+repeatShare)) {
+				o.pace = pace
+			}
 		}
 	}
 }

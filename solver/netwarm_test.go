@@ -115,6 +115,24 @@ func TestAnUnchangedNetworkKeepsItsRates(t *testing.T) {
 	}
 }
 
+// An arrival elsewhere must not make a rate creep, as each change is a command to the plant.
+func TestAnUnaffectedOperationKeepsItsRate(t *testing.T) {
+	s, rate := New(Options{WarmStart: true}), 0.0
+	n := &Network{
+		Stages:     []Stage{{Cost: Cost{Model: Power, K: 1, Alpha: 3}, MaxRate: 4}},
+		Operations: []Operation{{Key: 1, Work: 10, Deadline: 10}, {Work: 1, Deadline: 20}},
+	}
+	for now := range 8 {
+		plan, _ := mustSolveNetwork(t, s, n)
+		if now > 1 && plan.Rate[0] != rate {
+			t.Errorf("at %d the rate went from %v to %v", now, rate, plan.Rate[0])
+		}
+		rate = plan.Rate[0]
+		n.Operations[0].Work -= rate
+		n.Operations[0].Release, n.Operations[1].Release = float64(now+1), float64(now+1)
+	}
+}
+
 // Keys are only hints: wrong or repeated ones may cost time, but never the optimum.
 func TestMisleadingOperationKeys(t *testing.T) {
 	warm, cold := New(Options{WarmStart: true}), New(Options{})

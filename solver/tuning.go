@@ -135,6 +135,8 @@ const (
 	settledShare = 0.25
 	// The savings of levels grow by this share of the tolerance from the first link to the last.
 	tiltShare = 0.05
+	// A pace that would grow by less than this share is kept. That is well above earlyShare.
+	repeatShare = 1e-11
 	// Each tree leaks this share of a typical conductance to the ground.
 	leakShare = 1e-12
 )
