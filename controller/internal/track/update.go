@@ -86,7 +86,7 @@ func (k *Tracker) rework(from *shop.Op, at float64) (moved bool) {
 func (k *Tracker) isOfOldPass(op *shop.Op, r Report) bool {
 	t := op.Task
 	old := r.At < t.ReworkedAt || r.At == t.ReworkedAt && (r.State != started || op.State == shop.Pending && op.Index <= t.Rejected)
-	owed := t.Rejected == op.Index && op.Heard == 0 && op.State != shop.Done
+	owed := t.Rejected == op.Index && op.Heard == 0 && op.State != shop.Done && !k.hasMovedOn(op, r)
 	if r.State == finished && (owed || !old) {
 		t.Rejected = shop.None
 	}
@@ -94,6 +94,23 @@ func (k *Tracker) isOfOldPass(op *shop.Op, r Report) bool {
 		return old || owed && !k.CanHaveReached(op, r.At)
 	}
 	return old || owed && (op.On == nil || op.On.Effort() < leastWorkShare*op.On.Needed())
+}
+
+// hasMovedOn reports whether r's machine has been heard to finish another task since
+// op's was heard of on its new pass. Its reports come in order, so it owes none from before.
+func (k *Tracker) hasMovedOn(op *shop.Op, r Report) bool {
+	s := k.Stages[op.Stage]
+	if op.Task.Ops[0].Heard == 0 || r.Machine == "" && s.Count > 1 {
+		return false
+	}
+	machine, since := 0, k.Clock.Working(op.Task.HeardAt)
+	if s.Count > 1 {
+		machine = s.Named(r.Machine).Index
+	}
+	return slices.ContainsFunc(slices.Concat(k.Departed, k.Queue), func(t *shop.Task) bool {
+		other := t.OpAt(op.Stage)
+		return other.State == shop.Done && other.Heard > 0 && other.InferredAt == never && other.Past.Machine == machine && other.Past.Finish > since
+	})
 }
 
 // CanHaveReached reports whether a task has had the time to get to an operation.
