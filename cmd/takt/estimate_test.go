@@ -48,6 +48,7 @@ func TestLogsGiveTheirRightResult(t *testing.T) {
 		{"machine-states.csv --due 1h", "6 Lathe×1:600 Washer×1:600 split=24", unchecked, "Warning: The rows seem to be machine states|--due 1h --where State=Working"},
 		{"machine-states.csv --due 1h --where State=Working", "6 Lathe×1:60 Washer×1:60", 2.3, "kept 12 of 36"},
 		{"wide.csv", "8 Cut×1:600 Weld×1:1140 Paint×1:600", unchecked, "8 rows, one for each task"},
+		{"day-numbers.csv", "3 Cut×1:600 Weld×1:1140 Paint×1:600", unchecked, "from Tue 4 Mar 2025 08:00"},
 		{"no-slack.csv", "12 work×1:900", 0, "csv: The log has no deadlines and no waiting|a day longer 1% to 4|weak test"},
 		{"otlp-names.csv", "5 auth×1:0.025 query×1:0.025", unchecked, `start from "StartTimeUnixNano"`},
 		{"one-overlap.csv --due 1h", "100 work×1:570 overlap_at_machine=1", 2.7, "9.5 min 95%"},

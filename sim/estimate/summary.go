@@ -166,9 +166,12 @@ func (e *Estimate) recorded() section {
 	last := found.Seconds
 	period := "over " + text.Span(last)
 	if !found.Origin.IsZero() {
-		const layout = "Mon 2 Jan 2006 15:04"
-		if period += ", from " + found.Origin.Format(layout); last >= 60 {
-			period += " to " + found.Origin.Add(time.Duration(last*1e9)).Format(layout)
+		// A spreadsheet's day number may fall a hair short of its minute.
+		clock := func(seconds float64) string {
+			return found.Origin.Add(time.Duration(seconds * 1e9)).Round(time.Millisecond).Format("Mon 2 Jan 2006 15:04")
+		}
+		if period += ", from " + clock(0); last >= 60 {
+			period += " to " + clock(last)
 		}
 	}
 	s.sayf("%s (orders, batches or requests) went through %s %s.", count(len(found.Tasks), "task"), count(len(found.Stages), "stage"), period)
