@@ -22,7 +22,7 @@ type Task struct {
 	ReworkedAt float64 // earlier reports are about a pass that no longer counts
 	// Rejected is the operation that it was sent back from, until that has reported its finish; or None.
 	Rejected  int
-	OrderedAt float64 // when a change to the strict order put it before the tasks that wait at its stage
+	OrderedAt float64 // when a change to the strict order gave it a place, which was a guess
 	LeftAt    float64
 
 	Earliest float64 // its departure at full speed from now, as last worked out
@@ -181,7 +181,7 @@ func (t *Task) LateAfter() float64 { return t.Deadline + LateShare*t.Window() }
 func (t *Task) SameTime(a, b float64) bool { return math.Abs(a-b) <= SameShare*t.Window() }
 
 // JoinedAt is when the task last took its place in the line.
-func (t *Task) JoinedAt() float64 { return max(t.Arrival, t.ReworkedAt, t.OrderedAt) }
+func (t *Task) JoinedAt() float64 { return max(t.Arrival, t.ReworkedAt) }
 
 // ByKey orders tasks as they were submitted.
 func ByKey(a, b *Task) int { return cmp.Compare(a.Key, b.Key) }

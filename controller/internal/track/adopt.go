@@ -49,9 +49,10 @@ func (k *Tracker) Adopt(old *Tracker, heirs shop.Heirs, sameStages bool) {
 			op := &t.Ops[i]
 			if op.Past.Machine = heirs.Index(old.Stages[op.Stage], op.Past.Machine); old.Strict && i == t.Next && t.Arrived && op.On == nil {
 				op.State = shop.Placed
-			} else if op.On != nil && k.Strict && !old.Strict { // one of those may have overtaken it unseen
-				t.OrderedAt = k.Now
 			}
+		}
+		if k.Strict && !old.Strict {
+			t.OrderedAt = k.Now
 		}
 	}
 	for _, s := range k.Stages {

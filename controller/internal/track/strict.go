@@ -118,12 +118,11 @@ func (o strictOrder) locate(op *shop.Op, r Report) *shop.Machine {
 		switch other := m.Serving.Task; {
 		case other == t:
 			o.inferFrom(m, r)
-		case other.JoinedAt() > t.JoinedAt() && !m.Reported:
-			// t is behind it only because word of t's arrival came late.
+		case mayPrecede(t, other) && !m.Reported:
 			o.sendBack(here, here.Entered, true)
 			o.serve()
-		case other.JoinedAt() > t.JoinedAt() && (op != here || r.State == finished), m.Reported && r.At < m.HeardAt:
-			o.passBy(here, r.At) // likewise, or the other was seen there later: t has been and gone
+		case mayPrecede(t, other) && (op != here || r.State == finished), m.Reported && r.At < m.HeardAt:
+			o.passBy(here, r.At) // t has been and gone
 		case here.Work == 0:
 			o.noticeOrder(t, fmt.Sprintf("it has passed stage %q by, and the tasks that are there", m.Stage.Name))
 			o.passBy(here, r.At)
@@ -139,6 +138,12 @@ func (o strictOrder) locate(op *shop.Op, r Report) *shop.Machine {
 		}
 	}
 	return op.On
+}
+
+// mayPrecede reports whether t may really be ahead of a task that the queue has before
+// it: word of t's arrival came late, or it could overtake unseen under an earlier order.
+func mayPrecede(t, other *shop.Task) bool {
+	return other.JoinedAt() > t.JoinedAt() || other.OrderedAt >= t.JoinedAt()
 }
 
 // passBy moves a task past the others at its stage, and leaves them as they are.

@@ -245,7 +245,8 @@ func longOverdueAt(t *shop.Task, after float64) float64 {
 func (k *Tracker) giveUp(m *shop.Machine) {
 	k.Monitor.Notify(noticeMode, m.Serving.Task.ID, m.Title()+" has not reported on this task, which is assumed to have left it")
 	m.LimitEffort(m.Needed()) // a lost report is likelier than such an overrun
-	k.infer(m, k.Now, k.Now)
+	// The silence is known only up to the reports that may still be on the way.
+	k.infer(m, k.Now, k.Now-k.Patience(m.Serving.Task))
 }
 
 // begin starts the account of an operation that has just gone on a machine, and
