@@ -97,8 +97,9 @@ type Table struct {
 	located bool
 	notes   []string
 
-	markedIDs     bool // rows that look like comments are data
-	commentedRows int  // comments that have the width of a row
+	hasDayNumbers *bool // some column shows that it holds a spreadsheet's dates; nil until asked
+	markedIDs     bool  // rows that look like comments are data
+	commentedRows int   // comments that have the width of a row
 }
 
 // Open opens the file at path, or standard input for "-".

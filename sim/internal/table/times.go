@@ -68,25 +68,42 @@ func spellOut(cell string) string {
 	return strings.TrimRight(m[1]+"-"+m[2]+"-"+m[3]+" "+m[4]+":"+m[5]+":"+m[6], " :")
 }
 
-// areDayNumbers looks for long fractions that, as parts of a day, are all whole
-// seconds. One in a hundred is so by chance.
+// areDayNumbers reports whether a column's cells are a spreadsheet's dates. Round
+// times such as 45720.25 cannot show that, so another column may show it for them.
 func (t *Table) areDayNumbers(sample []string) bool {
-	const leastDigits, leastCells = 7, 3
-	numbers, telling := t.numbers.trial(), 0
+	const leastCells = 3
+	telling, timed := t.dayNumberEvidence(sample)
+	if timed && telling < leastCells && t.hasDayNumbers == nil {
+		t.hasDayNumbers = new(slices.ContainsFunc(t.Columns(), func(c Column) bool {
+			cells, _ := t.dayNumberEvidence(t.Sample(c))
+			return cells >= leastCells
+		}))
+	}
+	return telling >= leastCells || timed && *t.hasDayNumbers
+}
+
+// dayNumberEvidence counts long fractions that, as parts of a day, are whole
+// seconds. One in a hundred is so by chance. timed says that some cell has a
+// fraction. Both are zero if any cell cannot be a day number.
+func (t *Table) dayNumberEvidence(sample []string) (telling int, timed bool) {
+	const leastDigits = 7
+	numbers := t.numbers.trial()
 	for _, cell := range sample {
 		plain, _ := numbers.plain(cell)
 		day, _ := strconv.ParseFloat(plain, 64) // 0 for text
 		if day < firstDayNumber || day >= lastDayNumber {
-			return false
+			return 0, false
 		}
-		if _, fraction, _ := splitDecimal(plain); len(strings.TrimRight(fraction, "0")) >= leastDigits {
+		_, fraction, _ := splitDecimal(plain)
+		digits := len(strings.TrimRight(fraction, "0"))
+		if timed = timed || digits > 0; digits >= leastDigits {
 			if math.Abs(math.Remainder(day*secondsPerDay, 1)) > 0.005 {
-				return false
+				return 0, false
 			}
 			telling++
 		}
 	}
-	return telling >= leastCells
+	return telling, timed
 }
 
 // GuessUnixUnit sets the unit of a column that states none, if its first number
